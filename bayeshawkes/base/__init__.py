@@ -1,0 +1,1 @@
+"""Records and services that every layer uses."""

@@ -1,0 +1,63 @@
+"""Clock times: where a window starts, and how far into it a time of day lies."""
+
+import datetime as dt
+import numbers
+import re
+from typing import Any, TypeAlias
+
+import pandas as pd
+
+from bayeshawkes.base.errors import InputError
+
+# A moment on a known date, or the time since midnight where the data carry no date.
+Clock: TypeAlias = "pd.Timestamp | pd.Timedelta"
+
+DAY = pd.Timedelta(days=1)
+_TIME_OF_DAY = re.compile(r"(\d{1,2}):([0-5]\d)(?::([0-5]\d(?:\.\d{1,9})?))?")
+
+
+def parse_clock(value: Any) -> Clock:
+    """Read "10:30", a `datetime.time`, seconds after midnight, or a date with a time."""
+    if isinstance(value, dt.time):
+        value = value.isoformat()
+    if isinstance(value, dt.timedelta):
+        return pd.Timedelta(value)
+    try:
+        if isinstance(value, numbers.Real):
+            clock = pd.Timedelta(seconds=float(value))
+        elif isinstance(value, str) and (match := _TIME_OF_DAY.fullmatch(value.strip())):
+            clock = pd.Timedelta(hours=int(match[1]), minutes=int(match[2])) + pd.Timedelta(
+                f"{match[3] or 0}s"
+            )
+        else:
+            clock = pd.Timestamp(value)
+    except (ValueError, TypeError, OverflowError):
+        clock = pd.NaT
+    if clock is pd.NaT or (isinstance(clock, pd.Timedelta) and not pd.Timedelta(0) <= clock <= DAY):
+        raise InputError(f"Cannot read {value!r} as a time. Write it as '10:30' or '2013-10-08 10:30:00'.")
+    return clock
+
+
+def time_of_day(clock: Clock) -> pd.Timedelta:
+    """The reading of the wall clock, as the time since midnight."""
+    if isinstance(clock, pd.Timedelta):
+        return clock % DAY
+    wall = clock.tz_localize(None)
+    return wall - wall.normalize()
+
+
+def seconds_until(start: Clock, reading: pd.Timedelta, days_later: int = 0) -> float:
+    """Seconds from `start` until the wall clock shows `reading`, on start's date or a later one."""
+    ahead = reading + days_later * DAY - time_of_day(start)
+    if isinstance(start, pd.Timestamp) and start.tz is not None:
+        # A daylight-saving change makes elapsed time differ from the wall clock's.
+        wall = start.tz_localize(None) + ahead
+        ahead = wall.tz_localize(start.tz, ambiguous=True, nonexistent="shift_forward") - start
+    return ahead.value / 1e9
+
+
+def clock_label(clock: Clock) -> str:
+    """A clock time to the second, with its date if it has one."""
+    if isinstance(clock, pd.Timedelta):
+        return (pd.Timestamp(0) + clock).strftime("%H:%M:%S")
+    return clock.strftime("%Y-%m-%d %H:%M:%S %Z").strip()

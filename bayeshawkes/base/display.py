@@ -1,0 +1,49 @@
+"""How results print, in a terminal and in a notebook."""
+
+import html
+import math
+import textwrap
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+
+def format_value(value: Any) -> str:
+    """A table cell: four significant digits, two decimals for large numbers, blank if missing."""
+    if isinstance(value, bool | np.bool_):
+        return "yes" if value else "no"
+    if isinstance(value, int | np.integer):
+        return f"{value:,}"
+    if isinstance(value, float | np.floating):
+        if math.isnan(value):
+            return ""
+        return f"{value:,.2f}".removesuffix(".00") if 100 <= abs(value) < 1e9 else f"{value:.4g}"
+    return "" if value is None or value is pd.NA else str(value)
+
+
+def format_table(table: pd.DataFrame) -> pd.DataFrame:
+    """The table with every cell as text."""
+    return table.astype(object).map(format_value)
+
+
+def table_text(table: pd.DataFrame) -> str:
+    """The table for a terminal."""
+    return format_table(table).rename_axis(index=[None] * table.index.nlevels).to_string()
+
+
+class Readable:
+    """Prints as a title, a table and notes."""
+
+    def _display(self) -> tuple[str, pd.DataFrame, list[str]]:
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        title, table, notes = self._display()
+        lines = [textwrap.fill(note, 100, initial_indent="* ", subsequent_indent="  ") for note in notes]
+        return "\n".join([title, table_text(table), *lines])
+
+    def _repr_html_(self) -> str:
+        title, table, notes = self._display()
+        paragraphs = "".join(f"<p>{html.escape(note)}</p>" for note in notes)
+        return f"<p><b>{html.escape(title)}</b></p>{format_table(table).to_html(border=0)}{paragraphs}"

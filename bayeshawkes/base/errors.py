@@ -1,0 +1,74 @@
+"""The package's error and warning, and the checks that many modules share."""
+
+import difflib
+import importlib
+import math
+import numbers
+import sys
+import warnings
+from collections.abc import Iterable
+from types import FrameType, ModuleType
+from typing import Any
+
+
+class InputError(ValueError):
+    """Input that cannot be used. The message names the cause and the cure."""
+
+
+class BayesHawkesWarning(UserWarning):
+    """A result that needs care: an unsuitable instrument, a fit that did not converge."""
+
+
+def warn(message: str) -> None:
+    """Issue a warning that points at the caller's line, outside this package."""
+    frame: FrameType | None = sys._getframe()
+    level = 1
+    while frame is not None and frame.f_globals.get("__name__", "").split(".")[0] == "bayeshawkes":
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, BayesHawkesWarning, stacklevel=level)
+
+
+def unknown(what: str, name: object, valid: Iterable[str]) -> InputError:
+    """Build the error for a name that is not among the valid ones."""
+    names = list(valid)
+    close = difflib.get_close_matches(str(name), names, n=1)
+    hint = f" Did you mean {close[0]!r}?" if close else ""
+    return InputError(f"Unknown {what} {name!r}.{hint} Valid names: {', '.join(names)}.")
+
+
+def check_choice(what: str, name: object, valid: Iterable[str]) -> None:
+    """Refuse a name that is not among the valid ones."""
+    names = list(valid)
+    if name not in names:
+        raise unknown(what, name, names)
+
+
+def check_number(name: str, value: Any, *, above: float = -math.inf, least: float = -math.inf) -> float:
+    """Return a finite number that is over `above` and at least `least`."""
+    try:
+        number = float(value)
+    except (TypeError, ValueError):
+        number = math.nan
+    if not (math.isfinite(number) and number > above and number >= least):
+        bound = f" above {above:g}" if above > -math.inf else ""
+        bound += f" of at least {least:g}" if least > -math.inf else ""
+        raise InputError(f"{name} must be a finite number{bound}, not {value}.")
+    return number
+
+
+def check_count(name: str, value: Any, least: int = 1) -> int:
+    """Return a whole number that is at least `least`."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or value % 1 != 0 or value < least:
+        raise InputError(f"{name} must be a whole number of at least {least}, not {value}.")
+    return math.floor(value)
+
+
+def import_extra(module: str, extra: str, purpose: str) -> ModuleType:
+    """Import an optional dependency, or say how to install it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise ImportError(
+            f"{purpose} needs the {extra!r} extra. Install it with: pip install 'bayeshawkes[{extra}]' "
+            f"(in a clone: pip install '.[{extra}]')."
+        ) from error

@@ -1,0 +1,1 @@
+"""From quote files to events: readers, the extraction rule and its tallies."""
