@@ -1,0 +1,132 @@
+"""Delimited text, as batches of the wanted columns with their line numbers."""
+
+import csv
+import io
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+from pyarrow import csv as arrow_csv
+
+from bayeshawkes.base.errors import InputError
+from bayeshawkes.base.kinds import Ints
+from bayeshawkes.base.validation import RowError
+from bayeshawkes.market import limits
+from bayeshawkes.market.text import Lines
+
+DELIMITERS = ",;\t| "
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Some rows of a table: where they stand in the file, and their cells by role."""
+
+    lines: Ints
+    cells: dict[str, pa.Array]
+
+    def filter(self, keep: np.ndarray) -> "Batch":
+        """The rows where `keep` is true."""
+        if keep.all():
+            return self
+        return Batch(self.lines[keep], {role: cells.filter(keep) for role, cells in self.cells.items()})
+
+
+def text_batch(lines: list[int], rows: Sequence[Sequence[str]], wanted: Mapping[str, int]) -> Batch:
+    """A batch from rows of text; a cell that a row lacks is empty."""
+    cells = {
+        role: pa.array([row[index] if index < len(row) else "" for row in rows], pa.string())
+        for role, index in wanted.items()
+    }
+    return Batch(np.array(lines, np.int64), cells)
+
+
+def check_width(count: int) -> None:
+    """Refuse a table with too many columns."""
+    if count > limits.COLUMNS:
+        raise InputError(
+            f"the table has {count:,} columns, and the limit is {limits.COLUMNS:,}. Export only time, bid and ask."
+        )
+
+
+def split_line(line: str, delimiter: str) -> list[str]:
+    """The fields of one line; none where it cannot be split."""
+    try:
+        return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
+    except csv.Error:
+        return []
+
+
+@dataclass(frozen=True)
+class Delimited:
+    """A text table of `width` columns whose data start at `first_line`.
+
+    With `integers`, columns come as int64 wherever a whole block allows it. Otherwise they are text.
+    """
+
+    blocks: Iterable[Lines]
+    delimiter: str
+    width: int
+    first_line: int = 1
+    integers: frozenset[str] = frozenset()
+
+    def batches(self, wanted: Mapping[str, int]) -> Iterator[Batch]:
+        """The columns at these positions, by role."""
+        for number, text in self.blocks:
+            if (skipped := self.first_line - number) > 0:
+                number, text = self.first_line, b"".join(text.split(b"\n", skipped)[skipped:])
+            if text and not text.isspace():
+                yield self._regular(number, text, wanted) or self._irregular(number, text, wanted)
+
+    def _regular(self, number: int, text: bytes, wanted: Mapping[str, int]) -> Batch | None:
+        """Parse with Arrow, which is fast but takes only one full row on every line."""
+        types = {str(at): pa.int64() if role in self.integers else pa.string() for role, at in wanted.items()}
+        names = [str(index) for index in range(self.width)]
+        try:
+            table = arrow_csv.read_csv(
+                pa.BufferReader(text),
+                arrow_csv.ReadOptions(column_names=names, use_threads=False, block_size=len(text) + 1),
+                arrow_csv.ParseOptions(delimiter=self.delimiter, ignore_empty_lines=False),
+                arrow_csv.ConvertOptions(
+                    column_types=types, include_columns=list(types), null_values=[], check_utf8=False
+                ),
+            )
+        except pa.ArrowInvalid:
+            return None
+        if b'"' in text:
+            line_count = text.count(b"\n") + (not text.endswith(b"\n"))
+            if table.num_rows != line_count or f'{self.delimiter} "'.encode() in text:
+                return None
+        cells = {role: table[str(index)].combine_chunks() for role, index in wanted.items()}
+        return Batch(np.arange(number, number + table.num_rows), cells)
+
+    def _irregular(self, number: int, text: bytes, wanted: Mapping[str, int]) -> Batch:
+        """Parse row by row, to pass over comments and to name the line that does not fit."""
+        reader = csv.reader(io.StringIO(text.decode()), delimiter=self.delimiter, skipinitialspace=True)
+        lines, rows, line = [], [], number
+        try:
+            for row in reader:
+                if any(map(str.strip, row)) and not row[0].startswith("#"):
+                    self._check_row(row, line, wanted.get("time"))
+                    lines.append(line)
+                    rows.append(row)
+                line = number + reader.line_num
+        except csv.Error:
+            raise RowError(
+                line, "a field is too long, or a quote mark is never closed. Mend the line."
+            ) from None
+        return text_batch(lines, rows, wanted)
+
+    def _check_row(self, row: list[str], line: int, time_index: int | None) -> None:
+        if len(row) >= self.width and not any(map(str.strip, row[self.width :])):
+            return
+        # A row with no time in it, such as a footer, is judged where the time is read.
+        if time_index is not None and not re.search(r"\d", "".join(row[time_index : time_index + 1] or row)):
+            return
+        cure = (
+            "The file is truncated or the line is damaged: export it again, or remove the line."
+            if len(row) < self.width
+            else "Put quote marks around values that hold the separator, or remove the line."
+        )
+        raise RowError(line, f"the row has {len(row)} fields where {self.width} are expected. {cure}")

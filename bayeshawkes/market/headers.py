@@ -1,0 +1,67 @@
+"""Find the header of a table below whatever titles stand above it, and with it the delimiter."""
+
+import re
+from collections.abc import Iterator, Sequence
+
+from bayeshawkes.market.delimited import DELIMITERS, Delimited, check_width, split_line
+from bayeshawkes.market.feed import Feed, Options
+from bayeshawkes.market.layouts import Header, match_header, no_header
+from bayeshawkes.market.tabular import Table
+from bayeshawkes.market.text import Lines
+
+_BINANCE_DAILY = (
+    "update_id best_bid_price best_bid_qty best_ask_price best_ask_qty transaction_time event_time"
+)
+_DATUM = re.compile(r"\s*[+-]?\d[\d\s.,:/TZeE+-]*")
+_ROWS_OF_HABIT = 5
+
+
+def find_header(rows: Sequence[Sequence[str]], options: Options) -> tuple[Header, int] | None:
+    """The header among a table's first rows, and the line on which its data start."""
+    for number, row in enumerate(rows, 1):
+        check_width(len(row))
+        if len(row) > 1 and (header := match_header(row, options)):
+            # Columns given by position match any row, so the row may be the first of the data.
+            is_data = any(_DATUM.fullmatch(row[header.positions[role]]) for role in header.layout.required)
+            return header, number + (not is_data)
+    return None
+
+
+def _watch_ending(blocks: Iterator[Lines], delimiter: str, feed: Feed) -> Iterator[Lines]:
+    """Warn of a file cut inside its last number: it has no line end and breaks the habit of the rows before."""
+    tail = b""
+    for number, text in blocks:
+        tail = (tail + text[-4096:])[-4096:]
+        yield number, text
+    *before, last = (
+        line.rpartition(delimiter.encode())[2] for line in tail.split(b"\n")[-_ROWS_OF_HABIT - 1 :]
+    )
+    habit = {len(field) if re.fullmatch(rb"\d+[.,]\d+", field) else 0 for field in before}
+    if not tail.endswith(b"\n") and len(habit) == 1 and len(last) < habit.pop():
+        feed.note(
+            "the last line has no line end and a short last value. If the file is truncated, remove that line."
+        )
+
+
+def text_table(head: list[str], blocks: Iterator[Lines], options: Options, feed: Feed) -> Table:
+    """The table in delimited text whose first lines are `head`."""
+    splits = {mark: [split_line(line, mark) for line in head] for mark in DELIMITERS}
+    if re.fullmatch(r"\d+(,[\d.]+){4},\d{13,16},\d{13,16}", head[0]):  # early Binance files have no header
+        splits, offset = {",": [_BINANCE_DAILY.split()]}, 1
+    else:
+        offset = 0
+    for delimiter, rows in splits.items():
+        if found := find_header(rows, options):
+            header, first_line = found
+            first_line -= offset
+            # A separator at the end of each line may be in the header, in the rows, or in both.
+            named = max(index for index, name in enumerate(header.names, 1) if name.strip())
+            width = max(named, max(header.positions.values()) + 1)
+            following = next(filter(None, rows[first_line - 1 :]), [])
+            if len(following) > width and (len(following) <= len(header.names) or not any(following[width:])):
+                width = len(following)
+            if width - 1 in header.positions.values():
+                blocks = _watch_ending(blocks, delimiter, feed)
+            return Table(header, Delimited(blocks, delimiter, width, first_line).batches)
+    rows = [row for mark in splits if mark != " " for row in splits[mark]]
+    raise no_header(rows, options)

@@ -1,0 +1,14 @@
+"""How much is read at a time, and how much is too much. docs/data.md states the same figures."""
+
+BLOCK_BYTES = 1 << 20
+BLOCK_ROWS = 50_000
+
+HEADER_LINES = 200
+LINE_BYTES = 1 << 20
+COLUMNS = 2_000
+ARCHIVE_MEMBERS = 10_000
+# Market data compress 5 to 30 times. The ratio is judged only past a size that costs nothing to read.
+EXPANSION_RATIO = 250
+EXPANSION_FREE_BYTES = 32 << 20
+CHANGES = 20_000_000
+DAYS = 10_000

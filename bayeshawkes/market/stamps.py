@@ -1,0 +1,247 @@
+"""Times in any usual spelling, as integer nanoseconds, with no digit lost through a float."""
+
+import datetime as dt
+import re
+from contextlib import suppress
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from bayeshawkes.base.kinds import Ints
+from bayeshawkes.market.cells import Numbers, distinct, matches, tidy
+from bayeshawkes.market.dates import ELAPSED_DAYS, Dates
+from bayeshawkes.market.delimited import Batch
+from bayeshawkes.market.feed import DAY, SECOND, TIME_UNITS, Feed, Options, zone_name
+from bayeshawkes.market.problems import refuse_first
+
+_NUMBER = re.compile(r"[+-]?[\d.,' ]+([eE][+-]?\d+)?")
+_WRITTEN = (
+    r"^(?:(?P<date>.*?)[ TD_,:-]+)??(?P<hour>\d\d?):(?P<minute>[0-5]\d)"
+    r"(?::(?P<second>[0-5]\d)(?:[.,:](?P<fraction>\d+))?)? *(?P<half>[AaPp][Mm])?"
+    r" *(?P<offset>[Zz]|UTC|GMT|(?:UTC|GMT)?[+-][01]?\d(?::?[0-5]\d)?)?$"
+)
+_UNREADABLE = (
+    "cannot read {} as a time like the first row's. Write times as 2013-10-08 10:00:00.123, with an "
+    "offset such as -04:00 in every row or in none, or name another column with columns=."
+)
+# Epoch times from 1990 to 2099: the span is under a factor of 1,000, so the size of a number tells its unit.
+_EPOCH_SECONDS = (631e6, 4102e6)
+_DATELESS_SECONDS = 1e8
+_SPREADSHEET_DAYS = (32_874, 73_050)  # the same years
+_SPREADSHEET_EPOCH = 25_569
+_LARGEST = 7e18
+
+
+def _offset(text: str) -> int:
+    """A written UTC offset, in nanoseconds."""
+    match = re.search(r"([+-])(\d\d?):?(\d\d)?$", text)
+    return int(f"{match[1]}1") * (int(match[2]) * 60 + int(match[3] or 0)) * 60 * SECOND if match else 0
+
+
+def _scaled(text: pa.Array, digits: int) -> Ints:
+    """Plain decimal text times 10**digits, exactly; further digits are rounded."""
+    try:
+        exact = text.cast(pa.decimal128(19, digits))
+    except pa.ArrowInvalid:
+        wide = pc.cast(text, options=pc.CastOptions(pa.decimal256(60, 30), allow_decimal_truncate=True))
+        exact = pc.round(wide, digits).cast(pa.decimal128(19, digits))
+    return exact.view(pa.decimal128(19, 0)).cast(pa.int64()).to_numpy()
+
+
+class Stamps:
+    """Reads one file's times, and records in the feed what kind of clock they are on.
+
+    `zone` is the format's own time zone, if it has one; `unit` is that of plain numbers, if known;
+    `midnight` is the date of a file whose rows hold none.
+    """
+
+    def __init__(
+        self,
+        feed: Feed,
+        options: Options,
+        numbers: Numbers,
+        *,
+        zone: str | None = None,
+        unit: str | None = None,
+        midnight: int | None = None,
+    ) -> None:
+        self._feed, self._numbers, self._midnight = feed, numbers, midnight
+        self._asked_zone = options.timezone
+        self._wall_zone = zone or options.timezone
+        self._unit = options.time_unit or unit
+        self._dates = Dates(options.dayfirst)
+        self._first: str | None = None  # the first time, as text: it sets the form of the others
+        self._own_zone: str | None = None  # set where the times are instants, not wall-clock readings
+        self._has_date = False
+        self._previous: int | None = None  # the last wall-clock reading
+        self._days_passed = 0
+        self._repeating_hour = False
+
+    def read(self, batch: Batch) -> Ints:
+        """Nanoseconds since 1970 (in UTC where a zone is known), or since midnight where there is no date."""
+        cells, lines, feed = batch.cells["time"], batch.lines, self._feed
+        stamps = self._parse(cells, lines)
+        if "nanoseconds" in batch.cells:
+            extra = np.nan_to_num(self._numbers.floats(batch.cells["nanoseconds"], lines, "nanosecond part"))
+            stamps = stamps + np.where(stamps % 1000 == 0, extra.astype(np.int64), 0)
+        feed.dated = self._has_date or "date" in batch.cells or self._midnight is not None
+        feed.counted = feed.counted and not feed.dated
+        if not self._has_date and "date" in batch.cells:
+            stamps = stamps + self._dates.read(batch.cells["date"], lines)
+        elif not self._has_date:
+            stamps = (stamps if "day" in batch.cells else self._past_midnight(stamps)) + (self._midnight or 0)
+        if feed.dated:
+            feed.zone = self._asked_zone or self._wall_zone or self._own_zone
+            if self._own_zone is None and self._wall_zone is not None:
+                return self._localize(stamps, cells, lines)
+        return stamps
+
+    def _parse(self, cells: pa.Array, lines: Ints) -> Ints:
+        kind = cells.type
+        if pa.types.is_timestamp(kind):
+            self._has_date, self._own_zone = True, kind.tz and zone_name(kind.tz)
+        if pa.types.is_timestamp(kind) or pa.types.is_duration(kind) or pa.types.is_time(kind):
+            counts = cells.view(pa.int64() if kind.bit_width == 64 else pa.int32()).to_numpy()
+            self._check_range(counts * float(TIME_UNITS[kind.unit]), cells, lines)
+            return counts.astype(np.int64) * TIME_UNITS[kind.unit]
+        if self._first is None:
+            self._first = tidy(cells.slice(0, 1))[0].as_py()
+        if _NUMBER.fullmatch(self._first):
+            return self._counted(cells, lines)
+        return self._written(cells.cast(pa.string()), lines, self._first)
+
+    @staticmethod
+    def _check_range(nanoseconds: np.ndarray, cells: pa.Array, lines: Ints) -> None:
+        problem = "the time {} is out of range. Mend or remove the row, or check time_unit=."
+        refuse_first(~(np.abs(nanoseconds) < _LARGEST), lines, cells, problem)
+
+    def _counted(self, cells: pa.Array, lines: Ints) -> Ints:
+        """Plain numbers: since the epoch or since midnight, in some unit."""
+        values = self._numbers.floats(cells, lines, "time")
+        if self._unit is None:
+            self._unit = self._infer_unit(values, cells, lines)
+        step = TIME_UNITS[self._unit]
+        self._check_range(values * step, cells, lines)
+        if self._unit == "days":  # a spreadsheet keeps milliseconds at best
+            self._has_date = self._has_date or bool(values[0] >= _SPREADSHEET_DAYS[0])
+            return np.round((values - _SPREADSHEET_EPOCH * self._has_date) * 864e5).astype(np.int64) * 10**6
+        if self._has_date or values[0] * step >= _DATELESS_SECONDS * SECOND:
+            self._has_date, self._own_zone = True, "UTC"
+        self._feed.counted = not self._has_date
+        if pa.types.is_integer(cells.type):
+            return cells.to_numpy().astype(np.int64) * step
+        digits = len(str(step)) - 1
+        if pa.types.is_floating(cells.type):
+            return self._without_noise(_scaled(cells.cast(pa.string()), digits), cells, step)
+        if self._numbers.decimal != ",":
+            with suppress(pa.ArrowInvalid):
+                return _scaled(cells, digits)
+        return _scaled(self._numbers.plain(cells, lines, "time"), digits)
+
+    def _infer_unit(self, values: np.ndarray, cells: pa.Array, lines: Ints) -> str:
+        for unit, step in TIME_UNITS.items():
+            if unit != "days" and _EPOCH_SECONDS[0] <= values[0] * step / SECOND < _EPOCH_SECONDS[1]:
+                return unit
+        refuse_first(
+            np.abs(values[:1]) > 2 * DAY / SECOND,
+            lines,
+            cells,
+            "the time {} is neither seconds after midnight nor an epoch time. Give its unit with "
+            "time_unit= ('s', 'ms', 'us' or 'ns'), or name another column with columns=.",
+        )
+        if _SPREADSHEET_DAYS[0] < values[0] < _SPREADSHEET_DAYS[1] and len(values) > 3 and np.ptp(values) < 1:
+            self._feed.note(
+                "the times were read as seconds after midnight, and span under a second. If they are a "
+                "spreadsheet's day numbers, pass time_unit='days'; if not, time_unit='s'."
+            )
+        return "s"
+
+    def _without_noise(self, stamps: Ints, cells: pa.Array, step: int) -> Ints:
+        """Round to the digits that the column's floats can hold, since the rest would fake a fine clock."""
+        spacing = float(np.spacing(np.abs(cells.to_numpy()).max())) * step
+        grain = 10 ** max(0, int(np.ceil(np.log10(max(2 * spacing, 1e-3)))))
+        if grain > 1000 or grain > step:
+            self._feed.note(
+                f"the times are stored as floats, which hold them only to {grain / SECOND:g} s. "
+                "Store them as integers or text to keep every digit."
+            )
+        return (stamps + grain // 2) // grain * grain
+
+    def _written(self, cells: pa.Array, lines: Ints, first: str) -> Ints:
+        """Clock times as text, with or without a date and an offset."""
+        form = re.match(_WRITTEN, first[:100])
+        refuse_first(np.array([form is None]), lines, cells, _UNREADABLE)
+        assert form is not None
+        self._has_date = bool(form["date"]) and not ELAPSED_DAYS.fullmatch(form["date"])
+        if form["offset"]:
+            shift = _offset(form["offset"])
+            self._own_zone = str(dt.timezone(dt.timedelta(microseconds=shift // 1000)))
+            same = pc.ends_with(cells, form["offset"])
+            if self._wall_zone is None and not pc.all(same).as_py():
+                offsets, _ = distinct(pc.extract_regex(tidy(cells), _WRITTEN).field("offset"))
+                self._feed.shifting_offset |= any(_offset(offset) != shift for offset in offsets)
+        iso = cells
+        if not form["date"]:
+            iso = pc.binary_join_element_wise("1970-01-01T", pc.utf8_lpad(cells, len("09:30"), "0"), "")
+        try:
+            return iso.cast(pa.timestamp("ns", "UTC" if form["offset"] else None)).view(pa.int64()).to_numpy()
+        except pa.ArrowInvalid:
+            return self._spelled_out(tidy(cells), lines, form)
+
+    def _spelled_out(self, cells: pa.Array, lines: Ints, form: re.Match[str]) -> Ints:
+        parts = pc.extract_regex(cells, _WRITTEN)
+        bad = parts.is_null().to_numpy(zero_copy_only=False)
+        for name in ("date", "offset"):
+            bad |= (pc.binary_length(parts.field(name)).to_numpy() > 0) != bool(form[name])
+        refuse_first(bad, lines, cells, _UNREADABLE)
+        hour, minute, second = (
+            pc.utf8_lpad(parts.field(name), 1, "0").cast(pa.int64()).to_numpy()
+            for name in ("hour", "minute", "second")
+        )
+        refuse_first(hour > 24, lines, cells, _UNREADABLE)
+        half = parts.field("half")
+        hour = np.where(matches(half, "."), hour % 12 + 12 * matches(half, "[Pp]"), hour)
+        fraction = pc.utf8_slice_codeunits(pc.utf8_rpad(parts.field("fraction"), 9, "0"), 0, 9)
+        stamps = ((hour * 60 + minute) * 60 + second) * SECOND + fraction.cast(pa.int64()).to_numpy()
+        offsets, positions = distinct(parts.field("offset"))
+        stamps -= np.array([_offset(offset) for offset in offsets])[positions]
+        return stamps + self._dates.read(parts.field("date"), lines) if form["date"] else stamps
+
+    def _steps(self, readings: Ints) -> Ints:
+        steps = np.diff(readings, prepend=readings[0] if self._previous is None else self._previous)
+        self._previous = int(readings[-1])
+        return steps
+
+    def _past_midnight(self, readings: Ints) -> Ints:
+        """Carry a clock without dates from the last hour of one day into the first of the next."""
+        if self._feed.counted or self._midnight is not None:
+            return readings
+        steps = self._steps(readings)
+        days = self._days_passed - np.cumsum(np.sign(steps) * (np.abs(np.abs(steps) - DAY) < DAY // 24))
+        self._days_passed = int(days[-1])
+        return readings + days * DAY
+
+    def _localize(self, readings: Ints, cells: pa.Array, lines: Ints) -> Ints:
+        """Wall-clock readings as instants. An hour that happens twice is told apart by the step back."""
+        steps = self._steps(readings)
+        low, high = int(readings.min()), int(readings.max())
+        probes = [*range(low, high, DAY), high] if high - low < 7 * DAY else []
+        shifts = pd.DatetimeIndex(probes).tz_localize(self._wall_zone, ambiguous="NaT", nonexistent="NaT")
+        if probes and not shifts.hasnans and np.ptp(shifts.asi8 - probes) == 0:
+            self._repeating_hour = False
+            return readings + (shifts.asi8[0] - low)
+        wall = pd.DatetimeIndex(readings.view("M8[ns]"))
+        summer, winter = (
+            wall.tz_localize(self._wall_zone, ambiguous=np.full(len(wall), flag), nonexistent="NaT")
+            for flag in (True, False)
+        )
+        problem = f"the time {{}} does not exist in {self._wall_zone}, whose clocks skip it. Check timezone=."
+        refuse_first(summer.isna(), lines, cells, problem)
+        twice = summer.asi8 != winter.asi8
+        # Count steps back since the last reading that happens only once.
+        backs = np.cumsum(twice & (steps < 0)) + self._repeating_hour
+        repeating = backs > np.maximum.accumulate(np.where(twice, 0, backs))
+        self._repeating_hour = bool(repeating[-1])
+        return np.where(repeating, np.maximum(summer.asi8, winter.asi8), np.minimum(summer.asi8, winter.asi8))

@@ -1,0 +1,150 @@
+"""From the cells of a table with named columns to blocks of quotes or events."""
+
+import re
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from bayeshawkes.base.kinds import LABELS, OTHER
+from bayeshawkes.base.validation import RowError
+from bayeshawkes.market import databento
+from bayeshawkes.market.books import one_of
+from bayeshawkes.market.cells import Numbers, distinct, is_text, matches, tidy, truths
+from bayeshawkes.market.dates import date_in_name
+from bayeshawkes.market.delimited import Batch
+from bayeshawkes.market.feed import TIME_UNITS, Block, Feed, Options
+from bayeshawkes.market.layouts import Header, column_key, time_suffix
+from bayeshawkes.market.problems import refuse_first
+from bayeshawkes.market.stamps import Stamps
+
+_CODES = (0, 1, 2, 3, OTHER)
+_KINDS = {
+    **{label.replace("_", ""): code for label, code in zip(LABELS, _CODES, strict=True)},
+    **{f"{code}{ending}": code for code in _CODES for ending in ("", ".0")},
+}
+_REMARK_ROWS = 10
+
+
+@dataclass(frozen=True)
+class Table:
+    """A table whose header is understood, and the means to read columns by position."""
+
+    header: Header
+    batches: Callable[[Mapping[str, int]], Iterable[Batch]]
+
+
+def _timed(cells: pa.Array) -> np.ndarray:
+    """Whether each cell could hold a time."""
+    if not is_text(cells):
+        return ~cells.is_null(nan_is_null=True).to_numpy(zero_copy_only=False)
+    bounds = pc.min_max(cells).as_py()
+    if not cells.null_count and bounds["min"][:1].isdigit() and bounds["max"][:1] in "0123456789":
+        return np.ones(len(cells), bool)
+    return matches(tidy(cells), r"\d")
+
+
+def _data_rows(table: Table, feed: Feed) -> Iterator[Batch]:
+    """Leave out empty rows, repeats of the header, and a few rows of remarks above or below the data."""
+    header = table.header
+    time_name = column_key(header.names[header.positions["time"]])
+    remarks: list[int] = []
+    data_line = None  # of the first row of data
+    for batch in table.batches(header.positions):
+        timed = _timed(batch.cells["time"])
+        if not timed.all():
+            others = batch.filter(~timed)
+            filled = np.any([matches(tidy(cells), "^[^nN]|^....") for cells in others.cells.values()], axis=0)
+            names, positions = distinct(others.cells["time"])
+            repeated = np.array([column_key(name) == time_name != "" for name in names])[positions]
+            remarks += others.lines[filled & ~repeated][: _REMARK_ROWS + 1].tolist()
+        batch = batch.filter(timed)
+        if len(batch.lines):
+            data_line = batch.lines[0] if data_line is None else data_line
+        amid = [line for line in remarks if len(batch.lines) and data_line < line < batch.lines[-1]]
+        if amid or len(remarks) > _REMARK_ROWS:
+            raise RowError((amid or remarks)[0], "the row has no time. Mend or remove it, or check columns=.")
+        if len(batch.lines):
+            yield batch
+    if remarks:
+        feed.note(f"rows with no time above or below the data were left out: {', '.join(map(str, remarks))}.")
+
+
+def _with_meanings(batch: Batch, header: Header) -> Batch:
+    """Settle the columns whose meaning shows only in their values."""
+    cells = dict(batch.cells)
+    if "day" in cells and re.search(r"\d{8}|\d\W\w+\W+\d", tidy(cells["day"].slice(0, 1))[0].as_py()):
+        cells.setdefault("date", cells.pop("day"))
+    if header.layout.format == "taq" and re.fullmatch(
+        r"\d{14,15}", tidy(cells["time"].slice(0, 1))[0].as_py()
+    ):
+        # NYSE's own files pack the time as HHMMSS and nine decimals.
+        cells["time"] = pc.replace_substring_regex(
+            tidy(cells["time"]), r"^(\d\d?)(\d\d)(\d\d)(\d{9})$", r"\1:\2:\3.\4"
+        )
+    return Batch(batch.lines, cells)
+
+
+def _quotes(batch: Batch, numbers: Numbers) -> Block:
+    block: Block = {}
+    for side in ("bid", "ask"):
+        block[side] = numbers.floats(batch.cells[side], batch.lines, side)
+    for side in ("bid", "ask"):
+        # Feeds write an empty side as a price of zero; a real price of zero has a size.
+        empty = block[side] == 0
+        if (size := f"{side}_size") in batch.cells:
+            block[size] = numbers.floats(batch.cells[size], batch.lines, f"{side} size")
+            empty &= ~(block[size] > 0)
+        block[side] = np.where(empty, np.nan, block[side])
+    if "halted" in batch.cells:
+        block["halted"] = truths(batch.cells["halted"])
+    return block
+
+
+def _events(batch: Batch, numbers: Numbers) -> Block:
+    names, positions = distinct(batch.cells["kind"])
+    codes = [_KINDS.get(re.sub(r"(?<=[a-z])[\W_]+", "", name.lower()), OTHER - 1) for name in names]
+    block: Block = {"kind": np.array(codes, np.int8)[positions]}
+    problem = (
+        f"unknown kind {{}}. Use {', '.join(LABELS[:4])}, or 0 to 3. If the file holds quotes, name its bid "
+        "and ask with columns=."
+    )
+    refuse_first(block["kind"] < OTHER, batch.lines, batch.cells["kind"], problem)
+    if "spread" in batch.cells:
+        block["spread"] = numbers.integers(batch.cells["spread"], batch.lines, "spread in ticks")
+    return block
+
+
+def read_table(table: Table, options: Options, feed: Feed) -> Iterator[Block]:
+    """The table's rows of one symbol and venue."""
+    header, layout = table.header, table.header.layout
+    feed.format = layout.format
+    suffix = time_suffix(header.names[header.positions["time"]])
+    numbers = Numbers(options.decimal)
+    stamps = Stamps(
+        feed,
+        options,
+        numbers,
+        zone="UTC" if suffix in ("utc", "gmt") else layout.zone,
+        unit=suffix if suffix in TIME_UNITS else None,
+        midnight=date_in_name(feed.source) if layout.format == "taq" else None,
+    )
+    days: dict[str, int] = {}
+    batches = one_of(databento.unsampled(_data_rows(table, feed)), "symbol", options.symbol, feed)
+    for batch in one_of(batches, "venue", options.venue, feed):
+        batch = _with_meanings(batch, header)
+        numbers.settle(*(batch.cells[role] for role in ("bid", "ask") if role in batch.cells))
+        if is_text(batch.cells["time"]) and not matches(batch.cells["time"].slice(0, 1), ":")[0]:
+            numbers.settle(batch.cells["time"])
+        block = {"line": batch.lines, "time": stamps.read(batch)}
+        block |= _events(batch, numbers) if layout.format == "events" else _quotes(batch, numbers)
+        if layout.format == "databento":
+            block |= {side: databento.in_price_units(block[side]) for side in ("bid", "ask")}
+        if "day" in batch.cells:
+            labels, positions = distinct(batch.cells["day"])
+            block["day"] = np.array([days.setdefault(label, len(days)) for label in labels])[positions]
+        if "simulated" in batch.cells:
+            feed.simulated |= bool(truths(batch.cells["simulated"]).any())
+        yield block

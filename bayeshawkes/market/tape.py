@@ -1,0 +1,127 @@
+"""Boil a stream of quotes down to its price changes, so that memory does not follow the rows."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+import pyarrow.compute as pc
+
+from bayeshawkes.base.errors import InputError
+from bayeshawkes.base.kinds import Floats, Ints
+from bayeshawkes.market import limits
+from bayeshawkes.market.feed import SECOND, Block, Feed, differs, stretches, take
+from bayeshawkes.market.windows import Calendar
+
+SIZES = ("bid_size", "ask_size")
+_SIZE_DIGITS = 5  # bounds the table of sizes where they are fractional
+
+
+def check_held(count: int) -> None:
+    """Refuse more price changes than the limit."""
+    if count > limits.CHANGES:
+        raise InputError(
+            f"there are over {limits.CHANGES:,} price changes, which is the limit. Read fewer days at a time."
+        )
+
+
+def clock_step(stamps: Ints, step: int = SECOND) -> int:
+    """The largest power of ten, up to `step`, that divides every stamp."""
+    while step > 1 and (stamps // step * step != stamps).any():
+        step //= 10
+    return step
+
+
+def _size_counts(sizes: Floats) -> pd.Series:
+    values, counts = (part.to_numpy() for part in pc.value_counts(sizes).flatten())
+    known = values > 0
+    scale = 10.0 ** (_SIZE_DIGITS - 1 - np.floor(np.log10(values[known])).clip(-100, _SIZE_DIGITS - 1))
+    return pd.Series(counts[known], np.round(values[known] * scale) / scale)
+
+
+def _merged(counts: list[pd.Series]) -> pd.Series:
+    return pd.concat(counts).groupby(level=0).sum()
+
+
+def median_size(spans: "list[Span]", name: str) -> float | None:
+    """The median of one side's sizes over the full quotes of these spans."""
+    parts = [part for span in spans for part in span.sizes.get(name, []) if len(part)]
+    if not parts:
+        return None
+    counts = _merged(parts)
+    reached = counts.cumsum().to_numpy()
+    middle = np.searchsorted(reached, [(reached[-1] + 1) // 2, reached[-1] // 2 + 1])
+    return float(counts.index.to_numpy()[middle].mean())
+
+
+@dataclass
+class Span:
+    """Rows that no midnight or window edge divides: their tallies, and their runs of equal prices."""
+
+    day: int  # the value of a day column, if there is one
+    cut: int
+    first: int
+    last: int
+    rows: int = 0
+    empty: int = 0
+    tied: int = 0
+    runs: list[Block] = field(default_factory=list)  # line, time, bid and ask of the first quote, and a count
+    halts: list[Block] = field(default_factory=list)  # time and halted, where that changes
+    sizes: dict[str, list[pd.Series]] = field(default_factory=dict)
+    _ends: tuple[int, ...] = ()  # the first and last stamp of the full quotes added last
+
+    def add(self, block: Block) -> int:
+        """Take in rows that lie next to those held, on either side. Returns the number of runs added."""
+        stamps = block["time"]
+        self.first, self.last = min(self.first, int(stamps[0])), max(self.last, int(stamps[-1]))
+        self.rows += int(block["rows"].sum()) if "rows" in block else len(stamps)
+        if "halted" in block:
+            self.halts.append(take({"time": stamps, "halted": block["halted"]}, differs(block["halted"])))
+        empty = np.isnan(block["bid"]) | np.isnan(block["ask"])
+        if empty.any():
+            self.empty += int(empty.sum())
+            block = take(block, ~empty)
+        if not len(stamps := block["time"]):
+            return 0
+        ends = int(stamps[0]), int(stamps[-1])
+        self.tied += int(np.count_nonzero(stamps[1:] == stamps[:-1])) + bool(set(ends) & set(self._ends))
+        self._ends = ends
+        starts = np.flatnonzero(differs(block["bid"], block["ask"]))
+        run = {name: block[name][starts] for name in ("line", "time", "bid", "ask")}
+        self.runs.append(run | {"count": np.diff(starts, append=len(stamps))})
+        for name in block.keys() & SIZES:
+            counts = [*self.sizes.get(name, []), _size_counts(block[name])]
+            self.sizes[name] = [_merged(counts)] if len(counts) > 16 else counts
+        return len(starts)
+
+
+def record(blocks: Iterable[Block], calendar: Calendar, feed: Feed) -> tuple[list[Span], int]:
+    """The spans of ordered blocks, oldest first, and the clock's step in nanoseconds."""
+    spans: list[Span] = []
+    step, held = SECOND, 0
+    direction = -1 if feed.newest_first else 1
+    for block in blocks:
+        step = clock_step(block["time"], step)
+        pieces = []
+        for rows in stretches(differs(block["day"])) if "day" in block else [slice(None)]:
+            day = take(block, rows)
+            cuts = calendar.cuts(day["time"])
+            edges = [*np.searchsorted(day["time"], cuts), len(day["time"])]
+            label = int(day["day"][0]) if "day" in day else 0
+            pieces += [
+                (label, int(cut), take(day, slice(low, high)))
+                for cut, low, high in zip(cuts, edges, edges[1:], strict=False)
+                if low < high
+            ]
+            if len(spans) + len(pieces) > 4 * limits.DAYS:
+                raise InputError(
+                    f"there are over {limits.DAYS:,} days. Check the day column, or split the file."
+                )
+        for label, cut, piece in pieces[::direction]:
+            if not spans or (spans[-1].day, spans[-1].cut) != (label, cut):
+                spans.append(Span(label, cut, int(piece["time"][0]), int(piece["time"][-1])))
+            held += spans[-1].add(piece)
+        check_held(held)
+    for span in spans:
+        span.runs, span.halts = span.runs[::direction], span.halts[::direction]
+    return spans[::direction], step
