@@ -27,7 +27,7 @@ def _names(batch: Batch, role: str) -> tuple[list[str], np.ndarray]:
 
 
 def one_of(batches: Iterable[Batch], role: str, choice: object, feed: Feed) -> Iterator[Batch]:
-    """The rows whose `role` is `choice`. Without a choice, all rows must agree; the error lists the values."""
+    """The rows whose `role` is `choice`. Without a choice, all rows must agree."""
     wanted = None if choice is None else name_key(choice)
     seen: dict[str, str] = {}
     for batch in batches:

@@ -36,6 +36,11 @@ def tidy(cells: pa.Array) -> pa.Array:
     return pc.utf8_trim(text, " \t\n\0")
 
 
+def is_missing(cells: pa.Array) -> Bools:
+    """Whether each cell is empty or says that it has no value."""
+    return matches(tidy(cells), _MISSING)
+
+
 def name_key(name: object) -> str:
     """A symbol or a venue in the form in which it is compared."""
     return unicodedata.normalize("NFKC", str(name)).strip(" \t\0").casefold()
@@ -61,7 +66,7 @@ class Numbers:
 
     def settle(self, *columns: pa.Array) -> None:
         """Look for proof of the decimal mark in these columns."""
-        for cells in filter(is_text, columns):
+        for cells in filter(is_text, columns if self.decimal is None else ()):
             for mark, other in _OTHER_MARK.items():
                 proof = _PROOF.format(mark=mark, other=other)
                 if self.decimal is None and matches(cells, f"[{mark}]").any():

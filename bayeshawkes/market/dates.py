@@ -15,6 +15,8 @@ from bayeshawkes.market.feed import DAY
 from bayeshawkes.market.problems import refuse_first
 
 YEARS = range(1900, 2200)
+SPREADSHEET_DAYS = range(32_874, 73_050)  # the day numbers of 1990 to 2099
+SPREADSHEET_EPOCH = 25_569
 ELAPSED_DAYS = re.compile(r"(\d{1,4}) days?")  # how pandas writes a duration
 _EPOCH = dt.date(1970, 1, 1)
 _YEAR_LAST = re.compile(r"(\d\d?)([/.-]) ?(\d\d?)\2 ?(\d\d|\d{4})(?!\d)")
@@ -49,7 +51,7 @@ class Dates:
                 ],
                 lines,
                 cells,
-                "the date {} may have its day or its month first. Say which with dayfirst=True or dayfirst=False.",
+                "the date {} may have its day or its month first. Say with dayfirst= if the day is first.",
             )
         days = np.array([self._day_number(value) for value in values], float)[positions]
         problem = "cannot read {} as a date. Write it as 2013-10-08, or check dayfirst= and columns=."
@@ -59,6 +61,8 @@ class Dates:
     def _day_number(self, text: str) -> int | None:
         if elapsed := ELAPSED_DAYS.fullmatch(text):
             return int(elapsed[1])
+        if re.fullmatch(r"\d{5}(\.0)?", text) and int(text[:5]) in SPREADSHEET_DAYS:
+            return int(text[:5]) - SPREADSHEET_EPOCH
         try:
             if match := _YEAR_LAST.match(text):
                 day, month = (match[1], match[3]) if self.dayfirst else (match[3], match[1])

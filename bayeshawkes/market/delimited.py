@@ -4,7 +4,7 @@ import csv
 import io
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pyarrow as pa
@@ -14,6 +14,7 @@ from bayeshawkes.base.errors import InputError
 from bayeshawkes.base.kinds import Ints
 from bayeshawkes.base.validation import RowError
 from bayeshawkes.market import limits
+from bayeshawkes.market.cells import is_missing, is_text
 from bayeshawkes.market.text import Lines
 
 DELIMITERS = ",;\t| "
@@ -32,6 +33,12 @@ class Batch:
             return self
         return Batch(self.lines[keep], {role: cells.filter(keep) for role, cells in self.cells.items()})
 
+    def without_blank_rows(self) -> "Batch":
+        """The rows with a value in some cell."""
+        if not all(map(is_text, self.cells.values())):
+            return self
+        return self.filter(~np.all([is_missing(cells) for cells in self.cells.values()], axis=0))
+
 
 def text_batch(lines: list[int], rows: Sequence[Sequence[str]], wanted: Mapping[str, int]) -> Batch:
     """A batch from rows of text; a cell that a row lacks is empty."""
@@ -45,9 +52,7 @@ def text_batch(lines: list[int], rows: Sequence[Sequence[str]], wanted: Mapping[
 def check_width(count: int) -> None:
     """Refuse a table with too many columns."""
     if count > limits.COLUMNS:
-        raise InputError(
-            f"the table has {count:,} columns, and the limit is {limits.COLUMNS:,}. Export only time, bid and ask."
-        )
+        raise InputError(f"the table has over {limits.COLUMNS:,} columns, which is the limit. Export fewer.")
 
 
 def split_line(line: str, delimiter: str) -> list[str]:
@@ -62,14 +67,14 @@ def split_line(line: str, delimiter: str) -> list[str]:
 class Delimited:
     """A text table of `width` columns whose data start at `first_line`.
 
-    With `integers`, columns come as int64 wherever a whole block allows it. Otherwise they are text.
+    The roles in `types` come as such numbers wherever a whole block allows it. All else is text.
     """
 
     blocks: Iterable[Lines]
     delimiter: str
     width: int
     first_line: int = 1
-    integers: frozenset[str] = frozenset()
+    types: Mapping[str, pa.DataType] = field(default_factory=dict)
 
     def batches(self, wanted: Mapping[str, int]) -> Iterator[Batch]:
         """The columns at these positions, by role."""
@@ -77,11 +82,29 @@ class Delimited:
             if (skipped := self.first_line - number) > 0:
                 number, text = self.first_line, b"".join(text.split(b"\n", skipped)[skipped:])
             if text and not text.isspace():
-                yield self._regular(number, text, wanted) or self._irregular(number, text, wanted)
+                yield (
+                    self._simple(number, text, wanted)
+                    or (self._regular(number, text, wanted, self.types) if self.types else None)
+                    or self._regular(number, text, wanted, {})
+                    or self._irregular(number, text, wanted)
+                )
 
-    def _regular(self, number: int, text: bytes, wanted: Mapping[str, int]) -> Batch | None:
+    def _simple(self, number: int, text: bytes, wanted: Mapping[str, int]) -> Batch | None:
+        if number <= limits.LINES_BEFORE_COMPILING:
+            return None
+        from bayeshawkes.market.scanning import scan
+
+        types = {index: self.types.get(role, pa.string()) for role, index in wanted.items()}
+        if (columns := scan(text, self.delimiter, self.width, types)) is None:
+            return None
+        cells = {role: columns[index] for role, index in wanted.items()}
+        return Batch(np.arange(number, number + len(next(iter(cells.values())))), cells)
+
+    def _regular(
+        self, number: int, text: bytes, wanted: Mapping[str, int], types: Mapping[str, pa.DataType]
+    ) -> Batch | None:
         """Parse with Arrow, which is fast but takes only one full row on every line."""
-        types = {str(at): pa.int64() if role in self.integers else pa.string() for role, at in wanted.items()}
+        columns = {str(index): types.get(role, pa.string()) for role, index in wanted.items()}
         names = [str(index) for index in range(self.width)]
         try:
             table = arrow_csv.read_csv(
@@ -89,7 +112,7 @@ class Delimited:
                 arrow_csv.ReadOptions(column_names=names, use_threads=False, block_size=len(text) + 1),
                 arrow_csv.ParseOptions(delimiter=self.delimiter, ignore_empty_lines=False),
                 arrow_csv.ConvertOptions(
-                    column_types=types, include_columns=list(types), null_values=[], check_utf8=False
+                    column_types=columns, include_columns=list(columns), null_values=[], check_utf8=False
                 ),
             )
         except pa.ArrowInvalid:
@@ -98,7 +121,8 @@ class Delimited:
             line_count = text.count(b"\n") + (not text.endswith(b"\n"))
             if table.num_rows != line_count or f'{self.delimiter} "'.encode() in text:
                 return None
-        cells = {role: table[str(index)].combine_chunks() for role, index in wanted.items()}
+        table = table.combine_chunks()
+        cells = {role: table[str(index)].chunk(0) for role, index in wanted.items()}
         return Batch(np.arange(number, number + table.num_rows), cells)
 
     def _irregular(self, number: int, text: bytes, wanted: Mapping[str, int]) -> Batch:

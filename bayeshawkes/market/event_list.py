@@ -34,8 +34,8 @@ def _counts_from_start(stamps: Ints, feed: Feed, rule: Rule) -> bool:
         rule.horizon is None or stamps.max() > rule.horizon * SECOND
     ):
         raise InputError(
-            f"the first event is at {stamps[0] / SECOND:g} s. If times count from midnight, give the window with "
-            "start= and end=; if they count from the window's start, pass start=0."
+            f"the first event is at {stamps[0] / SECOND:g} s. If times count from midnight, give the "
+            "window with start= and end=; if from the window's start, pass start=0."
         )
     return True
 

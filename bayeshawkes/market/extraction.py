@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from itertools import groupby
+from itertools import groupby, pairwise
 from typing import Any
 
 import numpy as np
@@ -55,7 +55,7 @@ def _checked_tick(runs: Block, given: float | None, feed: Feed) -> float:
         row = int(crossed.argmax())
         raise RowError(
             int(changes["line"][row]),
-            f"the bid {bids[row]:g} is above the ask {asks[row]:g}, as in most quotes, so the two look swapped. "
+            f"the bid {bids[row]:g} is above the ask {asks[row]:g}, as in most quotes, so they look swapped. "
             "Name them the right way round with columns={'bid': ..., 'ask': ...}.",
         )
     tick = given or infer_tick(bids, asks)
@@ -197,7 +197,7 @@ class _Extractor:
 def _rows_by_day(spans: list[Span], windows: list[Window], dates: Ints) -> list[int]:
     """Share out all rows: those between two windows go to the later one from its date on."""
     starts = [0]
-    for before, window in zip(windows, windows[1:], strict=False):
+    for before, window in pairwise(windows):
         date_start = int(np.searchsorted(dates, dates[min(window.inside.start, len(dates) - 1)]))
         starts.append(max(before.inside.stop, date_start))
     return [
@@ -248,8 +248,8 @@ def extract_days(blocks: Iterable[Block], feed: Feed, rule: Rule, *, labelled: b
             days.append(replace(day, reading=replace(day.reading or Reading(), rows=rows)))
     if not days and reached:
         raise InputError(
-            "the window holds no stretch of time with a usable bid and ask. Give more quotes, or check start=, "
-            "end= and locked=."
+            "the window holds no stretch of time with a usable bid and ask. Give more quotes, or check "
+            "start=, end= and locked=."
         )
     if not days:
         raise OutsideWindowError(calendar.outside(spans[0].first, spans[-1].last))

@@ -19,7 +19,7 @@ from bayeshawkes.market.columnar import is_frame
 from bayeshawkes.market.detection import SAVED_MAGIC, Input, file_input, frame_input, is_chosen, named_symbol
 from bayeshawkes.market.event_list import listed_days
 from bayeshawkes.market.extraction import OutsideWindowError, Rule, extract_days
-from bayeshawkes.market.feed import NEW_YORK, US_EQUITY_FORMATS, Block, Feed, Options, join
+from bayeshawkes.market.feed import SECOND, Block, Feed, Options, join
 from bayeshawkes.market.ordering import in_order
 from bayeshawkes.market.problems import FileError, blaming, listed
 from bayeshawkes.market.sources import as_paths, list_inputs, list_sources
@@ -78,13 +78,6 @@ def _remembering(part: Input, origin: dict[str, Any]) -> Iterator[Block]:
         feed.format = origin["format"]
         feed.simulated |= origin["simulated"]
         feed.shifting_offset = origin["shifting_offset"] and feed.zone == origin["zone"]
-        if (
-            feed.format in US_EQUITY_FORMATS
-            and feed.dated
-            and feed.zone is None
-            and origin["zone"] != NEW_YORK
-        ):
-            feed.format = "table"  # with the zone stripped, exchange time is no longer known
         yield block
 
 
@@ -126,22 +119,19 @@ def _saved_days(member: Member, rule: Rule) -> list[Day]:
 
 def _in_date_order(days: list[tuple[str, Day]]) -> list[Day]:
     """Sort days from several inputs, refusing any that count the same time twice."""
-    if all(isinstance(day.start, pd.Timestamp) for _, day in days):
-        days = sorted(days, key=lambda entry: entry[1].start.value)  # type: ignore[union-attr]
-    dated = [(day.start.value, label, day) for label, day in days if isinstance(day.start, pd.Timestamp)]
-    for (begin, label, day), (later, other, _) in pairwise(sorted(dated, key=lambda entry: entry[0])):
-        if label != other and later < begin + round(day.horizon * 1e9):
+    dated = [(day.start, label, day) for label, day in days if isinstance(day.start, pd.Timestamp)]
+    dated.sort(key=lambda entry: entry[0].value)
+    for (start, label, day), (later, other, _) in pairwise(dated):
+        if label != other and later.value < start.value + round(day.horizon * SECOND):
             raise InputError(
-                f"{label} and {other} overlap: both cover {clock_label(pd.Timestamp(later, tz=day.start.tz))}. "  # type: ignore[union-attr]
-                "Leave one out, or join the pieces of a day into one file."
+                f"{label} and {other} overlap: both cover {clock_label(later)}. Leave one out, or join the "
+                "pieces of a day into one file."
             )
+    if len(dated) == len(days):
+        return [day for *_, day in dated]
     seen: dict[Events, str] = {}
     for label, day in days:
-        if (
-            len(day.times)
-            and not isinstance(day.start, pd.Timestamp)
-            and seen.setdefault(Events([day]), label) != label
-        ):
+        if len(day.times) and seen.setdefault(Events([day]), label) != label:
             raise InputError(f"{seen[Events([day])]} and {label} hold the same day. Leave one out.")
     return [day for _, day in days]
 
@@ -149,7 +139,7 @@ def _in_date_order(days: list[tuple[str, Day]]) -> list[Day]:
 def gather_days(source: Any, options: Options, rule: Rule) -> list[Day]:
     """Every day of a frame or of some files."""
     days: list[tuple[str, Day]] = []
-    outside: list[str] = []
+    outside: dict[str, str] = {}  # messages by file name
     for found in _inputs(source, options):
         if isinstance(found, Member):
             days += [(str(found), day) for day in _saved_days(found, rule)]
@@ -158,16 +148,13 @@ def gather_days(source: Any, options: Options, rule: Rule) -> list[Day]:
             try:
                 days += [(found.label, day) for day in _days(found, rule)]
             except OutsideWindowError as error:
-                outside.append(f"{found.label}: {error}")
+                outside[found.feed.source] = f"{found.label}: {error}"
             check_held(sum(len(day.times) for _, day in days))
     if not days:
-        raise FileError(outside[0])
+        raise FileError(next(iter(outside.values())))
     _check_symbols({day.reading.symbol: label for label, day in days if day.reading})
     ordered = _in_date_order(days)
-    notes = [
-        f"Left out {os.path.basename(text.split(': ')[0])}, which has nothing inside the window."
-        for text in outside
-    ]
+    notes = [f"{name}: left out, since it has nothing inside the window." for name in outside]
     if len(ticks := sorted({day.tick for day in ordered if day.tick})) > 1:
         notes.append(
             f"The days have different ticks: {', '.join(map(str, ticks))}. If that is wrong, give tick=."

@@ -3,6 +3,8 @@
 import re
 from collections.abc import Iterator, Sequence
 
+import pyarrow as pa
+
 from bayeshawkes.market.delimited import DELIMITERS, Delimited, check_width, split_line
 from bayeshawkes.market.feed import Feed, Options
 from bayeshawkes.market.layouts import Header, match_header, no_header
@@ -28,7 +30,7 @@ def find_header(rows: Sequence[Sequence[str]], options: Options) -> tuple[Header
 
 
 def _watch_ending(blocks: Iterator[Lines], delimiter: str, feed: Feed) -> Iterator[Lines]:
-    """Warn of a file cut inside its last number: it has no line end and breaks the habit of the rows before."""
+    """Warn of a file cut inside its last number, which is then shorter than those before it."""
     tail = b""
     for number, text in blocks:
         tail = (tail + text[-4096:])[-4096:]
@@ -39,7 +41,7 @@ def _watch_ending(blocks: Iterator[Lines], delimiter: str, feed: Feed) -> Iterat
     habit = {len(field) if re.fullmatch(rb"\d+[.,]\d+", field) else 0 for field in before}
     if not tail.endswith(b"\n") and len(habit) == 1 and len(last) < habit.pop():
         feed.note(
-            "the last line has no line end and a short last value. If the file is truncated, remove that line."
+            "the last line has no line end and a short last value. If the file is truncated, remove the line."
         )
 
 
@@ -62,6 +64,9 @@ def text_table(head: list[str], blocks: Iterator[Lines], options: Options, feed:
                 width = len(following)
             if width - 1 in header.positions.values():
                 blocks = _watch_ending(blocks, delimiter, feed)
-            return Table(header, Delimited(blocks, delimiter, width, first_line).batches)
+            # Between commas, a number without quote marks can only have a decimal point.
+            pointed = delimiter == "," and options.decimal != ","
+            types = dict.fromkeys(("bid", "ask", "bid_size", "ask_size") if pointed else (), pa.float64())
+            return Table(header, Delimited(blocks, delimiter, width, first_line, types).batches)
     rows = [row for mark in splits if mark != " " for row in splits[mark]]
     raise no_header(rows, options)

@@ -188,7 +188,7 @@ def no_header(rows: Iterable[Sequence[str]], options: Options) -> InputError:
     asked = f"the columns {options.columns!r} with " if options.columns else ""
     kind = f" of format={options.format!r}" if options.format else ""
     return InputError(
-        f"cannot find {asked}a time, a bid and an ask{kind} (or a time and a kind) among {listed(list(names))}. "
-        "Name them with columns={'time': ..., 'bid': ..., 'ask': ...}, or give their positions from 0 if "
-        "there is no header."
+        f"cannot find {asked}a time, a bid and an ask{kind} (or a time and a kind) among "
+        f"{listed(list(names))}. Name them with columns={{'time': ..., 'bid': ..., 'ask': ...}}, or give "
+        "their positions from 0 if there is no header."
     )

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator
 
 import numpy as np
+import pyarrow as pa
 
 from bayeshawkes.base.errors import InputError
 from bayeshawkes.market.cells import Numbers
@@ -17,6 +18,8 @@ from bayeshawkes.market.text import Lines
 _ROW = re.compile(r"\d{1,8}(\.\d+)?(,\d+(\.\d+)?){4},[A-Za-z_]*,\w*,[01]")
 _NAME = re.compile(r"\d{8}_(.+)_(quote|trade)_tick\.", re.IGNORECASE)
 _COLUMNS = {"time": 0, "bid": 1, "bid_size": 2, "ask": 3, "ask_size": 4}
+_SIDES = ("bid", "bid_size", "ask", "ask_size")
+_WIDTH = 8
 _PRICE_SCALE = 10_000
 
 
@@ -31,13 +34,13 @@ def named_symbol(member: Member) -> str:
     return match[1].upper() if match else ""
 
 
-def _rows(blocks: Iterator[Lines], width: int, stamps: Stamps) -> Iterator[Block]:
+def _rows(blocks: Iterator[Lines], whole_times: bool, stamps: Stamps) -> Iterator[Block]:
     numbers = Numbers(".")
-    for batch in Delimited(blocks, ",", width, integers=frozenset(_COLUMNS)).batches(_COLUMNS):
+    types = dict.fromkeys(_COLUMNS if whole_times else _SIDES, pa.int64())
+    for batch in Delimited(blocks, ",", _WIDTH, types=types).batches(_COLUMNS):
+        batch = batch.without_blank_rows()
         if len(batch.lines):
-            sides = {
-                role: numbers.floats(batch.cells[role], batch.lines, role) for role in list(_COLUMNS)[1:]
-            }
+            sides = {role: numbers.integers(batch.cells[role], batch.lines, role) for role in _SIDES}
             yield {"line": batch.lines, "time": stamps.read(batch), **sides}
 
 
@@ -50,12 +53,15 @@ def _quotes(rows: Block, book: dict[str, float]) -> Block:
     ends = np.flatnonzero(np.append(~opens_pair, True))
     quotes = {"line": rows["line"][ends], "time": rows["time"][ends], "rows": np.diff(ends, prepend=-1)}
     for side, held in holds.items():
-        latest = np.maximum.accumulate(held * np.arange(1, len(held) + 1))[ends]
-        for name in (side, f"{side}_size"):
-            quotes[name] = np.append(book.get(name, np.nan), rows[name])[latest]
+        latest = np.maximum.accumulate(held * np.arange(1, len(held) + 1, dtype=np.int32)).take(ends) - 1
+        inherited = np.searchsorted(latest, 0)
+        for name, scale in ((side, _PRICE_SCALE), (f"{side}_size", 1)):
+            quotes[name] = rows[name].take(latest) / scale
+            quotes[name][:inherited] = book.get(name, np.nan)
             book[name] = quotes[name][-1]
-        quotes[side] /= _PRICE_SCALE
-        quotes[side][~(holds["bid"] | holds["ask"])[ends]] = np.nan
+    # A row with neither price does not say which side emptied, so it is an empty quote and the book holds.
+    sideless = ~(holds["bid"] | holds["ask"])[ends]
+    quotes["bid"][sideless] = quotes["ask"][sideless] = np.nan
     return quotes
 
 
@@ -65,7 +71,7 @@ def read_lean(
     """The quotes of a Lean file."""
     feed.format, feed.symbol = "lean", named_symbol(member)
     width = first_line.count(",") + 1
-    if width != 8:
+    if width != _WIDTH:
         raise InputError(
             f"Lean's equity quotes have 8 columns, and this file has {width}. Give the day's _quote.zip; for "
             "other markets, pass format='table' with columns= and time_unit='ms'."
@@ -73,12 +79,13 @@ def read_lean(
     midnight = date_in_name(f"{member.name} {member.path.name}")
     stamps = Stamps(feed, options, Numbers("."), zone=NEW_YORK, unit="ms", midnight=midnight)
     book: dict[str, float] = {}
-    waiting: list[Block] = []  # a bid row, whose ask row may open the next block
-    for rows in _rows(blocks, width, stamps):
-        rows = join([*waiting, rows]) if waiting else rows
-        waiting = []
+    waiting: Block | None = None  # a bid row, whose ask row may open the next block
+    for rows in _rows(blocks, "." not in first_line, stamps):
+        if waiting is not None:
+            rows, waiting = join([waiting, rows]), None
         if rows["bid"][-1] > 0:
-            rows, waiting = take(rows, slice(-1)), [take(rows, slice(-1, None))]
+            rows, waiting = take(rows, slice(-1)), take(rows, slice(-1, None))
         if len(rows["time"]):
             yield _quotes(rows, book)
-    yield from (_quotes(rows, book) for rows in waiting)
+    if waiting is not None:
+        yield _quotes(waiting, book)

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from itertools import chain
 
 import numpy as np
+import pyarrow as pa
 
 from bayeshawkes.base.errors import InputError
 from bayeshawkes.market.cells import Numbers
@@ -47,9 +48,8 @@ def _batches(member: Member, wanted: dict[str, int], options: Options) -> Iterat
     if width <= max(wanted.values()):
         raise InputError(f"it has {width} columns, too few for this half of a LOBSTER pair. Check the file.")
     first_line = head.index(first) + 1 + first.lstrip('" ')[:1].isalpha()  # users add headers
-    # Some deliveries end each message with the name of a market maker, which is text or "null".
-    table = Delimited(blocks, ",", width, first_line, integers=frozenset(wanted) - {"time"})
-    return (batch for batch in table.batches(wanted) if len(batch.lines))
+    table = Delimited(blocks, ",", width, first_line, dict.fromkeys(wanted.keys() - {"time"}, pa.int64()))
+    return (batch for batch in map(Batch.without_blank_rows, table.batches(wanted)) if len(batch.lines))
 
 
 def _messages(member: Member, options: Options, feed: Feed) -> Iterator[Block]:

@@ -6,9 +6,9 @@ import numpy as np
 
 from bayeshawkes.base.errors import InputError
 from bayeshawkes.base.validation import RowError
+from bayeshawkes.market import limits
 from bayeshawkes.market.feed import Block, Feed, join, take
 
-_ROWS_TO_JUDGE = 1_000
 _MOST_ROWS_TO_JUDGE = 200_000
 
 
@@ -26,7 +26,7 @@ def _opening(blocks: Iterator[Block]) -> Block:
         parts.append(block)
         count += len(block["time"])
         moved = block["time"][-1] != parts[0]["time"][0]
-        if count >= (_ROWS_TO_JUDGE if moved else _MOST_ROWS_TO_JUDGE):
+        if count >= (limits.ROWS_TO_JUDGE_ORDER if moved else _MOST_ROWS_TO_JUDGE):
             break
     if not parts:
         raise InputError("there are no rows of data. Export them again.")
@@ -34,7 +34,7 @@ def _opening(blocks: Iterator[Block]) -> Block:
 
 
 def in_order(blocks: Iterable[Block], feed: Feed) -> Iterator[Block]:
-    """Each block oldest first. Where `feed.newest_first` is set, the blocks themselves still come newest first."""
+    """Each block with its rows oldest first. With `feed.newest_first`, the blocks still come in reverse."""
     rest = iter(blocks)
     block: Block | None = _opening(rest)
     assert block is not None
@@ -43,7 +43,7 @@ def in_order(blocks: Iterable[Block], feed: Feed) -> Iterator[Block]:
     direction = -1 if feed.newest_first else 1
     previous: Block | None = None
     while block is not None:
-        clock = {name: block[name] for name in ("line", "time", "day") if name in block}
+        clock: Block = {name: block[name] for name in ("line", "time", "day") if name in block}
         if previous is not None:
             _check(join([previous, take(clock, slice(1))]), direction, feed)
         _check(clock, direction, feed)

@@ -3,7 +3,7 @@
 import glob
 import os
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TypeAlias
@@ -21,6 +21,7 @@ _COMPANION = re.compile(
     r"|\.(md|pdf|html|png|py|ipynb|toml|ini|db|checksum|md5|sha256)$|\d{8}_trade\.zip$|(^|/)_SUCCESS$",
     re.IGNORECASE,
 )
+_PACKED = (".gz", ".zst", ".bz2", ".xz")
 _HALF = re.compile(r"(?<![a-z])(message|orderbook)(?=(_\d+)?\.[a-z0-9.]+$)", re.IGNORECASE)
 
 
@@ -40,18 +41,19 @@ def lobster_names(name: str) -> tuple[str, str] | None:
     return _HALF.sub(case("message"), name), _HALF.sub(case("orderbook"), name)
 
 
-def _pair(name: str, neighbours: Iterable[str]) -> tuple[str, ...]:
-    """Both halves if `name` has its other half among `neighbours`, packed or not; else `name` alone."""
-    halves = lobster_names(name)
-    if halves is None:
-        return (name,)
-    found = {_unpacked(other): other for other in [*neighbours, name]}
-    pair = tuple(found[key] for key in map(_unpacked, halves) if key in found)
-    return pair if len(pair) == 2 else (name,)
+def _pair(name: str, exists: Callable[[str], bool]) -> tuple[str, ...]:
+    """Both halves if `name` has its other half beside it, packed or not; else `name` alone."""
+    halves = lobster_names(name) or ()
+    found = []
+    for half in halves:
+        plain = half.removesuffix(Path(half).suffix) if half.endswith(_PACKED) else half
+        found += [other for other in (half, plain, *(plain + end for end in _PACKED)) if exists(other)][:1]
+    return tuple(found) if len(found) == 2 else (name,)
 
 
-def _unpacked(name: str) -> str:
-    return re.sub(r"\.(gz|zst|bz2|xz)$", "", name.lower())
+def _with_partner(file: Path) -> tuple[Path, ...]:
+    names = _pair(file.name, lambda name: os.path.isfile(file.with_name(name)))
+    return tuple(map(file.with_name, names)) if len(names) == 2 else (file,)
 
 
 def _expand(path: Path) -> list[Path]:
@@ -85,9 +87,7 @@ def list_sources(paths: Paths) -> list[Source]:
     """Each independent input once, in the order named. A bad or missing file fails only when it is read."""
     sources: dict[str, Source] = {}
     for file in (file for path in as_paths(paths) for file in _expand(path)):
-        paired = lobster_names(file.name) and os.path.isfile(file) and os.access(file.parent, os.R_OK)
-        names = _pair(file.name, os.listdir(file.parent)) if paired else ()
-        files = tuple(file.with_name(name) for name in names) or (file,)
+        files = _with_partner(file)
         sources.setdefault(os.path.abspath(files[0]), Source(files[0], files))
     return list(sources.values())
 
@@ -114,5 +114,6 @@ def list_inputs(source: Source) -> list[tuple[Member, ...]]:
         names = sorted(name for name in names if not _COMPANION.search(name.removeprefix("./")))
         if not names:
             raise InputError("the archive holds no data files. Check that it is the right one.")
-        groups = dict.fromkeys(_pair(name, names) for name in names)
+        present = set(names)
+        groups = dict.fromkeys(_pair(name, present.__contains__) for name in names)
         return [tuple(Member(path, name) for name in group) for group in groups]

@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 
 from bayeshawkes.base.kinds import Ints
 from bayeshawkes.market.cells import Numbers, distinct, matches, tidy
-from bayeshawkes.market.dates import ELAPSED_DAYS, Dates
+from bayeshawkes.market.dates import ELAPSED_DAYS, SPREADSHEET_DAYS, SPREADSHEET_EPOCH, Dates
 from bayeshawkes.market.delimited import Batch
 from bayeshawkes.market.feed import DAY, SECOND, TIME_UNITS, Feed, Options, zone_name
 from bayeshawkes.market.problems import refuse_first
@@ -29,8 +29,8 @@ _UNREADABLE = (
 # Epoch times from 1990 to 2099: the span is under a factor of 1,000, so the size of a number tells its unit.
 _EPOCH_SECONDS = (631e6, 4102e6)
 _DATELESS_SECONDS = 1e8
-_SPREADSHEET_DAYS = (32_874, 73_050)  # the same years
-_SPREADSHEET_EPOCH = 25_569
+_MILLISECONDS_A_DAY = 864e5
+_ROWS_OF_A_BUSY_SECOND = 50
 _LARGEST = 7e18
 
 
@@ -38,6 +38,10 @@ def _offset(text: str) -> int:
     """A written UTC offset, in nanoseconds."""
     match = re.search(r"([+-])(\d\d?):?(\d\d)?$", text)
     return int(f"{match[1]}1") * (int(match[2]) * 60 + int(match[3] or 0)) * 60 * SECOND if match else 0
+
+
+def _fractional(values: np.ndarray) -> np.ndarray:
+    return np.abs(values - np.round(values)) > 0.02
 
 
 def _scaled(text: pa.Array, digits: int) -> Ints:
@@ -125,8 +129,11 @@ class Stamps:
         step = TIME_UNITS[self._unit]
         self._check_range(values * step, cells, lines)
         if self._unit == "days":  # a spreadsheet keeps milliseconds at best
-            self._has_date = self._has_date or bool(values[0] >= _SPREADSHEET_DAYS[0])
-            return np.round((values - _SPREADSHEET_EPOCH * self._has_date) * 864e5).astype(np.int64) * 10**6
+            self._has_date = self._has_date or bool(values[0] >= SPREADSHEET_DAYS[0])
+            return (
+                np.round((values - SPREADSHEET_EPOCH * self._has_date) * _MILLISECONDS_A_DAY).astype(np.int64)
+                * 10**6
+            )
         if self._has_date or values[0] * step >= _DATELESS_SECONDS * SECOND:
             self._has_date, self._own_zone = True, "UTC"
         self._feed.counted = not self._has_date
@@ -151,7 +158,12 @@ class Stamps:
             "the time {} is neither seconds after midnight nor an epoch time. Give its unit with "
             "time_unit= ('s', 'ms', 'us' or 'ns'), or name another column with columns=.",
         )
-        if _SPREADSHEET_DAYS[0] < values[0] < _SPREADSHEET_DAYS[1] and len(values) > 3 and np.ptp(values) < 1:
+        if not SPREADSHEET_DAYS[0] < values[0] < SPREADSHEET_DAYS[-1]:
+            return "s"
+        # Day numbers overlap seconds after midnight, but their many decimals are whole milliseconds of a day.
+        if not _fractional(values * _MILLISECONDS_A_DAY).any() and _fractional(values * 1e6).sum() > 2:
+            return "days"
+        if len(values) > _ROWS_OF_A_BUSY_SECOND and np.ptp(values) < 1:
             self._feed.note(
                 "the times were read as seconds after midnight, and span under a second. If they are a "
                 "spreadsheet's day numbers, pass time_unit='days'; if not, time_unit='s'."

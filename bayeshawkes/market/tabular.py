@@ -12,7 +12,7 @@ from bayeshawkes.base.kinds import LABELS, OTHER
 from bayeshawkes.base.validation import RowError
 from bayeshawkes.market import databento
 from bayeshawkes.market.books import one_of
-from bayeshawkes.market.cells import Numbers, distinct, is_text, matches, tidy, truths
+from bayeshawkes.market.cells import Numbers, distinct, is_missing, is_text, matches, tidy, truths
 from bayeshawkes.market.dates import date_in_name
 from bayeshawkes.market.delimited import Batch
 from bayeshawkes.market.feed import TIME_UNITS, Block, Feed, Options
@@ -26,6 +26,9 @@ _KINDS = {
     **{f"{code}{ending}": code for code in _CODES for ending in ("", ".0")},
 }
 _REMARK_ROWS = 10
+_DATUM = r"(?i)^[+-]?\d[\d.,]*$|^(ask|bid).?(up|down)$"
+_SUMMARY = r"(?i)total|^(sum|end|count|mean|average)"
+_NO_TIME = "the row has no time. Mend or remove it, or check columns=."
 
 
 @dataclass(frozen=True)
@@ -40,10 +43,26 @@ def _timed(cells: pa.Array) -> np.ndarray:
     """Whether each cell could hold a time."""
     if not is_text(cells):
         return ~cells.is_null(nan_is_null=True).to_numpy(zero_copy_only=False)
-    bounds = pc.min_max(cells).as_py()
-    if not cells.null_count and bounds["min"][:1].isdigit() and bounds["max"][:1] in "0123456789":
-        return np.ones(len(cells), bool)
+    # Times nearly always start with a digit, and looking at one byte of each is much faster than a search.
+    _, offsets, text = cells.buffers()
+    if text and not cells.null_count:
+        edges = np.frombuffer(offsets, np.int32, len(cells) + 1, 4 * cells.offset)
+        if np.diff(edges).all() and (np.frombuffer(text, np.uint8).take(edges[:-1]) - ord("0") < 10).all():
+            return np.ones(len(cells), bool)
     return matches(tidy(cells), r"\d")
+
+
+def _remarks(untimed: Batch, time_name: str) -> list[int]:
+    """The lines, among rows with no time, that are neither empty nor a repeat of the header."""
+    columns = [tidy(cells) for cells in untimed.cells.values()]
+    names, positions = distinct(untimed.cells["time"])
+    repeated = np.array([column_key(name) == time_name != "" for name in names])[positions]
+    filled = ~np.all([is_missing(cells) for cells in columns], axis=0) & ~repeated
+    data, summary = (
+        np.any([matches(cells, text) for cells in columns], axis=0) for text in (_DATUM, _SUMMARY)
+    )
+    refuse_first(filled & data & ~summary, untimed.lines, untimed.cells["time"], _NO_TIME)
+    return untimed.lines[filled][: _REMARK_ROWS + 1].tolist()
 
 
 def _data_rows(table: Table, feed: Feed) -> Iterator[Batch]:
@@ -51,21 +70,17 @@ def _data_rows(table: Table, feed: Feed) -> Iterator[Batch]:
     header = table.header
     time_name = column_key(header.names[header.positions["time"]])
     remarks: list[int] = []
-    data_line = None  # of the first row of data
+    first = last = -1  # the lines of data so far
     for batch in table.batches(header.positions):
         timed = _timed(batch.cells["time"])
         if not timed.all():
-            others = batch.filter(~timed)
-            filled = np.any([matches(tidy(cells), "^[^nN]|^....") for cells in others.cells.values()], axis=0)
-            names, positions = distinct(others.cells["time"])
-            repeated = np.array([column_key(name) == time_name != "" for name in names])[positions]
-            remarks += others.lines[filled & ~repeated][: _REMARK_ROWS + 1].tolist()
+            remarks += _remarks(batch.filter(~timed), time_name)
         batch = batch.filter(timed)
         if len(batch.lines):
-            data_line = batch.lines[0] if data_line is None else data_line
-        amid = [line for line in remarks if len(batch.lines) and data_line < line < batch.lines[-1]]
+            first, last = batch.lines[0] if first < 0 else first, batch.lines[-1]
+        amid = [line for line in remarks if first < line < last]
         if amid or len(remarks) > _REMARK_ROWS:
-            raise RowError((amid or remarks)[0], "the row has no time. Mend or remove it, or check columns=.")
+            raise RowError((amid or remarks)[0], _NO_TIME)
         if len(batch.lines):
             yield batch
     if remarks:
@@ -138,7 +153,7 @@ def read_table(table: Table, options: Options, feed: Feed) -> Iterator[Block]:
         numbers.settle(*(batch.cells[role] for role in ("bid", "ask") if role in batch.cells))
         if is_text(batch.cells["time"]) and not matches(batch.cells["time"].slice(0, 1), ":")[0]:
             numbers.settle(batch.cells["time"])
-        block = {"line": batch.lines, "time": stamps.read(batch)}
+        block: Block = {"line": batch.lines, "time": stamps.read(batch)}
         block |= _events(batch, numbers) if layout.format == "events" else _quotes(batch, numbers)
         if layout.format == "databento":
             block |= {side: databento.in_price_units(block[side]) for side in ("bid", "ask")}

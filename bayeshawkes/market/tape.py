@@ -2,9 +2,9 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from typing import TypeAlias
 
 import numpy as np
-import pandas as pd
 import pyarrow.compute as pc
 
 from bayeshawkes.base.errors import InputError
@@ -15,6 +15,7 @@ from bayeshawkes.market.windows import Calendar
 
 SIZES = ("bid_size", "ask_size")
 _SIZE_DIGITS = 5  # bounds the table of sizes where they are fractional
+Counts: TypeAlias = tuple[Floats, Ints]  # sizes, and how many quotes had each
 
 
 def check_held(count: int) -> None:
@@ -32,26 +33,28 @@ def clock_step(stamps: Ints, step: int = SECOND) -> int:
     return step
 
 
-def _size_counts(sizes: Floats) -> pd.Series:
+def _size_counts(sizes: Floats) -> Counts:
     values, counts = (part.to_numpy() for part in pc.value_counts(sizes).flatten())
-    known = values > 0
-    scale = 10.0 ** (_SIZE_DIGITS - 1 - np.floor(np.log10(values[known])).clip(-100, _SIZE_DIGITS - 1))
-    return pd.Series(counts[known], np.round(values[known] * scale) / scale)
+    values, counts = values[values > 0], counts[values > 0]
+    scale = 10.0 ** (_SIZE_DIGITS - 1 - np.floor(np.log10(values)).clip(-100, _SIZE_DIGITS - 1))
+    return np.round(values * scale) / scale, counts
 
 
-def _merged(counts: list[pd.Series]) -> pd.Series:
-    return pd.concat(counts).groupby(level=0).sum()
+def _merged(parts: list[Counts]) -> Counts:
+    sizes, counts = map(np.concatenate, zip(*parts, strict=True))
+    values, positions = np.unique(sizes, return_inverse=True)
+    return values, np.bincount(positions, counts).astype(np.int64)
 
 
 def median_size(spans: "list[Span]", name: str) -> float | None:
     """The median of one side's sizes over the full quotes of these spans."""
-    parts = [part for span in spans for part in span.sizes.get(name, []) if len(part)]
+    parts = [part for span in spans for part in span.sizes.get(name, []) if len(part[0])]
     if not parts:
         return None
-    counts = _merged(parts)
-    reached = counts.cumsum().to_numpy()
+    sizes, counts = _merged(parts)
+    reached = counts.cumsum()
     middle = np.searchsorted(reached, [(reached[-1] + 1) // 2, reached[-1] // 2 + 1])
-    return float(counts.index.to_numpy()[middle].mean())
+    return float(sizes[middle].mean())
 
 
 @dataclass
@@ -67,7 +70,7 @@ class Span:
     tied: int = 0
     runs: list[Block] = field(default_factory=list)  # line, time, bid and ask of the first quote, and a count
     halts: list[Block] = field(default_factory=list)  # time and halted, where that changes
-    sizes: dict[str, list[pd.Series]] = field(default_factory=dict)
+    sizes: dict[str, list[Counts]] = field(default_factory=dict)
     _ends: tuple[int, ...] = ()  # the first and last stamp of the full quotes added last
 
     def add(self, block: Block) -> int:

@@ -50,7 +50,8 @@ def _utf8(chunks: Iterable[bytes], encoding: str | None) -> Iterator[bytes]:
         raise InputError(f"the text is not valid {encoding}, or is truncated. Check encoding=.") from None
 
 
-def _line_count(text: bytes) -> int:
+def line_count(text: bytes) -> int:
+    """The number of line ends."""
     return int(np.count_nonzero(np.frombuffer(text, np.uint8) == ord("\n")))
 
 
@@ -84,7 +85,7 @@ def read_lines(chunks: Iterable[bytes], encoding: str | None = None) -> Iterator
         whole, held = text[:cut], text[cut:]
         if whole:
             yield number, whole
-            number += _line_count(whole)
+            number += line_count(whole)
     if held:
         yield number, held
 
@@ -96,7 +97,7 @@ def peek_lines(blocks: Iterator[Lines]) -> tuple[list[str], Iterator[Lines]]:
     for number, text in blocks:
         seen.append((number, text))
         size += len(text)
-        if number + _line_count(text) > limits.HEADER_LINES or size > 2 * limits.LINE_BYTES:
+        if number + line_count(text) > limits.HEADER_LINES or size > 2 * limits.LINE_BYTES:
             break
     head = b"".join(text for _, text in seen).split(b"\n", limits.HEADER_LINES)[: limits.HEADER_LINES]
     return [line.decode() for line in head], chain(seen, blocks)

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import pairwise
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -15,9 +15,11 @@ from bayeshawkes.base.kinds import Ints
 from bayeshawkes.market import limits
 from bayeshawkes.market.feed import DAY, HOUR, NEW_YORK, US_EQUITY_FORMATS, US_EQUITY_WINDOW, Feed
 
-# A pause this long over midnight ends a day. Without one, a day may run to a clock change's 25 hours and a bit.
+# A pause this long over midnight ends a day. Without one, a day may outlast a clock change's 25 hours.
 _OVERNIGHT_PAUSE = HOUR
 _LONGEST_DAY = 26 * HOUR
+# A window's begin and end, and the spans that it covers where those are None.
+_Edges: TypeAlias = tuple[int | None, int | None, tuple[int, int]]
 
 
 def parse_edge(value: Any) -> "Clock | None":
@@ -131,9 +133,7 @@ class Calendar:
                 found.append(Window(begin, end, slice(low, high), since, bool(joined[high])))
         return found
 
-    def _each_date(
-        self, start: _Daily, end: _Daily, dates: Ints
-    ) -> Iterator[tuple[int, int, tuple[int, int]]]:
+    def _each_date(self, start: _Daily, end: _Daily, dates: Ints) -> Iterator[_Edges]:
         for date in np.unique(np.concatenate([dates - DAY, dates])):
             begin, finish = start.on(date), end.on(date)
             if finish <= begin and self._us_equity:
@@ -144,7 +144,7 @@ class Calendar:
 
     def _each_session(
         self, firsts: Ints, lasts: Ints, dates: Ints, joined: np.ndarray, one_day: bool
-    ) -> Iterator[tuple[int | None, int | None, tuple[int, int]]]:
+    ) -> Iterator[_Edges]:
         start, end = self._start, self._end
         low = int(np.searchsorted(firsts, start)) if isinstance(start, int) else 0
         high = int(np.searchsorted(firsts, end)) if isinstance(end, int) else len(firsts)

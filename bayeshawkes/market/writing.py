@@ -11,7 +11,7 @@ from bayeshawkes.base.errors import InputError
 from bayeshawkes.base.kinds import Ints
 from bayeshawkes.base.storage import PathLike, replacing
 from bayeshawkes.events import Events, check_events, only_day
-from bayeshawkes.market.feed import NEW_YORK, SECOND, US_EQUITY_WINDOW
+from bayeshawkes.market.feed import DAY, NEW_YORK, SECOND, US_EQUITY_WINDOW
 from bayeshawkes.market.lobster import HALT_MESSAGE, PRICE_SCALE, RESUME_PRICE
 
 _DEFAULT_TICK = 0.01
@@ -82,7 +82,8 @@ def write_quotes(events: Events, path: PathLike) -> None:
     table = pd.concat(frames)
     needed = {
         "halted": table["halted"].any(),
-        "day": len(days) > 1 or days[0].horizon > 86_400 / 2,  # a long day must not be split at midnight
+        # Reading would end a day at a quiet midnight.
+        "day": len(days) > 1 or (dated and time_of_day(starts[0]).value + days[0].horizon * SECOND >= DAY),
         "simulated": table["simulated"].any(),
     }
     with replacing(path) as scratch:
