@@ -229,8 +229,13 @@ class Events(Readable):
     def _display(self) -> tuple[str, pd.DataFrame, list[str]]:
         table = pd.DataFrame([day._counts for day in self.days], day_labels(self), LABELS)
         table["seconds"] = [day.horizon for day in self._days]
+        return self._description, table, []
+
+    @property
+    def _description(self) -> str:
         adjective = "simulated " if any(day.simulated for day in self._days) else ""
-        return f"{len(self):,} {adjective}events", table, []
+        days = f" over {len(self._days)} days" if len(self._days) > 1 else ""
+        return f"{len(self):,} {adjective}events{days}"
 
 
 def check_events(events: Any) -> Events:

@@ -1,0 +1,1 @@
+"""The process: models as data, the compiled recursion, intensities and branching."""

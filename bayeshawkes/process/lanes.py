@@ -1,0 +1,137 @@
+"""A Numba value of four floats, one for each kind of event, that lives in a SIMD register.
+
+The recursion is sequential in time, so no compiler vectorises it across events. Across the four
+kinds it is parallel. With this type it reads as scalar code, ``memory * kept + impulse``, and
+LLVM lowers it to whatever vector width the CPU has.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, models, overload, register_model
+
+_VECTOR = ir.VectorType(ir.DoubleType(), 4)
+_LANE = ir.IntType(32)
+
+
+class _Lanes(types.Type):
+    def __init__(self) -> None:
+        super().__init__(name="Lanes")
+
+
+@register_model(_Lanes)
+class _LanesModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, numba_type: Any) -> None:
+        super().__init__(manager, numba_type, _VECTOR)
+
+
+_lanes = _Lanes()
+
+
+def _holds_rows(array: Any) -> bool:
+    return isinstance(array, types.Array) and array.dtype == types.float64 and array.layout == "C"
+
+
+def _row_pointer(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+    row = context.cast(builder, arguments[1], signature.args[1], types.intp)
+    first = builder.gep(data, [builder.mul(row, row.type(4))])
+    return builder.bitcast(first, _VECTOR.as_pointer())
+
+
+def _as_vector(builder: Any, value: Any) -> Any:
+    if value.type == _VECTOR:
+        return value
+    single = builder.insert_element(_VECTOR(None), value, _LANE(0))
+    return builder.shuffle_vector(single, single, ir.VectorType(_LANE, 4)(None))
+
+
+@intrinsic
+def zeros(typing_context: Any) -> Any:
+    """Four zeros."""
+    return _lanes(), lambda *_: _VECTOR(None)
+
+
+@intrinsic
+def load(typing_context: Any, array: Any, row: Any) -> Any:
+    """The `row`-th four floats of a contiguous array. Bounds are not checked."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.load(_row_pointer(context, builder, signature, arguments), align=8, typ=_VECTOR)
+
+    return (_lanes(array, row), generate) if _holds_rows(array) else None
+
+
+@intrinsic
+def store(typing_context: Any, array: Any, row: Any, value: Any) -> Any:
+    """Overwrite the `row`-th four floats of a contiguous array. Bounds are not checked."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        builder.store(arguments[2], _row_pointer(context, builder, signature, arguments), align=8)
+
+    return (types.void(array, row, _lanes), generate) if _holds_rows(array) else None
+
+
+@intrinsic
+def add(typing_context: Any, array: Any, row: Any, value: Any) -> Any:
+    """Add to the `row`-th four floats of a contiguous array. Bounds are not checked."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        pointer = _row_pointer(context, builder, signature, arguments)
+        builder.store(
+            builder.fadd(builder.load(pointer, align=8, typ=_VECTOR), arguments[2]), pointer, align=8
+        )
+
+    return (types.void(array, row, _lanes), generate) if _holds_rows(array) else None
+
+
+@intrinsic
+def total(typing_context: Any, value: Any) -> Any:
+    """The sum of the four lanes."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        a, b, c, d = (builder.extract_element(arguments[0], _LANE(lane)) for lane in range(4))
+        return builder.fadd(builder.fadd(a, c), builder.fadd(b, d))
+
+    return types.float64(_lanes), generate
+
+
+@intrinsic
+def multiply_add(typing_context: Any, value: Any, factor: Any, addend: Any) -> Any:
+    """Return value * factor + addend in one instruction, even where the product has other uses."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        function_type = ir.FunctionType(_VECTOR, [_VECTOR] * 3)
+        function = cgutils.get_or_insert_function(builder.module, function_type, "llvm.fmuladd.v4f64")
+        return builder.call(function, [_as_vector(builder, argument) for argument in arguments])
+
+    return _lanes(_lanes, types.float64, _lanes), generate
+
+
+def _define(operators: tuple[Callable[..., Any], ...], instruction: str) -> None:
+    """Let an arithmetic operator work lane by lane, with a float standing for four copies."""
+
+    @intrinsic
+    def apply(typing_context: Any, left: Any, right: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            vectors = [_as_vector(builder, value) for value in arguments]
+            return getattr(builder, instruction)(*vectors, flags=("contract",))
+
+        return _lanes(left, right), generate
+
+    def implementation(left, right):  # type: ignore[no-untyped-def]  # Numba compares the signatures
+        if _lanes in (left, right) and {left, right} <= {_lanes, types.float64}:
+            return lambda left, right: apply(left, right)
+        return None
+
+    for symbol in operators:
+        overload(symbol, inline="always")(implementation)
+
+
+_define((operator.add, operator.iadd), "fadd")
+_define((operator.sub, operator.isub), "fsub")
+_define((operator.mul, operator.imul), "fmul")

@@ -1,0 +1,83 @@
+"""The log-likelihood and its gradient, by name."""
+
+from collections.abc import Mapping
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+
+from bayeshawkes.base.kinds import Floats
+from bayeshawkes.base.threads import map_threads
+from bayeshawkes.events import Events
+from bayeshawkes.process.model import ModelLike, as_model
+from bayeshawkes.process.recursion import score_blocks
+from bayeshawkes.process.structure import Structure
+from bayeshawkes.process.timeline import DAY, Timeline, timeline_of
+
+
+def score_timeline(timeline: Timeline, structure: Structure, values: Floats) -> tuple[Floats, Floats]:
+    """The log-likelihood of each block, and its gradient as [day, parameter].
+
+    `values` is [parameter], or [day, parameter] where days differ.
+    """
+    days = int(timeline.blocks[-1, DAY]) + 1
+    tables = np.broadcast_to(structure.table(values), (days, *structure.index.shape)).copy()
+    scores, gradients = np.zeros((2, len(timeline.blocks))), np.zeros_like(tables)
+    rows = timeline.arrays[:3]
+
+    def score_day(task: tuple[slice, int]) -> None:
+        day, side = task
+        blocks = (timeline.blocks[day], timeline.exposures[day])
+        score_blocks(tables, structure.layout.timescales, *rows, *blocks, side, scores[side, day], gradients)
+
+    edges = np.searchsorted(timeline.blocks[:, DAY], np.arange(days + 1))
+    tasks = [(slice(*span), side) for span in pairwise(edges) for side in range(2)]
+    map_threads(score_day, tasks, len(timeline.durations))
+    by_parameter = np.zeros((days, len(structure.parameters) + 1))
+    np.add.at(by_parameter, (slice(None), structure.index), gradients)
+    return scores.sum(axis=0), by_parameter[:, :-1]
+
+
+def log_likelihood_and_gradient(
+    events: Events, params: Mapping[str, float], model: ModelLike = "flocking"
+) -> tuple[float, pd.Series]:
+    """The log-likelihood with its exact gradient, decays included, in one O(N) pass.
+
+    Parameters
+    ----------
+    events : Events
+    params : mapping
+        A value for each parameter by name; all are rates per second.
+    model : str, path or Model
+
+    Returns
+    -------
+    value : float
+        The total over days. It is minus infinity if the parameters call an event impossible.
+    gradient : pandas.Series
+        Its derivative in each parameter, by name.
+    """
+    model = as_model(model)
+    structure = model._structure
+    scores, gradients = score_timeline(
+        timeline_of(events, model._starts), structure, structure.values(params)
+    )
+    return float(scores.sum()), pd.Series(gradients.sum(axis=0), structure.names, name="gradient")
+
+
+def log_likelihood(events: Events, params: Mapping[str, float], model: ModelLike = "flocking") -> float:
+    """The log-likelihood of events, in total over days.
+
+    Parameters
+    ----------
+    events : Events
+    params : mapping
+        A value for each parameter by name; all are rates per second.
+    model : str, path or Model
+
+    Returns
+    -------
+    float
+        Minus infinity if the parameters call an event impossible.
+    """
+    return log_likelihood_and_gradient(events, params, model)[0]

@@ -1,0 +1,174 @@
+"""Days laid out as the rows that the recursion walks.
+
+A row is a span of time in one regime and one period of the day, and may end in an event. Days
+follow one another after an endless unobserved row, which empties every memory.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+
+from bayeshawkes.base.clock import clock_label, parse_clock, seconds_until, time_of_day
+from bayeshawkes.base.day import Day
+from bayeshawkes.base.errors import InputError
+from bayeshawkes.base.kinds import OTHER, Floats, Ints
+from bayeshawkes.events import Events, check_events
+from bayeshawkes.process.cells import CELL_KIND, CELL_REGIME, UNOBSERVED
+from bayeshawkes.process.compiling import kernel
+
+BLOCK_ROWS = 512  # few enough that a block's buffers stay in cache, and for sum_of_logs
+NO_EVENT = 4
+_ENDLESS = 1e150  # seconds; its square is still finite
+
+# A row's code is 5 * regime + kind. These tables give what the loops need without a branch.
+CODE_REGIME, CODE_KIND = np.divmod(np.arange(15), 5)
+IMPULSE = np.eye(5)[CODE_KIND, :4].copy()
+IN_REGIME = np.eye(3)[CODE_REGIME, :2].copy()
+CODE_CELL = np.full(15, 6)  # 3 * side + cell, or 6 for a row that ends in no event
+CODE_CELL[5 * CELL_REGIME + CELL_KIND] = np.arange(6).reshape(2, 3)
+
+# Columns of the block table. The seven from CELL_EDGES on bound each cell's part of `order`.
+FIRST, STOP, DAY, PERIOD, CELL_EDGES = range(5)
+
+
+@dataclass(frozen=True, eq=False)
+class Timeline:
+    """Rows, and blocks of rows that share a day and a period."""
+
+    durations: Floats  # [row], seconds
+    codes: Ints  # [row]
+    order: Ints  # [row]: each block's own row numbers, sorted by the cell of their event
+    blocks: Ints  # [block, column]
+    exposures: Floats  # [block, regime], observed seconds
+    ends: Floats  # [row], seconds from its day's start
+
+    @property
+    def arrays(self) -> tuple[Floats, Ints, Ints, Ints, Floats]:
+        """What the likelihood kernel reads."""
+        return self.durations, self.codes, self.order, self.blocks, self.exposures
+
+    def per_row(self, column: int) -> Ints:
+        """A column of the block table, repeated for each row."""
+        return np.repeat(self.blocks[:, column], self.blocks[:, STOP] - self.blocks[:, FIRST])
+
+    @property
+    def block_counts(self) -> Ints:
+        """Events in each block."""
+        return self.blocks[:, -1] - self.blocks[:, CELL_EDGES]
+
+
+def period_schedule(day: Day, starts: Sequence[str]) -> tuple[Floats, Ints]:
+    """The seconds at which the period of the day changes, and the period before, between and after."""
+    if not starts:
+        return np.empty(0), np.zeros(1, int)
+    if day.start is None:
+        raise InputError(
+            "Time-of-day baselines need the clock at the window's start. Pass start=, such as start='10:00'."
+        )
+    readings = [parse_clock(start) for start in starts]
+    if time_of_day(day.start) < readings[0]:
+        opening = clock_label(time_of_day(day.start))
+        raise InputError(
+            f"The window opens at {opening}, before the first period of the day ({starts[0]}). "
+            f"Add '{opening[:5]}' to time_of_day."
+        )
+    dates = range(int(day.horizon / pd.Timedelta(days=1).total_seconds()) + 2)
+    edges = np.array([seconds_until(day.start, reading, date) for date in dates for reading in readings])
+    periods = np.arange(len(edges)) % len(starts)
+    inside = (edges > 0) & (edges < day.horizon)
+    return edges[inside], np.append(periods[edges <= 0][-1], periods[inside])
+
+
+def _day_rows(day: Day, marks: Floats) -> tuple[Floats, Ints]:
+    """Each row's end and code, with an eventless row ending at every mark."""
+    places = np.searchsorted(day.times, marks)
+    ends = np.concatenate([np.insert(day.times, places, marks), [day.horizon]])
+    kinds = np.where(day.kinds == OTHER, np.int8(NO_EVENT), day.kinds)
+    kinds = np.concatenate([np.insert(kinds, places, NO_EVENT), np.int8([NO_EVENT])]).view(np.uint8)
+    wide = (day.spreads > 1).view(np.uint8)
+    regimes = np.insert(wide, places, wide[places])
+    for begin, end in day.unobserved:
+        regimes[np.searchsorted(ends, begin, "right") : np.searchsorted(ends, end) + 1] = UNOBSERVED
+    return ends, 5 * regimes + kinds
+
+
+@kernel()
+def _sort_blocks(durations: Floats, codes: Ints, blocks: Ints, order: Ints, exposures: Floats) -> None:
+    """Fill in each block's order, cell edges and exposures."""
+    for b in range(len(blocks)):
+        first, stop = blocks[b, FIRST], blocks[b, STOP]
+        cursors = np.zeros(8, np.int64)
+        for row in range(first, stop):
+            cursors[CODE_CELL[codes[row]] + 1] += 1
+            for regime in range(2):
+                exposures[b, regime] += durations[row] * IN_REGIME[codes[row], regime]
+        for cell in range(7):
+            cursors[cell + 1] += cursors[cell]
+            blocks[b, CELL_EDGES + cell] = cursors[cell]
+        for row in range(first, stop):
+            cell = CODE_CELL[codes[row]]
+            order[first + cursors[cell]] = row - first
+            cursors[cell] += 1
+
+
+def build_timeline(
+    days: Sequence[Day], starts: Sequence[str], cuts: Sequence[Floats] | None = None
+) -> Timeline:
+    """Lay out `days` for periods that begin at `starts`; a block also ends at each day's `cuts`."""
+    durations, codes, ends, blocks = [], [], [], []
+    offset = 0
+    for number, day in enumerate(days):
+        edges, periods = period_schedule(day, starts)
+        breaks = np.union1d(edges, [] if cuts is None else cuts[number])
+        day_ends, day_codes = _day_rows(day, np.union1d(breaks, day.unobserved))
+        durations += [day_ends[:1], np.diff(day_ends), np.array([_ENDLESS])]
+        codes += [day_codes, np.uint8([5 * UNOBSERVED + NO_EVENT])]
+        ends += [day_ends, day_ends[-1:]]
+        bounds = offset + np.concatenate([[0], np.searchsorted(day_ends, breaks) + 1, [len(day_ends) + 1]])
+        stretch_periods = periods[np.searchsorted(edges, np.append(0.0, breaks), "right")]
+        for (first, stop), period in zip(pairwise(bounds), stretch_periods, strict=True):
+            firsts = np.arange(first, stop, BLOCK_ROWS)
+            table = np.zeros((len(firsts), CELL_EDGES + 7), np.int64)
+            table[:, FIRST], table[:, STOP] = firsts, np.minimum(firsts + BLOCK_ROWS, stop)
+            table[:, DAY], table[:, PERIOD] = number, period
+            blocks.append(table)
+        offset = bounds[-1]
+    timeline = Timeline(
+        durations=np.concatenate(durations),
+        codes=np.concatenate(codes),
+        order=np.empty(offset, np.uint16),
+        blocks=np.concatenate(blocks),
+        exposures=np.zeros((sum(map(len, blocks)), 2)),
+        ends=np.concatenate(ends),
+    )
+    _sort_blocks(timeline.durations, timeline.codes, timeline.blocks, timeline.order, timeline.exposures)
+    return timeline
+
+
+def timeline_of(events: Events, starts: tuple[str, ...]) -> Timeline:
+    """The events' timeline, built once for each set of periods."""
+    if starts not in check_events(events)._timelines:
+        events._timelines[starts] = build_timeline(events._days, starts)
+    return events._timelines[starts]
+
+
+class TimeBlocks:
+    """Each day from `after` seconds on, cut into `count` equal spans, for sums by span."""
+
+    def __init__(self, events: Events, starts: Sequence[str], count: int, after: float = 0.0) -> None:
+        cuts = [np.linspace(after, day.horizon, count + 1)[0 if after else 1 : -1] for day in events._days]
+        self.timeline = build_timeline(events._days, starts, cuts)
+        days, ends = self.timeline.blocks[:, DAY], self.timeline.ends[self.timeline.blocks[:, STOP] - 1]
+        spans = np.concatenate([np.searchsorted(cut, ends[days == d]) for d, cut in enumerate(cuts)]) - bool(
+            after
+        )
+        self._kept, self._spans, self._size = spans >= 0, days * count + spans, len(cuts) * count
+        self.counts = self.gather(self.timeline.block_counts[None])[0].astype(int)
+        self.observed = self.gather(self.timeline.exposures.sum(axis=1)[None])[0] > 0
+
+    def gather(self, values: np.ndarray) -> Floats:
+        """Sum values [draw, block of the timeline] into [draw, span]."""
+        return np.array([np.bincount(self._spans[self._kept], row[self._kept], self._size) for row in values])

@@ -1,0 +1,187 @@
+"""Exact simulation of any model, from an empty history or onward from observed events."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from bayeshawkes.base.clock import parse_clock
+from bayeshawkes.base.day import Day
+from bayeshawkes.base.errors import InputError, check_count, check_number
+from bayeshawkes.base.kinds import BID_STEP, SPREAD_STEP, Floats, Ints
+from bayeshawkes.events import Events, check_events
+from bayeshawkes.process.branching import spectral_radii
+from bayeshawkes.process.cells import KIND_SIDE, TIGHT, WIDE, Cells, by_kind
+from bayeshawkes.process.intensity import Trajectory
+from bayeshawkes.process.model import Model, ModelLike, as_model
+from bayeshawkes.process.thinning import thin
+from bayeshawkes.process.timeline import period_schedule, timeline_of
+
+__all__ = ["simulate"]
+
+Seed: TypeAlias = "int | np.random.SeedSequence | np.random.Generator | None"
+
+MAX_EVENTS = 20_000_000
+_BATCH = 1 << 16
+
+
+class RunawayError(InputError):
+    """A path passed the cap on events."""
+
+
+def generator(seed: Seed) -> np.random.Generator:
+    """The random generator for a seed, or the generator itself."""
+    try:
+        return np.random.default_rng(seed)
+    except (TypeError, ValueError) as error:
+        raise InputError(
+            f"seed must be a whole number of at least 0, or a Generator, not {seed!r}."
+        ) from error
+
+
+def _draw_events(
+    cells: Cells, starts: Sequence[str], frame: Day, rng: np.random.Generator, cap: int, excitation: Floats
+) -> tuple[Floats, Ints]:
+    baselines = by_kind(cells.baselines).transpose(2, 0, 1).copy()
+    jumps, decays = by_kind(cells.jumps).transpose(3, 2, 0, 1).copy(), cells.decays.copy()
+    edges, periods = period_schedule(frame, starts)
+    times, kinds = [np.empty(0)], [np.empty(0, np.int8)]
+    now, spread, drawn = 0.0, int(frame.spreads[0]), 0
+    for end in np.union1d(np.append(edges, frame.horizon), frame.unobserved):
+        if np.searchsorted(frame.unobserved.ravel(), end) % 2:  # nothing happens, but memories decay
+            excitation *= np.exp(-decays[KIND_SIDE].T * (end - now))[:, None, :]
+            now = float(end)
+        baseline = baselines[periods[np.searchsorted(edges, end)]]
+        while now < end:
+            room = min(_BATCH, cap + 1 - drawn)
+            batch = np.empty(room), np.empty(room, np.int8)
+            count, spread, now = thin(rng, baseline, jumps, decays, excitation, spread, now, end, *batch)
+            times.append(batch[0][:count])
+            kinds.append(batch[1][:count])
+            drawn += count
+            if drawn > cap:
+                raise RunawayError(
+                    f"The path passed the cap of {cap:,} events after {now:.4g} of {frame.horizon:g} seconds "
+                    f"(overall spectral radius {spectral_radii(cells)[0]:.3g}; above 1 activity can run away). "
+                    "Shorten the horizon, lower the jumps, or raise max_events=."
+                )
+    return np.concatenate(times), np.concatenate(kinds)
+
+
+def simulate_day(
+    model: Model,
+    values: Floats,
+    frame: Day,
+    rng: np.random.Generator,
+    cap: int,
+    excitation: Floats | None = None,
+) -> Day:
+    """A day with the window, clock, unobserved intervals and first quote of `frame`."""
+    state = np.zeros((model._timescales, 2, 4)) if excitation is None else excitation
+    times, kinds = _draw_events(model._structure.cells(values), model._starts, frame, rng, cap, state)
+
+    def path(first: int, steps: np.ndarray) -> np.ndarray:
+        states = np.empty(len(kinds) + 1, np.int64)
+        states[0] = first
+        np.take(steps, kinds, out=states[1:], mode="clip")
+        return np.cumsum(states, out=states)
+
+    bids = None if frame.bids is None else path(frame.bids[0], BID_STEP)
+    spreads = path(frame.spreads[0], SPREAD_STEP)
+    return replace(
+        frame, times=times, kinds=kinds, spreads=spreads, bids=bids, locked=None, reading=None, simulated=True
+    )
+
+
+def replicate(events: Events, model: Model, values: Floats, rng: np.random.Generator) -> Events:
+    """New days in the windows of `events`, from values [parameter] or [day, parameter].
+
+    A path counts as a runaway at fifty times the busiest day's events, and no sooner than 100,000.
+    """
+    cap = max(50 * max(len(day.times) for day in events._days), 100_000)
+    by_day = np.broadcast_to(values, (len(events._days), values.shape[-1]))
+    return Events(
+        [simulate_day(model, v, day, rng, cap) for v, day in zip(by_day, events._days, strict=True)]
+    )
+
+
+def simulate(
+    params: Mapping[str, float],
+    horizon: float,
+    model: ModelLike = "flocking",
+    seed: Seed = None,
+    history: Events | None = None,
+    *,
+    start: Any = None,
+    spread: int | None = None,
+    bid: float | None = None,
+    tick: float | None = None,
+    max_events: int = MAX_EVENTS,
+) -> Events:
+    """Simulate one path exactly, by thinning.
+
+    Parameters
+    ----------
+    params : mapping
+        A value for each parameter by name; all are rates per second. A spectral radius above
+        one is allowed.
+    horizon : float
+        The path's duration in seconds, also after a history.
+    model : str, path or Model
+    seed : int or numpy.random.Generator, optional
+    history : Events, optional
+        Go on from the end of its last day, with that day's memories, clock and quote.
+    start : str or datetime, optional
+        The clock at the start. With time-of-day baselines the default is the first period's start.
+    spread : int, optional
+        The first spread in ticks; 1 by default.
+    bid, tick : float, optional
+        The first bid and the price step; 100 and 0.01 by default.
+    max_events : int
+        A path that passes this many events is an error.
+
+    Returns
+    -------
+    Events
+        The new events only, timed from the path's start. ``.prices`` holds the bid and ask paths.
+
+    Raises
+    ------
+    InputError
+        If the path runs away; it is never cut short silently.
+    """
+    model = as_model(model)
+    values = model._structure.values(params)
+    horizon = check_number("horizon (seconds)", horizon, above=0)
+    excitation = None
+    if history is None:
+        tick = check_number("tick", 0.01 if tick is None else tick, above=0)
+        bids = np.array([round(check_number("bid", 100 if bid is None else bid) / tick)])
+        spreads = np.array([check_count("spread (ticks)", 1 if spread is None else spread)])
+        start = model._starts[0] if start is None and model._starts else start
+        clock = None if start is None else parse_clock(start)
+        frame = Day(np.empty(0), np.empty(0, np.int8), spreads, horizon, clock, bids=bids, tick=tick)
+    elif any(option is not None for option in (start, spread, bid, tick)):
+        raise InputError("A history sets the start, spread, bid and tick. Leave those out, or the history.")
+    else:
+        latest = check_events(history).days[-1]
+        past = latest._days[0]
+        trajectory = Trajectory(timeline_of(latest, model._starts), model._structure.cells(values))
+        end = np.array([past.horizon])
+        regimes = [trajectory.excitation(trajectory.rows_after(end), end, g)[0] for g in (TIGHT, WIDE)]
+        excitation = np.ascontiguousarray(np.stack(regimes, axis=1))
+        clock = None if past.start is None else past.start + pd.Timedelta(seconds=past.horizon)
+        last_bid = None if past.bids is None else past.bids[-1:]
+        frame = Day(
+            np.empty(0),
+            np.empty(0, np.int8),
+            past.spreads[-1:],
+            horizon,
+            clock,
+            bids=last_bid,
+            tick=past.tick,
+        )
+    cap = check_count("max_events", max_events)
+    return Events([simulate_day(model, values, frame, generator(seed), cap, excitation)])
