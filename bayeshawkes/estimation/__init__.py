@@ -1,0 +1,1 @@
+"""Global maximum likelihood, standard errors, model comparison and the bootstrap."""

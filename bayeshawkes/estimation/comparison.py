@@ -1,0 +1,175 @@
+"""Information criteria and likelihood-ratio tests."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, TypeVar
+
+import numpy as np
+import pandas as pd
+from scipy.special import chdtrc
+
+from bayeshawkes.base.display import Readable
+from bayeshawkes.base.errors import InputError, warn
+from bayeshawkes.estimation.bootstrap import bootstrap_pvalue
+from bayeshawkes.estimation.fit import Fit
+from bayeshawkes.estimation.mle import maximise_likelihood
+from bayeshawkes.estimation.nesting import is_nested
+from bayeshawkes.estimation.result import Result
+from bayeshawkes.events import Events
+from bayeshawkes.process.model import Model
+from bayeshawkes.simulation import Seed
+
+AnyResult = TypeVar("AnyResult", bound=Result)
+
+
+def labelled(results: Any, kind: type[AnyResult]) -> dict[str, AnyResult]:
+    """One result, a sequence of them or a mapping, as a mapping with distinct labels."""
+    if isinstance(results, Mapping):
+        pairs = list(results.items())
+    else:
+        listed = results if isinstance(results, Iterable) else [results]
+        pairs = [(getattr(result, "_label", ""), result) for result in listed]
+    if not pairs or not all(isinstance(result, kind) for _, result in pairs):
+        makers = "fit_mle or fit_map" if kind is Fit else "fit_mle, fit_map or sample"
+        raise InputError(f"Expected one or more results of {makers}, in a list or a mapping.")
+    named: dict[str, AnyResult] = {}
+    for position, (label, result) in enumerate(pairs, 1):
+        named[f"{label} #{position}" if label in named else label] = result
+    return named
+
+
+def _check_same_data(fits: Iterable[Fit]) -> None:
+    if len({fit.events for fit in fits}) > 1:
+        raise InputError(
+            "These are fits to different data, so their likelihoods cannot be compared. Fit every model to "
+            "the same Events."
+        )
+
+
+def compare(fits: Iterable[Fit] | Mapping[str, Fit]) -> pd.DataFrame:
+    """Compare fits to the same events.
+
+    Parameters
+    ----------
+    fits : sequence of Fit, or mapping from label to Fit
+
+    Returns
+    -------
+    pandas.DataFrame
+        One row for each fit, in the order given: ``parameters`` (free ones), ``loglik``, ``aic``,
+        ``bic``, ``delta_aic`` and ``delta_bic`` (zero for the best), ``converged``.
+    """
+    named = labelled(fits, Fit)
+    _check_same_data(named.values())
+    rows = [(fit._free_count, fit.loglik, fit.aic, fit.bic) for fit in named.values()]
+    table = pd.DataFrame(rows, pd.Index(named, name="model"), ["parameters", "loglik", "aic", "bic"])
+    for criterion in ("aic", "bic"):
+        table[f"delta_{criterion}"] = table[criterion] - table[criterion].min()
+    return table.assign(converged=[fit.converged for fit in named.values()])
+
+
+@dataclass(frozen=True, repr=False)
+class LikelihoodRatioTest(Readable):
+    """The result of `lr_test`.
+
+    Attributes
+    ----------
+    null, full : str
+        The models' names.
+    statistic : float
+        Twice the gain in log-likelihood.
+    df : int
+        The difference in free parameters.
+    pvalue : float
+        From the chi-square distribution. NaN between different numbers of timescales.
+    bootstrap_pvalue : float
+        From the parametric bootstrap. NaN unless asked for.
+    note : str
+        How far the chi-square p-value can be trusted.
+    """
+
+    null: str
+    full: str
+    statistic: float
+    df: int
+    pvalue: float
+    bootstrap_pvalue: float
+    note: str
+
+    def _display(self) -> tuple[str, pd.DataFrame, list[str]]:
+        figures = {name: [getattr(self, name)] for name in ("statistic", "df", "pvalue", "bootstrap_pvalue")}
+        table = pd.DataFrame(figures, [f"{self.null} against {self.full}"]).dropna(axis=1)
+        return "Likelihood-ratio test", table, [self.note]
+
+
+def _statistic(null: Model, full: Model, events: Events) -> float:
+    return 2 * (maximise_likelihood(events, full).loglik - maximise_likelihood(events, null).loglik)
+
+
+def lr_test(
+    null_fit: Fit,
+    full_fit: Fit,
+    *,
+    bootstrap: int = 0,
+    seed: Seed = None,
+    workers: int | None = None,
+    client: Any = None,
+) -> LikelihoodRatioTest:
+    """Test a model against one that contains it.
+
+    Parameters
+    ----------
+    null_fit, full_fit : Fit
+        Maximum-likelihood fits to the same events.
+    bootstrap : int
+        Data sets to simulate from the null fit and refit, for a calibrated p-value.
+    seed : int or numpy.random.Generator, optional
+    workers : int, optional
+        Local processes for the bootstrap; by default one for each core.
+    client : distributed.Client, optional
+        A Dask cluster to use instead.
+
+    Returns
+    -------
+    LikelihoodRatioTest
+        With ``statistic``, ``df``, ``pvalue`` and ``bootstrap_pvalue``.
+    """
+    fits = labelled([null_fit, full_fit], Fit).values()
+    _check_same_data(fits)
+    if not all(fit._maximises_likelihood for fit in fits):
+        raise InputError(
+            "A likelihood-ratio test needs maxima of the likelihood. Use fit_mle, not a MAP with priors."
+        )
+    null, full = null_fit.model, full_fit.model
+    df = full_fit._free_count - null_fit._free_count
+    if df <= 0 or not is_nested(null, full):
+        cure = (
+            "Swap the two: the smaller comes first."
+            if df < 0 and is_nested(full, null)
+            else "Compare by AIC or BIC."
+        )
+        raise InputError(f"{null.name} is not nested in {full.name} as a restriction of it. {cure}")
+
+    statistic = 2 * (full_fit.loglik - null_fit.loglik)
+    if statistic < -1e-4 or not (null_fit.converged and full_fit.converged):
+        warn(
+            f"A fit stopped short of its maximum, so the test of {null.name} against {full.name} is unreliable."
+        )
+    else:
+        statistic = max(statistic, 0.0)  # equal maxima can differ by the solver's tolerance
+    if null._timescales == full._timescales:
+        pvalue = float(chdtrc(df, max(statistic, 0.0)))
+        note = (
+            "The chi-square p-value is inexact, and usually conservative, where the null puts a coefficient "
+            "at zero. The bootstrap gives a calibrated one."
+        )
+    else:
+        pvalue, note = np.nan, "The chi-square distribution does not apply to timescales. Use the bootstrap."
+    calibrated = np.nan
+    if bootstrap:
+        refit = partial(_statistic, null, full)
+        calibrated = float(
+            bootstrap_pvalue(null_fit, refit, statistic, bootstrap, seed, workers=workers, client=client)
+        )
+    return LikelihoodRatioTest(null_fit._label, full_fit._label, statistic, df, pvalue, calibrated, note)

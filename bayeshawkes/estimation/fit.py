@@ -1,0 +1,235 @@
+"""Fit: a point estimate with its standard errors and what to know before trusting it."""
+
+import math
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from bayeshawkes.base import storage
+from bayeshawkes.base.display import format_value
+from bayeshawkes.base.kinds import Floats
+from bayeshawkes.estimation.result import Result
+from bayeshawkes.estimation.search import resolvable_decays
+from bayeshawkes.estimation.uncertainty import clustered_errors, upper_bound
+from bayeshawkes.events import Events
+from bayeshawkes.process.design import side_designs
+from bayeshawkes.process.likelihood import score_timeline
+from bayeshawkes.process.model import Model
+from bayeshawkes.process.priors import FLAT, prior_of
+from bayeshawkes.process.timeline import timeline_of
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+ESTIMATED, FIXED, AT_ZERO, AT_EDGE, UNIDENTIFIED = (
+    "",
+    "fixed",
+    "at zero",
+    "at edge of range",
+    "not identified",
+)
+DAYS_FOR_CLUSTERING = 10
+PROFILE_COLUMNS = ["decay", "beta", "loglik", "peak"]
+
+
+def parameter_status(
+    model: Model, values: Floats, exposure: Floats, at_edge: Sequence[int] = ()
+) -> list[str]:
+    """Say of each parameter whether it is an ordinary interior estimate, and if not, why."""
+    structure = model._structure
+    active = (structure.families == "alpha") & (values * exposure > 0)
+    status = []
+    for i, parameter in enumerate(structure.parameters):
+        if parameter.fixed is not None:
+            status.append(FIXED)
+        elif parameter.family == "beta":
+            used = active[structure.decay_of == i].any()
+            status.append(UNIDENTIFIED if not used else AT_EDGE if i in at_edge else ESTIMATED)
+        else:
+            status.append(UNIDENTIFIED if exposure[i] == 0 else AT_ZERO if values[i] == 0 else ESTIMATED)
+    return status
+
+
+class Fit(Result):
+    """A maximum-likelihood or maximum-a-posteriori fit, from `fit_mle` or `fit_map`.
+
+    Attributes
+    ----------
+    model : Model
+    events : Events
+        What it was fitted to.
+    method : str
+        ``"mle"`` or ``"map"``.
+    params, stderr : pandas.Series
+        Estimates and standard errors by name, per second. A standard error is NaN where the
+        parameter is fixed, at zero, at the edge of its range or not identified.
+    loglik, aic, bic : float
+        Totals; BIC counts the scored events.
+    converged : bool
+    profile : pandas.DataFrame
+        For an MLE, the log-likelihood along each free decay (``decay``, ``beta``, ``loglik``),
+        with ``peak`` marking the refined peaks.
+    warnings : list of str
+        What needs care, in plain words.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        events: Events,
+        *,
+        method: str,
+        values: Floats,
+        cov: Floats,
+        status: Sequence[str],
+        loglik: float,
+        converged: bool,
+        profile: pd.DataFrame | None = None,
+    ) -> None:
+        super().__init__(model, events, values[None, :])
+        self.method, self.loglik, self.converged = method, float(loglik), bool(converged)
+        self.profile = pd.DataFrame(columns=PROFILE_COLUMNS) if profile is None else profile
+        self._cov = cov
+        self._status = [
+            UNIDENTIFIED if state == ESTIMATED and np.isnan(variance) else state
+            for state, variance in zip(status, cov.diagonal(), strict=True)
+        ]
+        self.warnings = self._find_warnings()
+
+    @property
+    def stderr(self) -> pd.Series:
+        """Standard errors by name, per second."""
+        return pd.Series(np.sqrt(self._cov.diagonal()), self.model.parameters, name="stderr")
+
+    @property
+    def _free_count(self) -> int:
+        return len(self.model._structure.free)
+
+    @property
+    def aic(self) -> float:
+        """Akaike's criterion; lower is better."""
+        return 2 * self._free_count - 2 * self.loglik
+
+    @property
+    def bic(self) -> float:
+        """The Bayesian information criterion; lower is better."""
+        return self._free_count * math.log(len(self.events)) - 2 * self.loglik
+
+    @property
+    def peaks(self) -> pd.DataFrame:
+        """Every peak along each decay, highest first: ``decay``, ``beta`` (per second), ``loglik``."""
+        found = self.profile[self.profile["peak"].astype(bool)].drop(columns="peak")
+        return found.sort_values(["decay", "loglik"], ascending=[True, False], ignore_index=True)
+
+    @property
+    def _maximises_likelihood(self) -> bool:
+        structure = self.model._structure
+        return self.method == "mle" or all(
+            prior_of(self.model._priors, structure.parameters[i]) == FLAT for i in structure.free
+        )
+
+    @property
+    def _label(self) -> str:
+        return self.model.name if self.method == "mle" else f"{self.model.name} (MAP)"
+
+    def _named(self, state: str) -> str:
+        return ", ".join(
+            n for n, own in zip(self.model.parameters, self._status, strict=True) if own == state
+        )
+
+    def _find_warnings(self) -> list[str]:
+        found = []
+        if not self.converged:
+            found.append(f"The fit of {self._label} did not converge. Try fewer parameters, or more events.")
+        if names := self._named(AT_EDGE):
+            found.append(
+                f"In {self._label}, {names} ended at the edge of the range that the data can resolve, so it "
+                "is a bound and not an estimate. At the slow edge it stands for a trend through the day."
+            )
+        return found
+
+    @cached_property
+    def _upper_bounds(self) -> Floats:
+        bounds = np.full(len(self._status), np.nan)
+        if self._maximises_likelihood:
+            structure, resolvable = self.model._structure, resolvable_decays(self.events)
+            designs = side_designs(self.events, self.model)
+            for i in np.flatnonzero(np.array(self._status) == AT_ZERO):
+                design = designs[structure.parameters[i].side]
+                bounds[i] = upper_bound(design, structure, self._values, i, resolvable)
+        return bounds
+
+    def summary(self) -> pd.DataFrame:
+        """One row for each parameter. All numbers are per second.
+
+        Returns
+        -------
+        pandas.DataFrame
+            ``estimate``; ``stderr``; with ten days or more, ``stderr_by_day``, clustered by day;
+            ``upper_95``, the one-sided profile-likelihood bound of an estimate at zero; ``note``.
+        """
+        table = pd.DataFrame({"estimate": self.params, "stderr": self.stderr}).rename_axis("parameter")
+        if len(self.events._days) >= DAYS_FOR_CLUSTERING:
+            timeline = timeline_of(self.events, self.model._starts)
+            gradients = score_timeline(timeline, self.model._structure, self._values)[1]
+            table["stderr_by_day"] = clustered_errors(self._cov, gradients)
+        table["upper_95"] = self._upper_bounds
+        clock = np.where(self._clock_limited(), "partly measures the clock", "")
+        table["note"] = ["; ".join(filter(None, notes)) for notes in zip(self._status, clock, strict=True)]
+        return table
+
+    def _notes(self) -> list[str]:
+        notes = self.warnings + self._clock_notes()
+        for decay, peaks in self.peaks.groupby("decay"):
+            if len(peaks) > 1:
+                lower = [
+                    f"{format_value(beta)} ({format_value(peaks['loglik'].iloc[0] - loglik)} lower)"
+                    for beta, loglik in zip(peaks["beta"][1:], peaks["loglik"][1:], strict=True)
+                ]
+                notes.append(f"The log-likelihood has other peaks along {decay}, at {', '.join(lower)}.")
+        if self.model._timescales > 1 and self.method == "mle":
+            notes.append("With several timescales the maximum comes from a search, with no guarantee.")
+        if 1 < len(self.events._days) < DAYS_FOR_CLUSTERING:
+            notes.append(
+                "The standard errors assume that all days are alike. Errors clustered by day need "
+                f"{DAYS_FOR_CLUSTERING} days; with fewer, use a hierarchical posterior."
+            )
+        return notes
+
+    def _display(self) -> tuple[str, pd.DataFrame, list[str]]:
+        title = (
+            f"{self.method.upper()} of {self.model.name} on {self.events._description}: log-likelihood "
+            f"{self.loglik:.3f}, AIC {self.aic:.1f}, BIC {self.bic:.1f}. Rates are per second."
+        )
+        return title, self.summary(), self._notes()
+
+    def save(self, path: storage.PathLike) -> None:
+        """Write the fit, with its model and events, to a NetCDF file that `load` opens.
+
+        Parameters
+        ----------
+        path : str or path
+            An existing file is replaced only once the new one is whole.
+        """
+        import xarray as xr
+
+        arrays = {"estimate": ("parameter", self._values), "cov": (("parameter", "other"), self._cov)}
+        details = {
+            "model": self.model.to_dict(),
+            "method": self.method,
+            "status": self._status,
+            "loglik": self.loglik,
+            "converged": self.converged,
+            "profile": self.profile.to_dict("list"),
+        }
+        estimates = xr.Dataset(arrays, {"parameter": self.model.parameters})
+        storage.save(path, "fit", self.events._days, details, {"estimates": estimates})
+
+    @classmethod
+    def _restore(cls, events: Events, details: dict[str, Any], groups: "Mapping[str, xr.Dataset]") -> "Fit":
+        model, profile = Model(**details.pop("model")), pd.DataFrame(details.pop("profile"))
+        values, cov = (groups["estimates"][name].values for name in ("estimate", "cov"))
+        return cls(model, events, values=values, cov=cov, profile=profile, **details)

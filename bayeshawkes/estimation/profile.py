@@ -1,0 +1,128 @@
+"""A side's profile likelihood: the best that its coefficients can do at given decays."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import minimize
+
+from bayeshawkes.base.errors import InputError
+from bayeshawkes.base.kinds import SIDES, Floats
+from bayeshawkes.estimation.concave import maximise
+from bayeshawkes.process.design import SideDesign, log_intensity_terms
+from bayeshawkes.process.recursion import score_blocks
+from bayeshawkes.process.structure import Structure
+from bayeshawkes.process.timeline import DAY
+
+
+@dataclass(frozen=True, eq=False)
+class Point:
+    """A point of the profile."""
+
+    loglik: float
+    decays: Floats  # fastest first
+    values: Floats  # [parameter], zero on the other side
+    shares: Floats  # [free coefficient], to start a nearby solution from
+    certified: bool
+
+
+class SideProfile:
+    """Solves one side's concave problem at any decays, each time from the last solution."""
+
+    def __init__(self, design: SideDesign, structure: Structure) -> None:
+        self.design, self.structure = design, structure
+        layout, side = structure.layout, design.side
+        own = structure.filling[side].any(axis=0)
+        self._fixed = structure.fixed_values * own
+        self._free = np.array([i for i in structure.free if own[i] and structure.families[i] != "beta"], int)
+        self._filling = structure.filling[side, : layout.coefficients][:, self._free]
+        self._offset = structure.table(self._fixed)[side, : layout.coefficients]
+        self.decay_positions = layout.split(structure.index[side]).decays
+        self.free_decays = np.flatnonzero(np.isin(self.decay_positions, structure.free))
+        self._features = design.allocate(layout.timescales)
+        self._integrals = np.empty((3, layout.timescales, 4))
+        self._traced = np.full(layout.timescales, np.nan)
+        self.shares = np.ones(len(self._free))
+
+    def solve(self, decays: Floats, *, rough: bool = False) -> Point:
+        """The optimum at `decays`, taken fastest first. `rough` is enough to compare grid points."""
+        design, events = self.design, self.design.count
+        decays = np.sort(decays)[::-1]
+        for k in np.flatnonzero(decays != self._traced):
+            self._integrals[:, k : k + 1] = design.trace(decays[k], self._features[k : k + 1])
+        self._traced = decays
+        exposures = design.exposures(self._integrals)
+        exposure = exposures @ self._filling
+        per_share = np.divide(1, exposure, out=np.zeros_like(exposure), where=exposure > 1e-100)
+        entries = self._filling * per_share
+
+        def terms(shares: Floats) -> tuple[float, Floats, Floats]:
+            logs, gradient, information = log_intensity_terms(
+                self._features, design.edges, self._offset + entries @ shares
+            )
+            with np.errstate(invalid="ignore", over="ignore"):  # a trial step may starve an event
+                return logs, gradient @ entries, entries.T @ information @ entries
+
+        # The small addition keeps every event possible at the start.
+        start = self.shares + 1e-6 * max(self.shares.sum(), 1) / max(len(self.shares), 1)
+        tolerance = 1e-2 + 1e-5 * events if rough else 1e-8 + 1e-11 * events
+        solution = maximise(terms, start * (events / max(start.sum(), 1e-300)), events, tolerance)
+        # What remains of that addition where the tolerance was met first is a zero.
+        shares = np.where(solution.shares > 1e-3 * tolerance, solution.shares, 0.0)
+        if math.isfinite(solution.value):
+            self.shares = shares
+        values = self._fixed.copy()
+        values[self._free], values[self.decay_positions] = shares * per_share, decays
+        loglik = solution.value - float(exposures @ self._offset)
+        return Point(loglik, decays, values, shares, solution.gap <= tolerance)
+
+    def slopes(self, point: Point) -> Floats:
+        """The profile's slope in each log decay, which at an optimum is the likelihood's own."""
+        timeline, layout, side = self.design.timeline, self.structure.layout, self.design.side
+        tables = np.tile(self.structure.table(point.values), (timeline.blocks[-1, DAY] + 1, 1, 1))
+        gradients = np.zeros_like(tables)
+        score_blocks(
+            tables, layout.timescales, *timeline.arrays, side, np.zeros(len(timeline.blocks)), gradients
+        )
+        return layout.split(gradients[:, side].sum(axis=0)).decays * point.decays
+
+    def climb(self, start: Point, moving: np.ndarray, limits: Floats) -> Point:
+        """The local maximum near `start` in the decays numbered `moving`, within limits[decay, (low, high)]."""
+        self.shares = start.shares
+        best = self.solve(start.decays)
+        if not len(moving) or not math.isfinite(best.loglik):
+            return best
+        origin, unit = best.loglik, max(self.design.count, 1)  # per event, the curvature is about one
+
+        def objective(logs: Floats) -> tuple[float, Floats]:
+            nonlocal best
+            decays = start.decays.copy()
+            decays[moving] = np.exp(logs)
+            point = self.solve(decays)
+            if not math.isfinite(point.loglik):
+                return 1e10, np.zeros(len(moving))
+            best = point if point.loglik >= best.loglik else best
+            slopes = np.empty(len(decays))
+            slopes[np.argsort(-decays, kind="stable")] = self.slopes(point)
+            return (origin - point.loglik) / unit, -slopes[moving] / unit
+
+        options = {"ftol": 1e-15, "gtol": 1e-5 / unit + 1e-9, "maxls": 12, "maxiter": 200}
+        bounds = np.log(limits[moving])
+        minimize(
+            objective,
+            np.log(start.decays[moving]),
+            jac=True,
+            method="L-BFGS-B",
+            bounds=bounds,
+            options=options,
+        )
+        return best
+
+    def check_possible(self, point: Point) -> None:
+        """Refuse a model under which some event cannot happen at any decay."""
+        if not math.isfinite(point.loglik):
+            raise InputError(
+                f"The likelihood has no maximum on the {SIDES[self.design.side]} side: an event is impossible "
+                "under the fixed values, or lies in a regime or period that lasts no time. Free the baseline, "
+                "or use a model with fewer baselines."
+            )
