@@ -15,18 +15,18 @@ import pandas as pd
 
 from bayeshawkes import read_events, read_quotes
 
-REPEATS = 5
+REPEATS = 3
 COPIES = 10
 
 
 def write_lean(text: bytes, path: Path, copies: int) -> None:
     """Write the day `copies` times over, each a day after the one before, on one millisecond clock."""
-    stamps, rests = zip(*(line.split(b",", 1) for line in text.splitlines(keepends=True)), strict=True)
+    stamps, rests = zip(*(line.split(b",", 1) for line in text.splitlines()), strict=True)
     with path.open("wb") as file:
         for copy in range(copies):
             shift = copy * 86_400_000
             file.writelines(
-                b"%d,%s" % (int(stamp) + shift, rest) for stamp, rest in zip(stamps, rests, strict=True)
+                b"%d,%s\n" % (int(stamp) + shift, rest) for stamp, rest in zip(stamps, rests, strict=True)
             )
 
 

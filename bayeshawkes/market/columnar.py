@@ -1,6 +1,6 @@
 """Tables whose columns have types: data frames and Parquet files."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping
 from typing import IO, Any
 
 import numpy as np
@@ -11,7 +11,7 @@ from bayeshawkes.base.errors import InputError
 from bayeshawkes.market import limits
 from bayeshawkes.market.delimited import Batch, check_width
 from bayeshawkes.market.feed import Options
-from bayeshawkes.market.layouts import Header, match_header, no_header
+from bayeshawkes.market.layouts import Header, column_key, match_header, no_header
 from bayeshawkes.market.problems import shown
 from bayeshawkes.market.tabular import Table
 
@@ -43,9 +43,13 @@ def _plain(cells: Any, name: str) -> pa.Array:
     return cells if any(kind(cells.type) for kind in kinds) else cells.cast(pa.string())
 
 
-def _header(names: Sequence[str], options: Options, *fallbacks: Sequence[str]) -> Header:
+def _header(names: list[str], options: Options, time_index: int | None = None) -> Header:
+    """`time_index` is the position of an index of times, which serves as the time whatever its name."""
     check_width(len(names))
-    for candidate in (names, *fallbacks):
+    candidates = [names]
+    if time_index is not None and "time" not in map(column_key, names):
+        candidates.insert(0, [*names[:time_index], "time", *names[time_index + 1 :]])
+    for candidate in candidates:
         if header := match_header(candidate, options):
             return header
     raise no_header([names], options)
@@ -58,8 +62,8 @@ def frame_table(frame: Any, options: Options) -> Table:
         levels = [frame.index.get_level_values(level) for level in range(frame.index.nlevels)]
         names = [str(name) for name in frame.columns]
         levels = [level for level in levels if level.dtype.kind in "mM" or level.name not in (None, *names)]
-        as_time = names + ["time" if level.dtype.kind in "mM" else str(level.name) for level in levels]
-        header = _header(names + [str(level.name or "index") for level in levels], options, as_time)
+        timed = [at for at, level in enumerate(levels, len(names)) if level.dtype.kind in "mM"]
+        header = _header(names + [str(level.name or "index") for level in levels], options, *timed[:1])
 
         def column(index: int, start: int) -> Any:
             rows = slice(start, start + limits.BLOCK_ROWS)
@@ -89,7 +93,13 @@ def parquet_table(file: IO[bytes], options: Options) -> Table:
 
     parquet = pq.ParquetFile(file, buffer_size=limits.LINE_BYTES, pre_buffer=False)
     names = parquet.schema_arrow.names
-    header = _header(names, options, ["time" if name == "__index_level_0__" else name for name in names])
+    indexes = (parquet.schema_arrow.pandas_metadata or {}).get("index_columns", [])
+    timed = [
+        at
+        for at, field in enumerate(parquet.schema_arrow)
+        if field.name in indexes and pa.types.is_temporal(field.type)
+    ]
+    header = _header(names, options, *timed[:1])
 
     def batches(wanted: Mapping[str, int]) -> Iterator[Batch]:
         line = 1

@@ -11,7 +11,7 @@ from bayeshawkes.market.cells import name_key
 from bayeshawkes.market.columnar import PARQUET_MAGIC, frame_table, parquet_table
 from bayeshawkes.market.feed import Block, Feed, Options
 from bayeshawkes.market.headers import text_table
-from bayeshawkes.market.json_lines import JSON_LINE, json_table
+from bayeshawkes.market.json_lines import JSON_LINE, is_filler, json_table
 from bayeshawkes.market.sources import lobster_names
 from bayeshawkes.market.streams import ZIP_MAGIC, Member
 from bayeshawkes.market.tabular import read_table
@@ -56,15 +56,16 @@ def _text_blocks(member: Member, magic: bytes, options: Options, feed: Feed) -> 
     first = next((line for line in head if line.strip()), None)
     if first is None:
         raise InputError("the file is empty. Export or download it again.")
-    if "\0" in first.rstrip("\0"):
-        raise InputError(
-            "this is not text, Parquet, Excel or DBN. Unpack it or save it as CSV, or check encoding=."
-        )
     if options.format == "lean" or (options.format is None and lean.is_lean(member, first)):
         return _one_book(options, lean.read_lean(member, first, blocks, options, feed))
     if options.format is None and not options.columns and lobster_names(member.name) and first[0].isdigit():
         raise lobster.missing_half(member)
-    table = json_table(blocks, options) if JSON_LINE.match(first) else text_table(head, blocks, options, feed)
+    opening = next((line for line in head if not is_filler(line)), first)
+    if re.fullmatch(r"[\[{]|\[\s*\{.*", opening.strip()):
+        raise InputError("this is one JSON document. Save it with one object a line, or as CSV.")
+    table = (
+        json_table(blocks, options) if JSON_LINE.match(opening) else text_table(head, blocks, options, feed)
+    )
     return read_table(table, options, feed)
 
 

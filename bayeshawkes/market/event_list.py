@@ -29,7 +29,12 @@ def _counts_from_start(stamps: Ints, feed: Feed, rule: Rule) -> bool:
     if not feed.counted:
         return False
     if rule.start is not None:
-        return isinstance(rule.start, pd.Timestamp) or stamps.min() < rule.start.value
+        if isinstance(rule.start, pd.Timestamp) or stamps.max() < rule.start.value:
+            return True
+        # Both readings put events in the window. From its start, they would begin soon and all fit inside.
+        length = np.inf if rule.horizon is None else rule.horizon * SECOND
+        length = (rule.end - rule.start).value if isinstance(rule.end, pd.Timedelta) else length
+        return bool(stamps.min() < min(HOUR, rule.start.value) and stamps.max() <= length)
     if stamps[0] > max(HOUR, np.ptp(stamps)) and (
         rule.horizon is None or stamps.max() > rule.horizon * SECOND
     ):

@@ -11,17 +11,18 @@ _USUAL_TICKS = [
     *(float(f"{digits}e{power}") for digits in (1, 2, 2.5, 5) for power in range(-12, 13)),
     *(2.0**-power for power in range(3, 10)),  # fractions of a point, as for bonds
 ]
-_FLOAT32_STEP = 2.0**-23
+_FLOAT32_NOISE = 2.0**-21
 _FINEST_RELATIVE_TICK = 1e-10
 
 
 def _on_grid(prices: Floats, tick: float) -> Bools:
     """Whether each price is a multiple of the tick, up to the noise of a float."""
-    error = np.abs(prices - np.round(prices / tick) * tick)
-    near = error <= np.clip(np.abs(prices) * _FLOAT32_STEP, tick * 1e-9, tick * 0.02)
+    nearest, size = np.round(prices / tick) * tick, np.abs(prices)
+    # The cap stays under a hundredth of a tick, the step of sub-penny prices.
+    near = np.abs(prices - nearest) <= np.clip(size * _FLOAT32_NOISE, tick * 1e-9, tick * 0.005)
     # A large float32 can miss by much of a tick, but it is still the float32 of the multiple.
     with np.errstate(over="ignore"):
-        return near | ((np.round(prices / tick) * tick).astype(np.float32) == prices)
+        return near | (np.abs(prices - nearest.astype(np.float32)) <= np.minimum(size * 1e-9, tick * 0.005))
 
 
 def infer_tick(bids: Floats, asks: Floats) -> float:

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 
 import pyarrow as pa
 
+from bayeshawkes.base.errors import InputError
 from bayeshawkes.market.delimited import DELIMITERS, Delimited, check_width, split_line
 from bayeshawkes.market.feed import Feed, Options
 from bayeshawkes.market.layouts import Header, match_header, no_header
@@ -16,6 +17,7 @@ _BINANCE_DAILY = (
 )
 _DATUM = re.compile(r"\s*[+-]?\d[\d\s.,:/TZeE+-]*")
 _ROWS_OF_HABIT = 5
+_LINES_OF_A_FIELD = 5
 
 
 def find_header(rows: Sequence[Sequence[str]], options: Options) -> tuple[Header, int] | None:
@@ -45,8 +47,21 @@ def _watch_ending(blocks: Iterator[Lines], delimiter: str, feed: Feed) -> Iterat
         )
 
 
+def _whole_rows(lines: list[str]) -> list[str]:
+    """The lines, with each row whose quoted field breaks over a few of them moved onto its last."""
+    rows, odd = list(lines), [line.count('"') % 2 == 1 for line in lines]
+    for first in range(len(rows)):
+        closing = [at for at in range(first + 1, len(rows))[:_LINES_OF_A_FIELD] if odd[at]]
+        if odd[first] and closing:
+            last = closing[0]
+            odd[last] = False
+            rows[first : last + 1] = [*[""] * (last - first), "\n".join(rows[first : last + 1])]
+    return rows
+
+
 def text_table(head: list[str], blocks: Iterator[Lines], options: Options, feed: Feed) -> Table:
     """The table in delimited text whose first lines are `head`."""
+    head = _whole_rows(head)
     splits = {mark: [split_line(line, mark) for line in head] for mark in DELIMITERS}
     if re.fullmatch(r"\d+(,[\d.]+){4},\d{13,16},\d{13,16}", head[0]):  # early Binance files have no header
         splits, offset = {",": [_BINANCE_DAILY.split()]}, 1
@@ -68,5 +83,9 @@ def text_table(head: list[str], blocks: Iterator[Lines], options: Options, feed:
             pointed = delimiter == "," and options.decimal != ","
             types = dict.fromkeys(("bid", "ask", "bid_size", "ask_size") if pointed else (), pa.float64())
             return Table(header, Delimited(blocks, delimiter, width, first_line, types).batches)
+    if any("\0" in line for line in head):
+        raise InputError(
+            "this is not text, Parquet, Excel or DBN. Unpack it or save it as CSV, or check encoding=."
+        )
     rows = [row for mark in splits if mark != " " for row in splits[mark]]
     raise no_header(rows, options)

@@ -31,11 +31,16 @@ _DECODER = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str)
 Record = dict[str, Any]
 
 
+def is_filler(line: str) -> bool:
+    """Whether a line is empty or a comment."""
+    return not line.strip() or line.startswith(("#", "//", "```"))
+
+
 def _record(line: str, number: int) -> Record | None:
     """A line's fields; None for a websocket message that is not a quote."""
     try:
         received, text = JSON_LINE.fullmatch(line).groups()  # type: ignore[union-attr]
-        message = _DECODER.decode(text)
+        message = _DECODER.decode(text.rstrip(", "))
     except (AttributeError, ValueError, RecursionError):
         raise RowError(
             number, "the line is not a whole JSON object. If the file is truncated, remove it."
@@ -53,7 +58,9 @@ def _record(line: str, number: int) -> Record | None:
 def _records(blocks: Iterable[Lines]) -> Iterator[dict[int, Record]]:
     for first, text in blocks:
         lines = enumerate(text.decode().split("\n"), first)
-        if found := {at: record for at, line in lines if line.strip() and (record := _record(line, at))}:
+        if found := {
+            at: record for at, line in lines if not is_filler(line) and (record := _record(line, at))
+        }:
             yield found
 
 
