@@ -58,14 +58,14 @@ def _check_symbols(labels: dict[str, str]) -> None:
 
 def _frame_inputs(frame: Any, options: Options) -> Iterator[Input]:
     """A frame, as the files that `read_quotes` made it from if it remembers them."""
-    origins = frame.attrs.get(_ATTRIBUTE) if isinstance(frame, pd.DataFrame) and "time" in frame else None
-    if not origins or frame["time"].dtype.kind not in "mM":
+    origins = frame.attrs.get(_ATTRIBUTE) if isinstance(frame, pd.DataFrame) else None
+    if not origins:
         yield frame_input(frame, options)
         return
     owners = np.zeros(len(frame), int)
-    if len(origins) > 1:
-        stamps = pd.Index(frame["time"]).as_unit("ns").asi8
-        owners = np.searchsorted([origin["first"] for origin in origins[1:]], stamps, side="right")
+    if len(origins) > 1 and isinstance(times := pd.Index(frame.get("time", frame.index)), pd.DatetimeIndex):
+        firsts = [origin["first"] for origin in origins[1:]]
+        owners = np.searchsorted(firsts, times.as_unit("ns").asi8, side="right")
     for owner in np.unique(owners) if len(frame) else [0]:
         part = frame_input(frame[owners == owner] if len(origins) > 1 else frame, options)
         yield replace(part, blocks=_remembering(part, origins[owner]))

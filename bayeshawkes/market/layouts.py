@@ -90,7 +90,7 @@ LAYOUTS = (
     Layout("table", _QUOTES),
     Layout("events", _EVENTS),
 )
-_TIME_SUFFIX = re.compile(r"(?<=.)[ _(\[]+(s|ms|us|ns|utc|gmt)[)\]]?$")
+_TIME_HINT = re.compile(r"(?<=.)[ _(\[]+(s|ms|us|ns|utc|gmt)[)\]]?$|^(utc|gmt)[ _]+(?=.)")
 
 
 def _folded(name: object) -> str:
@@ -99,13 +99,13 @@ def _folded(name: object) -> str:
 
 def column_key(name: object) -> str:
     """A column's name without letter case, punctuation or a unit."""
-    return re.sub(r"\(.*\)$|[\W_]", "", _TIME_SUFFIX.sub("", _folded(name)[:200]))
+    return re.sub(r"\(.*\)$|[\W_]", "", _TIME_HINT.sub("", _folded(name)[:200]))
 
 
-def time_suffix(name: str) -> str | None:
-    """The unit or zone that ends a name such as "time_ms" or "Time (UTC)"."""
-    match = _TIME_SUFFIX.search(_folded(name))
-    return match and match[1]
+def time_hint(name: str) -> str | None:
+    """The unit or zone in a name such as "time_ms", "Time (UTC)" or "GMT time"."""
+    match = _TIME_HINT.search(_folded(name))
+    return match and (match[1] or match[2])
 
 
 def chosen_columns(columns: Columns | None) -> dict[str, str | int | None]:
@@ -154,6 +154,8 @@ def match_header(names: Sequence[str], options: Options) -> Header | None:
     placed = {role: _position(name, names, keys) for role, name in chosen.items() if name is not None}
     if None in placed.values():
         return None
+    if len(set(placed.values())) < len(placed):
+        raise InputError("columns= names one column for two roles. Give each role its own.")
     for layout in LAYOUTS:
         marked = any(set(mark.split()) <= set(keys) for mark in layout.marks)
         if not (layout.format == options.format if options.format else marked):

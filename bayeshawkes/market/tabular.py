@@ -16,7 +16,7 @@ from bayeshawkes.market.cells import Numbers, distinct, is_missing, is_text, mat
 from bayeshawkes.market.dates import date_in_name
 from bayeshawkes.market.delimited import Batch
 from bayeshawkes.market.feed import TIME_UNITS, Block, Feed, Options
-from bayeshawkes.market.layouts import Header, column_key, time_suffix
+from bayeshawkes.market.layouts import Header, column_key, time_hint
 from bayeshawkes.market.problems import refuse_first
 from bayeshawkes.market.stamps import Stamps
 
@@ -136,14 +136,14 @@ def read_table(table: Table, options: Options, feed: Feed) -> Iterator[Block]:
     """The table's rows of one symbol and venue."""
     header, layout = table.header, table.header.layout
     feed.format = layout.format
-    suffix = time_suffix(header.names[header.positions["time"]])
+    hint = time_hint(header.names[header.positions["time"]])
     numbers = Numbers(options.decimal)
     stamps = Stamps(
         feed,
         options,
         numbers,
-        zone="UTC" if suffix in ("utc", "gmt") else layout.zone,
-        unit=suffix if suffix in TIME_UNITS else None,
+        zone="UTC" if hint in ("utc", "gmt") else layout.zone,
+        unit=hint if hint in TIME_UNITS else None,
         midnight=date_in_name(feed.source) if layout.format == "taq" else None,
     )
     days: dict[str, int] = {}

@@ -108,6 +108,7 @@ _BINANCE_ROW = "1,{bid},2.0,{ask},1.0,{ms},{ms}"
 FORMATS = {
     "iso": ("table", 1, "q.csv", "time,bid,ask", "{wall},{bid},{ask}"),
     "iso utc": ("table", 1, "q.csv", "Timestamp,Bid Price,Ask Price", "{utc},{bid},{ask}"),
+    "zone in name": ("table", 1, "q.csv", "Gmt time,Ask,Bid", "{utc:.29},{ask},{bid}"),
     "iso offset": ("table", 1, "q.tsv", "ask\tbid\tdatetime", "{ask}\t{bid}\t{wall}-04:00"),
     "date and time": ("table", 1, "q.csv", "Date;Time;Bid;Offer", "25.03.2024;{clock};{bid};{ask}"),
     "clock": ("table", 1, "q.txt", "time bid ask", "{clock} {bid} {ask}"),

@@ -165,6 +165,11 @@ def test_bad_options(tmp_path, rows, options, message):
         bh.read_events(quotes.lobster(tmp_path, rows), **options)
 
 
+def test_a_column_fills_one_role(rows):
+    with pytest.raises(bh.InputError, match="two roles"):
+        bh.extract_events(frame(rows), columns={"bid": "ask", "ask": "ask"})
+
+
 def test_bad_sources(tmp_path):
     cases = {
         "no such file": tmp_path / "x.csv",

@@ -45,6 +45,13 @@ def test_an_exchanges_default_window_stays_in_its_own_zone(tmp_path, rows):
     )
 
 
+def test_the_default_window_survives_reshaping_the_frame(tmp_path, rows):
+    for day in (25, 26):
+        quotes.lobster(tmp_path, rows, f"ABC_2024-03-{day}_0_1")
+    table = bh.read_quotes(tmp_path)[["time", "bid", "ask"]].set_index("time").tz_convert("UTC")
+    assert bh.extract_events(table) == bh.read_events(tmp_path)
+
+
 def test_days_in_one_file_equal_days_in_many(tmp_path, rows):
     days = [later(quotes.sample(seed=n), n) for n in range(3)]
     paths = [put(tmp_path / "days" / f"{9 - n}.csv", quotes.plain(day)) for n, day in enumerate(days)]
