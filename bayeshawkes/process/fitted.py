@@ -8,7 +8,7 @@ import pandas as pd
 from bayeshawkes.base.display import Readable
 from bayeshawkes.base.errors import InputError
 from bayeshawkes.base.kinds import Floats
-from bayeshawkes.events import Events
+from bayeshawkes.events import Events, check_events
 from bayeshawkes.process.model import Model
 
 
@@ -53,3 +53,9 @@ def check_fitted(result: Any) -> Fitted:
             f"Expected a fit or a posterior, not {type(result).__name__}. Get one from fit_mle, fit_map or sample."
         )
     return result
+
+
+def events_for(result: Any, events: Events | None) -> Events:
+    """The events given, or else those that the result was fitted to."""
+    own = check_fitted(result).events
+    return own if events is None else check_events(events)

@@ -10,7 +10,6 @@ from bayeshawkes.process.cells import KIND_SIDE, TIGHT, WIDE, Cells, by_kind
 from bayeshawkes.process.recursion import trace_memories
 from bayeshawkes.process.timeline import (
     CODE_KIND,
-    CODE_REGIME,
     IMPULSE,
     IN_REGIME,
     NO_EVENT,
@@ -92,7 +91,7 @@ class Trajectory:
         rows = self.rows_before(times)
         return before[rows] + self._integrals(rows, times)
 
-    def event_rows(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The rows that end in an event, with its kind and its regime."""
+    def event_rows(self) -> tuple[np.ndarray, np.ndarray]:
+        """The rows that end in an event, and its kind."""
         rows = np.flatnonzero(CODE_KIND[self.codes] != NO_EVENT)
-        return rows, CODE_KIND[self.codes[rows]], CODE_REGIME[self.codes[rows]]
+        return rows, CODE_KIND[self.codes[rows]]

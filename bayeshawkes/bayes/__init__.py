@@ -1,0 +1,1 @@
+"""The PyTensor Op, the PyMC model, MAP and NUTS. Nothing else imports PyMC or PyTensor."""

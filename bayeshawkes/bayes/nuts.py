@@ -1,0 +1,83 @@
+"""Run chains on a Graph, by nutpie or by PyMC's own NUTS."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+import pytensor.tensor as pt
+
+from bayeshawkes.base.kinds import Floats
+from bayeshawkes.bayes.graph import Graph, pm
+from bayeshawkes.bayes.stack import SAMPLE_OPTIONS, quiet_import
+
+_JITTER = 0.2  # in logarithms: several posterior deviations, yet inside the peak
+
+
+def _flat_function(graph: Graph, outputs: list[Any], point: Mapping[str, Any]) -> Callable[[Floats], Any]:
+    """Compile `outputs` as a function of all unconstrained values, which threads can call at once.
+
+    PyTensor caches this code on disk, whatever the data. ``nutpie.compile_pymc_model`` would wrap it
+    in code that every new process compiles again, which takes longer than sampling a day.
+    """
+    flat_outputs, flat = pm.pytensorf.join_nonshared_inputs(point, outputs, graph.pymc.value_vars)
+    function = pm.pytensorf.compile([flat], flat_outputs, mode="NUMBA")
+    compiled, data = function.vm.jit_fn, [shared.get_value(borrow=True) for shared in function.get_shared()]
+    compiled.targetoptions["nogil"] = True
+    return lambda position: compiled(position, *data)
+
+
+def _unconstrained(graph: Graph, values: Floats) -> dict[str, np.ndarray]:
+    overrides = graph.point(values / graph.structure.ratio_scale(values))
+    point = pm.initial_point.make_initial_point_fn(model=graph.pymc, overrides=overrides, jitter_rvs=set())(0)
+    return {variable.name: point[variable.name] for variable in graph.pymc.value_vars}
+
+
+def run_nutpie(graph: Graph, values: Floats, seed: int, progress: bool, **options: Any) -> Any:
+    """Chains that start near the parameter `values`, in threads."""
+    nutpie, model, point = quiet_import("nutpie"), graph.pymc, _unconstrained(graph, values)
+    centre = np.concatenate([value.ravel() for value in point.values()])
+    logp = pm.pytensorf.rewrite_pregrad(model.logp())
+    gradient = pt.concatenate([part.ravel() for part in pt.grad(logp, model.value_vars)])
+    density = _flat_function(graph, [logp, gradient], point)
+    names = [name for name in ("values", "day_values", "day_sd") if name in model.named_vars]
+    record = _flat_function(graph, model.replace_rvs_by_values([model[name] for name in names]), point)
+    density(centre)  # compile here, not in a sampler thread
+
+    def log_density(position: Floats) -> tuple[float, Floats]:
+        value, slope = density(position)
+        return float(value), slope
+
+    def recorded(position: Floats) -> dict[str, np.ndarray]:
+        return dict(zip(names, map(np.ascontiguousarray, record(position)), strict=True))
+
+    def initial_point(chain_seed: int) -> Floats:
+        return centre + np.random.default_rng(chain_seed).uniform(-_JITTER, _JITTER, len(centre))
+
+    compiled = quiet_import("nutpie.compiled_pyfunc").from_pyfunc(
+        len(centre),
+        lambda: log_density,
+        lambda *seeds: recorded,
+        expanded_dtypes=[np.dtype(float)] * len(names),
+        expanded_shapes=[array.shape for array in recorded(centre).values()],
+        expanded_names=names,
+        make_initial_point_fn=initial_point,
+    )
+    return nutpie.sample(compiled, seed=seed, progress_bar=progress, save_warmup=False, **options)
+
+
+def run_pymc(graph: Graph, values: Floats, seed: int, progress: bool, **options: Any) -> Any:
+    """Chains that start near the parameter `values`, in processes."""
+    sampled = values / graph.structure.ratio_scale(values)
+    jitter = np.random.default_rng(seed).uniform(-_JITTER, _JITTER, (options["chains"], len(values)))
+    jitter[:, graph.structure.families == "beta"] = 0  # which keeps timescales in order
+    settings = {
+        "initvals": [graph.point(sampled * np.exp(shift)) for shift in jitter],
+        "init": "adapt_diag",
+        "compute_convergence_checks": False,
+        "progressbar": progress,
+        "quiet": not progress,
+    }
+    return pm.sample(model=graph.pymc, random_seed=seed, **{**SAMPLE_OPTIONS, **settings, **options})
+
+
+SAMPLERS = {"nutpie": run_nutpie, "pymc": run_pymc}

@@ -1,0 +1,74 @@
+"""The log-likelihood as a PyTensor Op that returns its value and gradient from one pass."""
+
+from typing import Any
+
+import numpy as np
+import pytensor.tensor as pt
+from pytensor.gradient import DisconnectedType
+from pytensor.graph.basic import Apply
+from pytensor.graph.op import Op
+from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_default_op_cache_key
+
+from bayeshawkes.bayes.stack import GRADIENT_HOOK, infer_shape_method
+from bayeshawkes.process.compiling import source_digest
+from bayeshawkes.process.recursion import score_total
+
+# The arrays of a timeline, in order, with their types and dimensions.
+DATA_TYPES = {
+    "durations": ("float64", 1),
+    "codes": ("uint8", 1),
+    "order": ("uint16", 1),
+    "blocks": ("int64", 2),
+    "exposures": ("float64", 2),
+}
+
+
+class HawkesLogLikelihood(Op):
+    """From tables [day, side, entry] and a timeline's arrays to the log-likelihood and its gradient."""
+
+    __props__ = ("timescales",)
+
+    def __init__(self, timescales: int) -> None:
+        self.timescales = timescales
+
+    def make_node(self, *arguments: Any) -> Apply:
+        """Check the inputs' types: the compiled loop trusts them."""
+        inputs = [pt.as_tensor_variable(argument) for argument in arguments]
+        for (name, wanted), given in zip(
+            {"tables": ("float64", 3), **DATA_TYPES}.items(), inputs, strict=True
+        ):
+            if (given.dtype, given.ndim) != wanted:
+                raise TypeError(f"{name} must be {wanted[0]} with {wanted[1]} dimensions, not {given.type}.")
+        return Apply(self, inputs, [pt.dscalar("loglik"), inputs[0].type("gradient")])
+
+    def perform(self, node: Apply, inputs: list[np.ndarray], outputs: list[list[Any]]) -> None:
+        """Evaluate for the Python and C back ends."""
+        outputs[0][0], outputs[1][0] = score_total(self.timescales, *map(np.ascontiguousarray, inputs))
+
+    infer_shape = infer_shape_method(lambda shapes: [(), shapes[0]])
+
+    def connection_pattern(self, node: Apply) -> list[list[bool]]:
+        """Only the tables carry a gradient."""
+        return [[True, True]] + [[False, False] for _ in DATA_TYPES]
+
+
+def _pullback(op: Op, inputs: list[Any], outputs: list[Any], cotangents: list[Any]) -> list[Any]:
+    if not isinstance(cotangents[1].type, DisconnectedType):
+        raise NotImplementedError("The Op has first derivatives only. For higher ones use backend='scan'.")
+    return [cotangents[0] * outputs[1], *(DisconnectedType()() for _ in DATA_TYPES)]
+
+
+setattr(HawkesLogLikelihood, GRADIENT_HOOK, _pullback)
+
+
+@register_funcify_default_op_cache_key(HawkesLogLikelihood)
+def _numba_implementation(op: HawkesLogLikelihood, **context: Any) -> tuple[Any, int]:
+    timescales, contiguous = op.timescales, np.ascontiguousarray
+
+    @numba_njit
+    def loglik(tables: Any, durations: Any, codes: Any, order: Any, blocks: Any, exposures: Any) -> Any:
+        rows = contiguous(durations), contiguous(codes), contiguous(order)
+        return score_total(timescales, contiguous(tables), *rows, contiguous(blocks), contiguous(exposures))
+
+    # PyTensor's own cache key cannot see the kernels' source.
+    return loglik, source_digest()

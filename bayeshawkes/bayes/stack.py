@@ -1,0 +1,50 @@
+"""The differences between the two supported stacks, and nothing else.
+
+Python 3.11 resolves PyMC 5, PyTensor 2 and ArviZ 0; later Pythons get PyMC 6, PyTensor 3 and ArviZ 1.
+"""
+
+import importlib
+import warnings
+from importlib.metadata import version
+from types import ModuleType
+from typing import Any
+
+import xarray as xr
+
+
+def _major(package: str) -> int:
+    return int(version(package).split(".")[0])
+
+
+GRADIENT_HOOK = "pullback" if _major("pytensor") >= 3 else "L_op"
+# Where the default is C, ask for Numba: it needs no compiler, and runs the Op without Python.
+SAMPLE_OPTIONS: dict[str, Any] = {"nuts_sampler": "pymc"} | (
+    {} if _major("pymc") >= 6 else {"compile_kwargs": {"mode": "NUMBA"}}
+)
+
+
+def quiet_import(name: str) -> ModuleType:
+    """Import a module that loads ArviZ, without the daily notice by which ArviZ 0 announces ArviZ 1."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", r"\s*ArviZ is undergoing", FutureWarning)
+        return importlib.import_module(name)
+
+
+def to_idata(groups: dict[str, xr.Dataset]) -> Any:
+    """The container that the installed ArviZ takes."""
+    if _major("arviz") >= 1:
+        return xr.DataTree.from_dict(groups)
+    return quiet_import("arviz").InferenceData(**groups)
+
+
+def group_of(idata: Any, name: str) -> xr.Dataset:
+    """One group of either container."""
+    group = idata[name]
+    return group.to_dataset() if isinstance(group, xr.DataTree) else group
+
+
+def infer_shape_method(shapes: Any) -> Any:
+    """An Op's `infer_shape` from a function of the inputs' shapes."""
+    if _major("pytensor") >= 3:
+        return lambda self, node, input_shapes: shapes(input_shapes)
+    return lambda self, fgraph, node, input_shapes: shapes(input_shapes)

@@ -1,0 +1,71 @@
+"""The log-likelihood as a symbolic variable, for our PyMC model and for one's own."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pytensor
+import pytensor.tensor as pt
+
+from bayeshawkes.base.errors import InputError, check_choice
+from bayeshawkes.bayes.op import HawkesLogLikelihood
+from bayeshawkes.bayes.scan import scan_log_likelihood
+from bayeshawkes.events import Events, check_events
+from bayeshawkes.process.model import Model, ModelLike, as_model
+from bayeshawkes.process.timeline import timeline_of
+
+BACKENDS = ("numba", "scan")
+
+
+def likelihood_of(values: Any, events: Events, model: Model, backend: str) -> Any:
+    """The log-likelihood for symbolic values [day, parameter]."""
+    check_choice("backend", backend, BACKENDS)
+    structure = model._structure
+    # Entries that no parameter fills read the first one and are masked to zero.
+    filled = structure.index < len(structure.parameters)
+    tables = values[:, (structure.index * filled).ravel()].reshape((-1, *filled.shape)) * filled.astype(float)
+    timeline = timeline_of(events, model._starts)
+    if backend == "scan":
+        return scan_log_likelihood(tables, timeline, structure.layout)
+    # As shared variables the data stay out of the compiled code, which then serves every data set.
+    data = [pytensor.shared(array, borrow=True) for array in timeline.arrays]
+    return HawkesLogLikelihood(structure.layout.timescales)(tables, *data)[0]
+
+
+def symbolic_log_likelihood(
+    events: Events, params: Mapping[str, Any], model: ModelLike = "flocking", *, backend: str = "numba"
+) -> Any:
+    """The log-likelihood as a PyTensor scalar, to put in ``pm.Potential`` in a model of your own.
+
+    Parameters
+    ----------
+    events : Events
+    params : mapping
+        For each free parameter by name, per second: a number or a PyTensor variable, either a
+        scalar or a vector with one value for each day. Keep them positive by your priors.
+    model : str, path or Model
+    backend : {"numba", "scan"}
+        The compiled Op, or the same recursion as a pure graph.
+
+    Returns
+    -------
+    pytensor.tensor.TensorVariable
+    """
+    model = as_model(model)
+    free = [model.parameters[i] for i in model._structure.free]
+    for name in params:
+        check_choice("free parameter", name, free)
+    days, columns = len(check_events(events)._days), []
+    for parameter in model._structure.parameters:
+        if parameter.fixed is None and parameter.name not in params:
+            raise InputError(f"params lacks {parameter.name}. Give a value for each of: {', '.join(free)}.")
+        value = params.get(parameter.name, parameter.fixed)
+        column = pt.as_tensor(np.float64(value) if isinstance(value, int | float) else value).astype(
+            "float64"
+        )
+        if column.ndim > 1 or column.type.shape not in ((), (1,), (None,), (days,)):
+            raise InputError(
+                f"{parameter.name} must be a scalar, or a vector with one value for each of {days} days."
+            )
+        columns.append(pt.broadcast_to(column, (days,)))
+    return likelihood_of(pt.stack(columns, axis=1), events, model, backend)

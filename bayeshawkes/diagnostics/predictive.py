@@ -1,0 +1,160 @@
+"""Predictive checks: do days simulated from the model look like the days observed?"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from bayeshawkes.base.day import Day
+from bayeshawkes.base.display import Readable
+from bayeshawkes.base.errors import check_count
+from bayeshawkes.base.kinds import OTHER, Floats
+from bayeshawkes.events import Events, check_events
+from bayeshawkes.process.fitted import Fitted, events_for
+from bayeshawkes.process.model import Model, ModelLike, as_model
+from bayeshawkes.process.priors import draw_prior
+from bayeshawkes.simulation import RunawayError, Seed, generator, replicate
+
+INTERVALS = (0.001, 0.01, 0.1, 1.0, 10.0, 60.0)  # seconds between samples of the mid-price
+VARIANCE = "mid_variance_{:g}s"
+FAILING_PVALUE = 0.02
+
+
+def _wide_spells(day: Day) -> Floats:
+    """The observed length in seconds of each stretch of wide spread."""
+    wide = day.spreads > 1
+    firsts = np.flatnonzero(np.diff(wide, prepend=~wide[0]))
+    return np.add.reduceat(day.holding_times(), firsts)[wide[firsts]]
+
+
+def _squared_mid_moves(day: Day, interval: float) -> float:
+    """The sum of squared changes of the mid-price, in ticks, between samples `interval` apart."""
+    if day.bids is None and (day.kinds == OTHER).any():
+        return np.nan
+    firsts = np.flatnonzero(np.diff(day.times // interval, prepend=-1))
+    mids = day.bid_path() + day.spreads / 2
+    return float((np.diff(mids[np.append(firsts, len(day.times))]) ** 2).sum())
+
+
+def statistics(events: Events) -> dict[str, float]:
+    """The figures that a predictive check compares."""
+    days, audit = events._days, events.audit
+    spells = np.concatenate([_wide_spells(day) for day in days])
+    median, long = np.quantile(spells, [0.5, 0.9]) if len(spells) else (np.nan, np.nan)
+    variances = {
+        VARIANCE.format(interval): sum(_squared_mid_moves(day, interval) for day in days) / audit.observed_seconds
+        for interval in INTERVALS
+    }
+    return {
+        "one_tick_share": audit.one_tick_share,
+        **events.counts.to_dict(),
+        "wide_median_seconds": median,
+        "wide_q90_seconds": long,
+        **variances,
+    }
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class PredictiveCheck(Readable):
+    """Observed figures beside those of simulated data sets with the same windows.
+
+    The figures are the share of time at one tick, the count of each kind, how long a wide spread
+    lasts (median and 90th percentile, seconds), and the mid-price's variance in ticks squared per
+    second at several sampling intervals.
+
+    Attributes
+    ----------
+    label : str
+    observed : pandas.Series
+    simulated : pandas.DataFrame
+        A row for each data set that stayed under the cap on events.
+    capped_share : float
+        The share of data sets that ran away, and are left out.
+    """
+
+    label: str
+    observed: pd.Series
+    simulated: pd.DataFrame
+    capped_share: float
+
+    def summary(self) -> pd.DataFrame:
+        """A row for each figure.
+
+        Returns
+        -------
+        pandas.DataFrame
+            ``observed``, the simulated ``q5``, ``median`` and ``q95``, a two-sided ``pvalue``, and
+            ``fails`` where it is under 0.02.
+        """
+        table = self.simulated.quantile([0.05, 0.5, 0.95]).set_axis(["q5", "median", "q95"]).T
+        table.insert(0, "observed", self.observed)
+        tail = np.minimum(self.simulated.le(self.observed).sum(), self.simulated.ge(self.observed).sum())
+        table["pvalue"] = (2 * (tail + 1) / (self.simulated.count() + 1)).clip(upper=1).where(self.observed.notna())
+        return table.assign(fails=table["pvalue"] < FAILING_PVALUE).rename_axis("figure")
+
+    def _display(self) -> tuple[str, pd.DataFrame, list[str]]:
+        title = f"Predictive check of {self.label}, {len(self.simulated)} simulated data sets"
+        return title, self.summary(), [f"{self.capped_share:.0%} of the paths ran away and are left out."]
+
+
+def _check(label: str, events: Events, model: Model, draws: Floats, rng: np.random.Generator) -> PredictiveCheck:
+    observed, rows = pd.Series(statistics(events)), []
+    for values in draws:
+        try:
+            rows.append(statistics(replicate(events, model, values, rng)))
+        except RunawayError:
+            continue
+    simulated = pd.DataFrame(rows, columns=observed.index, dtype=float)
+    return PredictiveCheck(label, observed, simulated, 1 - len(rows) / len(draws))
+
+
+def predictive_check(result: Fitted, events: Events | None = None, *, draws: int = 200, seed: Seed = None) -> PredictiveCheck:
+    """Simulate from a posterior's draws, or from a fit's estimates, and compare with the data.
+
+    Parameters
+    ----------
+    result : Fit or Posterior
+    events : Events, optional
+        By default the result's own.
+    draws : int
+        Data sets to simulate. No check can fail with fewer than 100.
+    seed : int or numpy.random.Generator, optional
+
+    Returns
+    -------
+    PredictiveCheck
+    """
+    events = events_for(result, events)
+    values = result._values_for(events, check_count("draws", draws))
+    return _check(result._label, events, result.model, values[np.arange(draws) % len(values)], generator(seed))
+
+
+def prior_predictive_check(
+    events: Events,
+    model: ModelLike = "flocking",
+    *,
+    priors: Mapping[str, str] | None = None,
+    draws: int = 200,
+    seed: Seed = None,
+) -> PredictiveCheck:
+    """Simulate from the prior, and compare with the data.
+
+    Many draws from the default priors run away; ``capped_share`` says how many.
+
+    Parameters
+    ----------
+    events : Events
+    model : str, path or Model
+    priors : mapping, optional
+        As in `sample`.
+    draws, seed
+        As in `predictive_check`.
+
+    Returns
+    -------
+    PredictiveCheck
+    """
+    model, rng = as_model(model, priors=priors), generator(seed)
+    values = draw_prior(model._structure, model._priors, check_count("draws", draws), rng)
+    return _check(f"{model.name} (prior)", check_events(events), model, values, rng)

@@ -1,0 +1,174 @@
+"""Intensities, compensators and the time-rescaled residuals built on them."""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from bayeshawkes.base.errors import InputError
+from bayeshawkes.base.kinds import KINDS, Floats
+from bayeshawkes.estimation.bootstrap import bootstrap_pvalue
+from bayeshawkes.estimation.fit import Fit
+from bayeshawkes.estimation.mle import maximise_likelihood
+from bayeshawkes.events import Events, only_day
+from bayeshawkes.process.fitted import Fitted, events_for
+from bayeshawkes.process.intensity import Trajectory, query_seconds
+from bayeshawkes.process.model import Model
+from bayeshawkes.process.timeline import timeline_of
+from bayeshawkes.simulation import Seed
+
+
+def _trajectories(result: Fitted, events: Events) -> Iterator[Trajectory]:
+    model = result.model
+    for day, values in zip(events.days, result._values_for(events).mean(axis=0), strict=True):
+        yield Trajectory(timeline_of(day, model._starts), model._structure.cells(values))
+
+
+def _along_day(quantity: str, result: Fitted, events: Events | None, times: ArrayLike | None) -> pd.DataFrame:
+    events = events_for(result, events)
+    day = only_day(events, quantity)
+    seconds = events.times if times is None else query_seconds(day, times)
+    values = getattr(next(_trajectories(result, events)), quantity)(seconds)
+    return pd.DataFrame(values, pd.Index(seconds, name="time"), KINDS)
+
+
+def intensities(result: Fitted, events: Events | None = None, *, times: ArrayLike | None = None) -> pd.DataFrame:
+    """The four intensities just before given times, per second; zero while unobserved.
+
+    Parameters
+    ----------
+    result : Fit or Posterior
+        A posterior stands for its mean, here and in the other residual checks.
+    events : Events, optional
+        One day; by default the result's own.
+    times : array_like, optional
+        Seconds from the window's start, or clock times; by default those of the events.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each time, a column for each kind.
+    """
+    return _along_day("intensities", result, events, times)
+
+
+def compensators(result: Fitted, events: Events | None = None, *, times: ArrayLike | None = None) -> pd.DataFrame:
+    """The integrals of the intensities from the window's start: the events expected so far.
+
+    Parameters
+    ----------
+    result, events, times
+        As in `intensities`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each time, a column for each kind.
+    """
+    return _along_day("compensators", result, events, times)
+
+
+def expected_counts(result: Fitted, events: Events | None = None) -> pd.DataFrame:
+    """Observed against expected counts of each kind.
+
+    Parameters
+    ----------
+    result : Fit or Posterior
+    events : Events, optional
+        By default the result's own.
+
+    Returns
+    -------
+    pandas.DataFrame
+        ``observed``, ``expected`` (the whole compensator), and ``z``, their difference in
+        standard deviations if the model is right.
+    """
+    events = events_for(result, events)
+    expected = np.sum([path.row_compensators().sum(axis=0) for path in _trajectories(result, events)], axis=0)
+    table = pd.DataFrame({"observed": events.counts, "expected": expected}).rename_axis("kind")
+    return table.assign(z=(table["observed"] - expected) / np.sqrt(table["expected"]))
+
+
+def residuals(result: Fitted, events: Events | None = None) -> pd.DataFrame:
+    """Time-rescaled residuals: the compensator's growth since the previous event of the same kind.
+
+    If the model is right they are independent Exponential(1).
+
+    Parameters
+    ----------
+    result : Fit or Posterior
+    events : Events, optional
+        By default the result's own.
+
+    Returns
+    -------
+    pandas.DataFrame
+        One row for each event: ``day``, ``time`` in seconds, ``kind``, ``residual``.
+    """
+    frames = []
+    for number, path in enumerate(_trajectories(result, events_for(result, events))):
+        rows, kinds = path.event_rows()
+        reached, rescaled = path.row_compensators().cumsum(axis=0)[rows, kinds], np.empty(len(rows))
+        for kind in range(4):
+            rescaled[kinds == kind] = np.diff(reached[kinds == kind], prepend=0)
+        labels = pd.Categorical.from_codes(kinds, KINDS)
+        frames.append(pd.DataFrame({"day": number, "time": path.ends[rows], "kind": labels, "residual": rescaled}))
+    return pd.concat(frames, ignore_index=True)
+
+
+def _ks_table(result: Fitted, events: Events | None) -> pd.DataFrame:
+    from scipy.stats import kstest
+
+    rows = [
+        (len(own), own.mean(), *(kstest(own, "expon")[:2] if len(own) else (np.nan, np.nan)))
+        for _, own in residuals(result, events).groupby("kind", observed=False)["residual"]
+    ]
+    return pd.DataFrame(rows, pd.Index(KINDS, name="kind"), ["events", "mean", "distance", "pvalue"])
+
+
+def _refitted_distances(model: Model, events: Events) -> Floats:
+    return _ks_table(maximise_likelihood(events, model), None)["distance"].to_numpy()
+
+
+def ks_test(
+    result: Fitted,
+    events: Events | None = None,
+    *,
+    bootstrap: int = 0,
+    seed: Seed = None,
+    workers: int | None = None,
+    client: Any = None,
+) -> pd.DataFrame:
+    """Kolmogorov-Smirnov tests of each kind's residuals against Exponential(1).
+
+    Parameters
+    ----------
+    result : Fit or Posterior
+    events : Events, optional
+        By default the result's own.
+    bootstrap : int
+        Data sets to simulate and refit, for a p-value that allows for estimation. It needs an
+        MLE, tested on its own events.
+    seed, workers, client
+        As in `lr_test`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        By kind: ``events``, the residuals' ``mean``, the KS ``distance``, ``pvalue`` (too high
+        on the events that were fitted), and ``bootstrap_pvalue`` if asked for.
+    """
+    table = _ks_table(result, events)
+    if not bootstrap:
+        return table
+    if not (isinstance(result, Fit) and result._maximises_likelihood and events in (None, result.events)):
+        raise InputError(
+            "The bootstrap repeats a maximum-likelihood fit to the same events. Pass a fit_mle result alone; "
+            "on other events the plain p-value applies."
+        )
+    refit, observed = partial(_refitted_distances, result.model), table["distance"].to_numpy()
+    calibrated = bootstrap_pvalue(result, refit, observed, bootstrap, seed, workers=workers, client=client)
+    return table.assign(bootstrap_pvalue=np.where(np.isnan(observed), np.nan, calibrated))

@@ -1,0 +1,135 @@
+"""The shape of the likelihood: its curvature at the maximum, and where local searches end."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy.optimize import minimize
+
+from bayeshawkes.base.display import Readable
+from bayeshawkes.base.errors import InputError, check_choice, check_count, check_number
+from bayeshawkes.base.kinds import Floats
+from bayeshawkes.estimation.fit import AT_ZERO, ESTIMATED, Fit
+from bayeshawkes.estimation.mle import check_enough
+from bayeshawkes.events import Events
+from bayeshawkes.process.design import information, side_designs
+from bayeshawkes.process.likelihood import score_timeline
+from bayeshawkes.process.model import ModelLike, as_model
+from bayeshawkes.process.timeline import timeline_of
+from bayeshawkes.simulation import Seed, generator
+
+_START_RANGES = {"mu": (1e-3, 1.0), "beta": (1e-2, 1e4), "alpha": (1e-2, 1e3)}  # per second
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Conditioning(Readable):
+    """The observed information in units of each parameter's typical size, from `conditioning`.
+
+    Attributes
+    ----------
+    eigenvalues : numpy.ndarray
+        Ascending.
+    condition_number : float
+    weakest_direction : pandas.Series
+        The unit vector that the data determine least, by parameter.
+    days_needed : float
+        Days like these for a standard error of `precision` in that direction.
+    precision : float
+    """
+
+    eigenvalues: Floats
+    condition_number: float
+    weakest_direction: pd.Series
+    days_needed: float
+    precision: float
+
+    def _display(self) -> tuple[str, pd.DataFrame, list[str]]:
+        figures = {
+            "smallest eigenvalue": self.eigenvalues[0],
+            "largest eigenvalue": self.eigenvalues[-1],
+            "condition number": self.condition_number,
+            "weakest direction, mostly": self.weakest_direction.abs().idxmax(),
+            f"days for {self.precision:.0%} precision": self.days_needed,
+        }
+        return "Scaled information", pd.DataFrame({"value": figures}), []
+
+
+def conditioning(
+    fit: Fit, *, precision: float = 0.1, scales: Mapping[str, float] | None = None, include_zeros: bool = False
+) -> Conditioning:
+    """Eigenvalues of the scaled information matrix, and the days needed for a given precision.
+
+    Parameters
+    ----------
+    fit : Fit
+    precision : float
+        The wanted standard error, as a fraction of the typical size.
+    scales : mapping, optional
+        Typical sizes per second for ``mu``, ``beta`` or ``alpha``. The default is the mean
+        estimate of the family, on each timescale. The paper uses 0.02, 500 and 100.
+    include_zeros : bool
+        Keep coefficients that are estimated at zero, as the paper does.
+
+    Returns
+    -------
+    Conditioning
+    """
+    if not isinstance(fit, Fit):
+        raise InputError(f"conditioning needs a result of fit_mle or fit_map, not {type(fit).__name__}.")
+    structure, values = fit.model._structure, fit._values
+    used = np.isin(fit._status, [ESTIMATED, AT_ZERO] if include_zeros else [ESTIMATED])
+    if not used.any():
+        raise InputError("No parameter of this fit is an interior estimate, so there is no curvature to describe.")
+    groups = [f"{p.family} {p.timescale}" for p in structure.parameters]
+    typical = np.array(pd.Series(values).where(used).groupby(groups).transform("mean"))
+    for family, size in (scales or {}).items():
+        check_choice("family", family, _START_RANGES)
+        typical[structure.families == family] = check_number(f"the scale of {family}", size, above=0)
+    full = information(side_designs(fit.events, fit.model), structure, values)
+    eigenvalues, directions = np.linalg.eigh((full * typical * typical[:, None])[np.ix_(used, used)])
+    weakest = directions[:, 0] * np.sign(directions[np.abs(directions[:, 0]).argmax(), 0])
+    flattest = 1 / eigenvalues[0] if eigenvalues[0] > 0 else np.inf
+    days = len(fit.events._days) * flattest / check_number("precision", precision, above=0) ** 2
+    direction = pd.Series(weakest, np.array(structure.names)[used])
+    return Conditioning(eigenvalues, float(eigenvalues[-1] * flattest), direction, float(days), precision)
+
+
+def multi_start(events: Events, model: ModelLike = "flocking", *, starts: int = 30, seed: Seed = None) -> pd.DataFrame:
+    """The paper's search: local optimisers from random starts, to show how far their answers spread.
+
+    Starts are log-uniform: 0.001 to 1 for baselines, 0.01 to 10,000 for decays and 0.01 to 1,000 for
+    jumps, per second. L-BFGS-B climbs in the logarithms, and Nelder-Mead takes over if it fails.
+    `fit_mle` needs none of this.
+
+    Parameters
+    ----------
+    events : Events
+    model : str, path or Model
+    starts : int
+    seed : int or numpy.random.Generator, optional
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each start, best first: ``loglik``, ``converged`` as the optimiser claims it, and
+        the parameters reached.
+    """
+    model = as_model(model)
+    check_enough(events, model)
+    structure, timeline, rng = model._structure, timeline_of(events, model._starts), generator(seed)
+    free, values = structure.free, structure.fixed_values.copy()
+
+    def objective(logs: Floats) -> tuple[float, Floats]:
+        values[free] = np.exp(logs)
+        scores, gradients = score_timeline(timeline, structure, values)
+        return -scores.sum(), -(gradients.sum(axis=0) * values)[free]
+
+    ranges, bounds, rows = np.log([_START_RANGES[f] for f in structure.families[free]]), [(-25, 25)] * len(free), []
+    for _ in range(check_count("starts", starts)):
+        found = minimize(objective, rng.uniform(*ranges.T), jac=True, method="L-BFGS-B", bounds=bounds)
+        if not found.success:
+            found = minimize(lambda logs: objective(logs)[0], found.x, method="Nelder-Mead", bounds=bounds)
+        rows.append([-objective(found.x)[0], bool(found.success), *values])
+    table = pd.DataFrame(rows, columns=["loglik", "converged", *structure.names]).rename_axis("start")
+    return table.sort_values("loglik", ascending=False)

@@ -1,0 +1,16 @@
+"""Every plot, as ``bayeshawkes.plots``. Each returns its Matplotlib figure; use ``.savefig`` to keep it."""
+
+from bayeshawkes.report.check_plots import intensities, predictive, qq, reliability, utility
+from bayeshawkes.report.estimate_plots import multi_start, parameters_over_time, posterior, profile
+
+__all__ = [
+    "intensities",
+    "multi_start",
+    "parameters_over_time",
+    "posterior",
+    "predictive",
+    "profile",
+    "qq",
+    "reliability",
+    "utility",
+]

@@ -1,0 +1,170 @@
+"""Plots of the checks and of an order."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.ticker import NullFormatter
+
+from bayeshawkes import diagnostics
+from bayeshawkes.base.errors import InputError
+from bayeshawkes.base.kinds import KINDS
+from bayeshawkes.diagnostics.predictive import INTERVALS, VARIANCE, PredictiveCheck
+from bayeshawkes.estimation.comparison import labelled
+from bayeshawkes.estimation.result import Result
+from bayeshawkes.events import Events, only_day, seconds_into
+from bayeshawkes.process.fitted import Fitted, events_for
+from bayeshawkes.process.orders import FILLS_NOTE, Orders
+from bayeshawkes.report.style import BLUE, GREY, INK, SERIES, finish, literal, panels
+
+_MOST_POINTS = 600
+
+
+def qq(results: Result | Iterable[Result] | Mapping[str, Result], events: Events | None = None) -> Figure:
+    """Time-rescaled residuals against Exponential(1): a row for each model, a column for each kind.
+
+    Parameters
+    ----------
+    results : Fit or Posterior, or a sequence or mapping of them
+    events : Events, optional
+        By default each result's own.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    named = labelled(results, Result)
+    figure, axes = panels(4 * len(named), 4, 2.1)
+    for row, (label, result) in enumerate(named.items()):
+        table = diagnostics.residuals(result, events)
+        for ax, kind in zip(axes[4 * row :], KINDS, strict=False):
+            ordered = np.sort(table["residual"][table["kind"] == kind])
+            expected = -np.log1p(-(np.arange(len(ordered)) + 0.5) / len(ordered))
+            # Thin the crowded lower part only: the tail is where models fail.
+            shown = np.unique(expected // (expected.max(initial=1) / _MOST_POINTS), return_index=True)[1]
+            ax.axline((0, 0), slope=1, color=GREY, lw=1, label="a correct model")
+            ax.plot(expected[shown], ordered[shown], ".", ms=3, color=BLUE)
+            ax.set_title(kind if row == 0 else "")
+        axes[4 * row].set_ylabel(f"{literal(label)}\nresidual")
+    figure.supxlabel("Exponential(1) quantile", fontsize=9)
+    return finish(figure)
+
+
+def intensities(result: Fitted, events: Events | None = None, *, start: Any = 0.0, end: Any = None) -> Figure:
+    """The four intensities through a stretch of one day.
+
+    Parameters
+    ----------
+    result : Fit or Posterior
+    events : Events, optional
+        One day; by default the result's own.
+    start, end : float or str, optional
+        Seconds from the window's start, or clock times. Bursts last milliseconds, so zoom in.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    events = events_for(result, events)
+    day = only_day(events, "plots.intensities")
+    first, last = seconds_into(day, start), day.horizon if end is None else seconds_into(day, end)
+    changes = day.times[(day.times >= first) & (day.times < last)]
+    times = np.sort(np.concatenate([np.linspace(first, last, 2000), changes, np.nextafter(changes, np.inf)]))
+    table = diagnostics.intensities(result, events, times=times)
+    figure, (ax,) = panels(1, 1, 3.0)
+    for kind, line in zip(KINDS, SERIES, strict=True):
+        ax.semilogy(times - first, table[kind].where(table[kind] > 0), lw=1.2, label=kind, **line)
+    ax.set(xlabel=f"seconds after {first:,.3f} s into the window", ylabel="intensity (per second; absent while gated)")
+    return finish(figure)
+
+
+def predictive(*checks: PredictiveCheck) -> Figure:
+    """Observed figures against the medians and 90% ranges of simulated ones.
+
+    Parameters
+    ----------
+    *checks : PredictiveCheck
+        Up to four checks on the same events, from `diagnostics.predictive_check` or
+        `diagnostics.prior_predictive_check`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    if not 1 <= len(checks) <= len(SERIES):
+        raise InputError(f"predictive draws one to {len(SERIES)} checks, not {len(checks)}.")
+    layout = [
+        ("Time at one tick", "share of time", "", {"one_tick_share": ""}),
+        ("Events by kind", "count", "", {kind: kind for kind in KINDS}),
+        ("How long a wide spread lasts", "seconds", "", {"wide_median_seconds": "median", "wide_q90_seconds": "90th percentile"}),
+        ("Variance of the mid-price", "ticks² per second", "sampling interval (seconds)", {VARIANCE.format(i): f"{i:g}" for i in INTERVALS}),
+    ]
+    figure, axes = panels(4, 2, 2.6)
+    for ax, (title, unit, axis, figures) in zip(axes, layout, strict=True):
+        places = np.arange(len(figures))
+        for number, (check, line, marker) in enumerate(zip(checks, SERIES, "osD^", strict=False)):
+            rows = check.summary().loc[list(figures)]
+            spread = [rows["median"] - rows["q5"], rows["q95"] - rows["median"]]
+            shifted = places + 0.15 * (number - (len(checks) - 1) / 2)
+            ax.errorbar(shifted, rows["median"], spread, fmt=marker, ms=4, color=line["color"], label=literal(check.label))
+        ax.hlines(checks[0].observed[list(figures)], places - 0.35, places + 0.35, color=INK, lw=1.2, label="observed")
+        ax.set(title=title, ylabel=unit, xlabel=axis, xlim=(-0.6, len(figures) - 0.4))
+        ax.set_xticks(places, figures.values())
+        if len(figures) > 1 and ax.dataLim.ymax > 20 * max(ax.dataLim.minposy, 0):
+            ax.set_yscale("log")
+            ax.yaxis.set_minor_formatter(NullFormatter())
+    return finish(figure)
+
+
+def reliability(result: Fitted, events: Events | None = None) -> Figure:
+    """Next-event probabilities against how often those events came, exact and instantaneous.
+
+    Parameters
+    ----------
+    result : Fit or Posterior
+    events : Events, optional
+        Best a day that was not fitted; by default the result's own.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        Bars are two standard errors.
+    """
+    figure, (ax,) = panels(1, 1, 4.0, width=5.5)
+    ax.plot([0, 1], [0, 1], color=GREY, lw=1, label="calibrated")
+    for method, line, marker in zip(("exact", "instant"), SERIES, "os", strict=False):
+        table = diagnostics.reliability(result, events, method=method)
+        ax.errorbar(table["predicted"], table["observed"], 2 * table["stderr"], marker=marker, ms=4, lw=1, label=method, **line)
+    ax.set(xlabel="predicted probability of coming next", ylabel="observed frequency", ylim=(-0.03, 1.03))
+    return finish(figure)
+
+
+def draw_utility(ax: Any, orders: Orders) -> None:
+    """Draw each action's utility curve and best size."""
+    sizes = np.linspace(0, 1.6 * max(orders["size"].max(), 1), 200)
+    for (action, curve), line in zip(orders.utility_at(sizes).items(), SERIES, strict=True):
+        ax.plot(sizes, curve, lw=1.4, label=action, **line)
+        ax.plot(*orders.loc[action, ["size", "utility"]], "o", ms=5, color=line["color"])
+    idle, top = orders.utility_at(0).iloc[0, 0], orders["utility"].max()
+    if top > idle:
+        ax.set_ylim(idle - 0.3 * (top - idle), top + 0.1 * (top - idle))
+    ax.set(xlabel="order size (shares)", ylabel="utility (money)")
+
+
+def utility(orders: Orders) -> Figure:
+    """Utility against size for the four actions, with each best size marked.
+
+    Parameters
+    ----------
+    orders : Orders
+        From `optimal_orders` or `place_order`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    figure, (ax,) = panels(1, 1, 3.2, width=7.0)
+    draw_utility(ax, orders)
+    figure.supxlabel(FILLS_NOTE, fontsize=8)
+    return finish(figure)

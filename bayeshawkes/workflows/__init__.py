@@ -1,0 +1,1 @@
+"""Whole jobs over the layers below: analyze, batch, reproduce, and loading saved results."""
