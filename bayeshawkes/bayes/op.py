@@ -1,5 +1,7 @@
 """The log-likelihood as a PyTensor Op that returns its value and gradient from one pass."""
 
+import hashlib
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -9,8 +11,9 @@ from pytensor.graph.basic import Apply
 from pytensor.graph.op import Op
 from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_default_op_cache_key
 
+from bayeshawkes.base import compiling
 from bayeshawkes.bayes.stack import GRADIENT_HOOK, infer_shape_method
-from bayeshawkes.process.compiling import source_digest
+from bayeshawkes.process import cells, lanes, recursion, timeline, vector_math
 from bayeshawkes.process.recursion import score_total
 
 # The arrays of a timeline, in order, with their types and dimensions.
@@ -61,6 +64,13 @@ def _pullback(op: Op, inputs: list[Any], outputs: list[Any], cotangents: list[An
 setattr(HawkesLogLikelihood, GRADIENT_HOOK, _pullback)
 
 
+def _source_digest() -> int:
+    """A number that changes with the kernel's source, which PyTensor's own cache key cannot see."""
+    modules = (compiling, cells, lanes, recursion, timeline, vector_math)
+    sources = b"".join(Path(str(module.__file__)).read_bytes() for module in modules)
+    return int(hashlib.sha256(sources).hexdigest()[:15], 16)
+
+
 @register_funcify_default_op_cache_key(HawkesLogLikelihood)
 def _numba_implementation(op: HawkesLogLikelihood, **context: Any) -> tuple[Any, int]:
     timescales, contiguous = op.timescales, np.ascontiguousarray
@@ -70,5 +80,4 @@ def _numba_implementation(op: HawkesLogLikelihood, **context: Any) -> tuple[Any,
         rows = contiguous(durations), contiguous(codes), contiguous(order)
         return score_total(timescales, contiguous(tables), *rows, contiguous(blocks), contiguous(exposures))
 
-    # PyTensor's own cache key cannot see the kernels' source.
-    return loglik, source_digest()
+    return loglik, _source_digest()

@@ -228,8 +228,12 @@ class Posterior(Result):
             with np.errstate(divide="ignore"):
                 centre = np.exp(np.log(self._values_for(self.events)).mean(axis=1))
         spreads = self._day_sds[:, self._day_sds.any(axis=0)]
-        prior = log_prior(structure, priors, centre) + family_prior(priors, "day_sd").scipy().logpdf(spreads).sum(axis=1)
-        return prior, self._block_scores(self.events, timeline_of(self.events, self.model._starts)).sum(axis=1)
+        prior = log_prior(structure, priors, centre) + family_prior(priors, "day_sd").scipy().logpdf(
+            spreads
+        ).sum(axis=1)
+        return prior, self._block_scores(self.events, timeline_of(self.events, self.model._starts)).sum(
+            axis=1
+        )
 
     def _convergence_note(self) -> str:
         return (

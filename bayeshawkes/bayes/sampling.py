@@ -10,8 +10,8 @@ from bayeshawkes.base.errors import InputError, check_choice, check_count, check
 from bayeshawkes.base.threads import thread_count
 from bayeshawkes.bayes.draws import label_draws
 from bayeshawkes.bayes.graph import Graph, daily_information, varying_positions
-from bayeshawkes.bayes.posterior import Posterior
 from bayeshawkes.bayes.nuts import SAMPLERS
+from bayeshawkes.bayes.posterior import Posterior
 from bayeshawkes.bayes.stack import group_of
 from bayeshawkes.bayes.starts import peak_starts
 from bayeshawkes.estimation.mle import check_enough, maximise_likelihood

@@ -23,7 +23,9 @@ _SPANS_A_DAY = 20
 def _seen_seconds(results: Iterable[Result], day: Day) -> float:
     """How much of the start of `day` any of the results was fitted to."""
     fitted = {id(own): own for result in results for own in result.events._days}.values()
-    begun = [own for own in fitted if len(own.times) and np.array_equal(own.times, day.times[: len(own.times)])]
+    begun = [
+        own for own in fitted if len(own.times) and np.array_equal(own.times, day.times[: len(own.times)])
+    ]
     return max((own.horizon for own in begun), default=0.0)
 
 
@@ -88,7 +90,9 @@ def _forecasts(result: Fitted, events: Events, method: str) -> tuple[Floats, Int
     for single, day in zip(events.days, events._days, strict=True):
         unbroken = np.diff(np.searchsorted(day.unobserved.ravel(), day.times, "right")) == 0
         paired = (day.kinds[:-1] != OTHER) & (day.kinds[1:] != OTHER) & unbroken
-        probabilities.append(next_event_probabilities(result, single, times=day.times[:-1][paired], method=method))
+        probabilities.append(
+            next_event_probabilities(result, single, times=day.times[:-1][paired], method=method)
+        )
         outcomes.append(day.kinds[1:][paired])
     return np.nan_to_num(np.concatenate(probabilities)), np.concatenate(outcomes)
 
@@ -117,7 +121,9 @@ def log_scores(result: Fitted, events: Events | None = None) -> pd.DataFrame:
     return pd.DataFrame(rows, pd.Index(METHODS, name="method"), ["forecasts", "log_score", "stderr"])
 
 
-def reliability(result: Fitted, events: Events | None = None, *, method: str = "exact", bins: int = 10) -> pd.DataFrame:
+def reliability(
+    result: Fitted, events: Events | None = None, *, method: str = "exact", bins: int = 10
+) -> pd.DataFrame:
     """Whether events that were given probability p came next with frequency p.
 
     Parameters
@@ -138,6 +144,8 @@ def reliability(result: Fitted, events: Events | None = None, *, method: str = "
     happened = np.eye(4)[outcomes]
     open_cells = (probabilities > 0) | (happened > 0)
     pairs = pd.DataFrame({"predicted": probabilities[open_cells], "observed": happened[open_cells]})
-    groups = pairs.groupby(np.minimum(pairs["predicted"] * check_count("bins", bins), bins - 1).astype(int).rename("bin"))
+    groups = pairs.groupby(
+        np.minimum(pairs["predicted"] * check_count("bins", bins), bins - 1).astype(int).rename("bin")
+    )
     table = pd.concat([groups.size().rename("forecasts"), groups.mean()], axis=1)
     return table.assign(stderr=np.sqrt(table["predicted"] * (1 - table["predicted"]) / table["forecasts"]))

@@ -44,7 +44,9 @@ def estimates(*results: Result) -> pd.DataFrame:
             parts += [result.stderr.rename("mle_stderr")] * (result.method == "mle")
     table = pd.concat(parts, axis=1).rename_axis("parameter")
     if table.columns.has_duplicates:
-        raise InputError("estimates takes at most one MLE, one MAP and one posterior. For several models use compare.")
+        raise InputError(
+            "estimates takes at most one MLE, one MAP and one posterior. For several models use compare."
+        )
     return table
 
 
@@ -119,5 +121,7 @@ def prior_sensitivity(posterior: "Posterior") -> pd.DataFrame:
     draws = posterior._labelled[[structure.names[i] for i in structure.free]]
     groups = {"posterior": draws}
     for name, densities in zip(("log_prior", "log_likelihood"), posterior._log_densities(), strict=True):
-        groups[name] = xr.Dataset({"total": (("chain", "draw"), np.reshape(densities, (draws.sizes["chain"], -1)))}, draws.coords)
+        groups[name] = xr.Dataset(
+            {"total": (("chain", "draw"), np.reshape(densities, (draws.sizes["chain"], -1)))}, draws.coords
+        )
     return psense_summary(xr.DataTree.from_dict(groups)).rename_axis("parameter")

@@ -43,7 +43,8 @@ def statistics(events: Events) -> dict[str, float]:
     spells = np.concatenate([_wide_spells(day) for day in days])
     median, long = np.quantile(spells, [0.5, 0.9]) if len(spells) else (np.nan, np.nan)
     variances = {
-        VARIANCE.format(interval): sum(_squared_mid_moves(day, interval) for day in days) / audit.observed_seconds
+        VARIANCE.format(interval): sum(_squared_mid_moves(day, interval) for day in days)
+        / audit.observed_seconds
         for interval in INTERVALS
     }
     return {
@@ -90,7 +91,9 @@ class PredictiveCheck(Readable):
         table = self.simulated.quantile([0.05, 0.5, 0.95]).set_axis(["q5", "median", "q95"]).T
         table.insert(0, "observed", self.observed)
         tail = np.minimum(self.simulated.le(self.observed).sum(), self.simulated.ge(self.observed).sum())
-        table["pvalue"] = (2 * (tail + 1) / (self.simulated.count() + 1)).clip(upper=1).where(self.observed.notna())
+        table["pvalue"] = (
+            (2 * (tail + 1) / (self.simulated.count() + 1)).clip(upper=1).where(self.observed.notna())
+        )
         return table.assign(fails=table["pvalue"] < FAILING_PVALUE).rename_axis("figure")
 
     def _display(self) -> tuple[str, pd.DataFrame, list[str]]:
@@ -98,7 +101,9 @@ class PredictiveCheck(Readable):
         return title, self.summary(), [f"{self.capped_share:.0%} of the paths ran away and are left out."]
 
 
-def _check(label: str, events: Events, model: Model, draws: Floats, rng: np.random.Generator) -> PredictiveCheck:
+def _check(
+    label: str, events: Events, model: Model, draws: Floats, rng: np.random.Generator
+) -> PredictiveCheck:
     observed, rows = pd.Series(statistics(events)), []
     for values in draws:
         try:
@@ -109,7 +114,9 @@ def _check(label: str, events: Events, model: Model, draws: Floats, rng: np.rand
     return PredictiveCheck(label, observed, simulated, 1 - len(rows) / len(draws))
 
 
-def predictive_check(result: Fitted, events: Events | None = None, *, draws: int = 200, seed: Seed = None) -> PredictiveCheck:
+def predictive_check(
+    result: Fitted, events: Events | None = None, *, draws: int = 200, seed: Seed = None
+) -> PredictiveCheck:
     """Simulate from a posterior's draws, or from a fit's estimates, and compare with the data.
 
     Parameters
@@ -127,7 +134,9 @@ def predictive_check(result: Fitted, events: Events | None = None, *, draws: int
     """
     events = events_for(result, events)
     values = result._values_for(events, check_count("draws", draws))
-    return _check(result._label, events, result.model, values[np.arange(draws) % len(values)], generator(seed))
+    return _check(
+        result._label, events, result.model, values[np.arange(draws) % len(values)], generator(seed)
+    )
 
 
 def prior_predictive_check(

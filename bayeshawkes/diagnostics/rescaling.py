@@ -35,7 +35,9 @@ def _along_day(quantity: str, result: Fitted, events: Events | None, times: Arra
     return pd.DataFrame(values, pd.Index(seconds, name="time"), KINDS)
 
 
-def intensities(result: Fitted, events: Events | None = None, *, times: ArrayLike | None = None) -> pd.DataFrame:
+def intensities(
+    result: Fitted, events: Events | None = None, *, times: ArrayLike | None = None
+) -> pd.DataFrame:
     """The four intensities just before given times, per second; zero while unobserved.
 
     Parameters
@@ -55,7 +57,9 @@ def intensities(result: Fitted, events: Events | None = None, *, times: ArrayLik
     return _along_day("intensities", result, events, times)
 
 
-def compensators(result: Fitted, events: Events | None = None, *, times: ArrayLike | None = None) -> pd.DataFrame:
+def compensators(
+    result: Fitted, events: Events | None = None, *, times: ArrayLike | None = None
+) -> pd.DataFrame:
     """The integrals of the intensities from the window's start: the events expected so far.
 
     Parameters
@@ -115,7 +119,9 @@ def residuals(result: Fitted, events: Events | None = None) -> pd.DataFrame:
         for kind in range(4):
             rescaled[kinds == kind] = np.diff(reached[kinds == kind], prepend=0)
         labels = pd.Categorical.from_codes(kinds, KINDS)
-        frames.append(pd.DataFrame({"day": number, "time": path.ends[rows], "kind": labels, "residual": rescaled}))
+        frames.append(
+            pd.DataFrame({"day": number, "time": path.ends[rows], "kind": labels, "residual": rescaled})
+        )
     return pd.concat(frames, ignore_index=True)
 
 

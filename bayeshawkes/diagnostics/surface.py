@@ -56,7 +56,11 @@ class Conditioning(Readable):
 
 
 def conditioning(
-    fit: Fit, *, precision: float = 0.1, scales: Mapping[str, float] | None = None, include_zeros: bool = False
+    fit: Fit,
+    *,
+    precision: float = 0.1,
+    scales: Mapping[str, float] | None = None,
+    include_zeros: bool = False,
 ) -> Conditioning:
     """Eigenvalues of the scaled information matrix, and the days needed for a given precision.
 
@@ -80,7 +84,9 @@ def conditioning(
     structure, values = fit.model._structure, fit._values
     used = np.isin(fit._status, [ESTIMATED, AT_ZERO] if include_zeros else [ESTIMATED])
     if not used.any():
-        raise InputError("No parameter of this fit is an interior estimate, so there is no curvature to describe.")
+        raise InputError(
+            "No parameter of this fit is an interior estimate, so there is no curvature to describe."
+        )
     groups = [f"{p.family} {p.timescale}" for p in structure.parameters]
     typical = np.array(pd.Series(values).where(used).groupby(groups).transform("mean"))
     for family, size in (scales or {}).items():
@@ -95,7 +101,9 @@ def conditioning(
     return Conditioning(eigenvalues, float(eigenvalues[-1] * flattest), direction, float(days), precision)
 
 
-def multi_start(events: Events, model: ModelLike = "flocking", *, starts: int = 30, seed: Seed = None) -> pd.DataFrame:
+def multi_start(
+    events: Events, model: ModelLike = "flocking", *, starts: int = 30, seed: Seed = None
+) -> pd.DataFrame:
     """The paper's search: local optimisers from random starts, to show how far their answers spread.
 
     Starts are log-uniform: 0.001 to 1 for baselines, 0.01 to 10,000 for decays and 0.01 to 1,000 for
@@ -125,7 +133,11 @@ def multi_start(events: Events, model: ModelLike = "flocking", *, starts: int = 
         scores, gradients = score_timeline(timeline, structure, values)
         return -scores.sum(), -(gradients.sum(axis=0) * values)[free]
 
-    ranges, bounds, rows = np.log([_START_RANGES[f] for f in structure.families[free]]), [(-25, 25)] * len(free), []
+    ranges, bounds, rows = (
+        np.log([_START_RANGES[f] for f in structure.families[free]]),
+        [(-25, 25)] * len(free),
+        [],
+    )
     for _ in range(check_count("starts", starts)):
         found = minimize(objective, rng.uniform(*ranges.T), jac=True, method="L-BFGS-B", bounds=bounds)
         if not found.success:

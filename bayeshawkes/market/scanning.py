@@ -3,14 +3,13 @@
 It gives up on anything unusual, which is then Arrow's to parse. Only large files load it.
 """
 
-from collections.abc import Callable, Mapping
-from functools import cache
+from collections.abc import Mapping
 from typing import Any
 
-import numba
 import numpy as np
 import pyarrow as pa
 
+from bayeshawkes.base.compiling import kernel
 from bayeshawkes.market.text import line_count
 
 _SKIP, _INTEGER, _DECIMAL, _TEXT = range(4)
@@ -19,6 +18,7 @@ _LINE_END, _POINT, _ZERO = b"\n.0"
 _EXACT_DIGITS = 15  # a float holds such a number exactly, so one division rounds it correctly
 
 
+@kernel()
 def _scan(text: Any, delimiter: int, kinds: Any, slots: Any, cells: Any, letters: Any) -> bool:
     """Fill `cells[slot, row + 1]` with each number, or with the end of its text in `letters[slot]`."""
     decimals = cells.view(np.float64)
@@ -58,14 +58,6 @@ def _scan(text: Any, delimiter: int, kinds: Any, slots: Any, cells: Any, letters
     return True
 
 
-@cache
-def _compiled() -> Callable[..., bool]:
-    try:
-        return numba.njit(cache=True, error_model="numpy")(_scan)
-    except RuntimeError:  # no folder can hold the cache
-        return numba.njit(error_model="numpy")(_scan)
-
-
 def scan(
     text: bytes, delimiter: str, width: int, columns: Mapping[int, pa.DataType]
 ) -> dict[int, pa.Array] | None:
@@ -80,7 +72,7 @@ def scan(
     cells = np.empty((len(order), rows + 1), np.int64)
     cells[:, 0] = 0
     letters = np.empty((np.count_nonzero(kinds == _TEXT), len(text)), np.uint8)
-    if not _compiled()(np.frombuffer(text, np.uint8), ord(delimiter), kinds, slots, cells, letters):
+    if not _scan(np.frombuffer(text, np.uint8), ord(delimiter), kinds, slots, cells, letters):
         return None
     arrays = {}
     for slot, index in enumerate(order):

@@ -6,12 +6,12 @@ a one for the baseline and the memories for the jumps.
 
 import numpy as np
 
+from bayeshawkes.base.compiling import kernel
 from bayeshawkes.base.kinds import Floats, Ints
 from bayeshawkes.events import Events
-from bayeshawkes.process.model import Model
 from bayeshawkes.process.cells import CELL_REGIME, Layout
-from bayeshawkes.process.compiling import kernel
 from bayeshawkes.process.lanes import add, load, store, total, zeros
+from bayeshawkes.process.model import Model
 from bayeshawkes.process.recursion import trace_memories
 from bayeshawkes.process.structure import Structure
 from bayeshawkes.process.timeline import BLOCK_ROWS, CELL_EDGES, FIRST, PERIOD, Timeline, timeline_of

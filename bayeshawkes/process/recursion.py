@@ -15,9 +15,9 @@ A loss is formed from lost = 1 - kept and never as a difference, which keeps slo
 
 import numpy as np
 
+from bayeshawkes.base.compiling import kernel
 from bayeshawkes.base.kinds import Floats, Ints
 from bayeshawkes.process.cells import CELL_REGIME, TIGHT, WIDE
-from bayeshawkes.process.compiling import kernel
 from bayeshawkes.process.lanes import add, load, multiply_add, store, total, zeros
 from bayeshawkes.process.timeline import BLOCK_ROWS, CELL_EDGES, DAY, FIRST, IMPULSE, IN_REGIME, PERIOD, STOP
 from bayeshawkes.process.vector_math import fill_decays, invert, sum_of_logs

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
+from bayeshawkes.base.compiling import kernel
 from bayeshawkes.base.kinds import SPREAD_STEP, Floats, Ints
 from bayeshawkes.process.cells import TIGHT, WIDE
-from bayeshawkes.process.compiling import kernel
 from bayeshawkes.process.lanes import add, load, store, total
 
 _ON_SIDE = np.array([[1.0, 1.0, 0.0, 0.0], [0.0, 0.0, 1.0, 1.0]])

@@ -12,12 +12,12 @@ import numpy as np
 import pandas as pd
 
 from bayeshawkes.base.clock import clock_label, parse_clock, seconds_until, time_of_day
+from bayeshawkes.base.compiling import kernel
 from bayeshawkes.base.day import Day
 from bayeshawkes.base.errors import InputError
 from bayeshawkes.base.kinds import OTHER, Floats, Ints
 from bayeshawkes.events import Events, check_events
 from bayeshawkes.process.cells import CELL_KIND, CELL_REGIME, UNOBSERVED
-from bayeshawkes.process.compiling import kernel
 
 BLOCK_ROWS = 512  # few enough that a block's buffers stay in cache, and for sum_of_logs
 NO_EVENT = 4

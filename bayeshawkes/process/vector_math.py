@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
+from bayeshawkes.base.compiling import kernel
 from bayeshawkes.base.kinds import Floats
-from bayeshawkes.process.compiling import kernel
 
 # ln 2 in two parts, so that a whole multiple of the first is exact.
 _LN2_HEAD = float.fromhex("0x1.62e42feep-1")

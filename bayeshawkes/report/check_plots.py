@@ -75,7 +75,10 @@ def intensities(result: Fitted, events: Events | None = None, *, start: Any = 0.
     figure, (ax,) = panels(1, 1, 3.0)
     for kind, line in zip(KINDS, SERIES, strict=True):
         ax.semilogy(times - first, table[kind].where(table[kind] > 0), lw=1.2, label=kind, **line)
-    ax.set(xlabel=f"seconds after {first:,.3f} s into the window", ylabel="intensity (per second; absent while gated)")
+    ax.set(
+        xlabel=f"seconds after {first:,.3f} s into the window",
+        ylabel="intensity (per second; absent while gated)",
+    )
     return finish(figure)
 
 
@@ -97,8 +100,18 @@ def predictive(*checks: PredictiveCheck) -> Figure:
     layout = [
         ("Time at one tick", "share of time", "", {"one_tick_share": ""}),
         ("Events by kind", "count", "", {kind: kind for kind in KINDS}),
-        ("How long a wide spread lasts", "seconds", "", {"wide_median_seconds": "median", "wide_q90_seconds": "90th percentile"}),
-        ("Variance of the mid-price", "ticks² per second", "sampling interval (seconds)", {VARIANCE.format(i): f"{i:g}" for i in INTERVALS}),
+        (
+            "How long a wide spread lasts",
+            "seconds",
+            "",
+            {"wide_median_seconds": "median", "wide_q90_seconds": "90th percentile"},
+        ),
+        (
+            "Variance of the mid-price",
+            "ticks² per second",
+            "sampling interval (seconds)",
+            {VARIANCE.format(i): f"{i:g}" for i in INTERVALS},
+        ),
     ]
     figure, axes = panels(4, 2, 2.6)
     for ax, (title, unit, axis, figures) in zip(axes, layout, strict=True):
@@ -107,8 +120,23 @@ def predictive(*checks: PredictiveCheck) -> Figure:
             rows = check.summary().loc[list(figures)]
             spread = [rows["median"] - rows["q5"], rows["q95"] - rows["median"]]
             shifted = places + 0.15 * (number - (len(checks) - 1) / 2)
-            ax.errorbar(shifted, rows["median"], spread, fmt=marker, ms=4, color=line["color"], label=literal(check.label))
-        ax.hlines(checks[0].observed[list(figures)], places - 0.35, places + 0.35, color=INK, lw=1.2, label="observed")
+            ax.errorbar(
+                shifted,
+                rows["median"],
+                spread,
+                fmt=marker,
+                ms=4,
+                color=line["color"],
+                label=literal(check.label),
+            )
+        ax.hlines(
+            checks[0].observed[list(figures)],
+            places - 0.35,
+            places + 0.35,
+            color=INK,
+            lw=1.2,
+            label="observed",
+        )
         ax.set(title=title, ylabel=unit, xlabel=axis, xlim=(-0.6, len(figures) - 0.4))
         ax.set_xticks(places, figures.values())
         if len(figures) > 1 and ax.dataLim.ymax > 20 * max(ax.dataLim.minposy, 0):
@@ -135,7 +163,16 @@ def reliability(result: Fitted, events: Events | None = None) -> Figure:
     ax.plot([0, 1], [0, 1], color=GREY, lw=1, label="calibrated")
     for method, line, marker in zip(("exact", "instant"), SERIES, "os", strict=False):
         table = diagnostics.reliability(result, events, method=method)
-        ax.errorbar(table["predicted"], table["observed"], 2 * table["stderr"], marker=marker, ms=4, lw=1, label=method, **line)
+        ax.errorbar(
+            table["predicted"],
+            table["observed"],
+            2 * table["stderr"],
+            marker=marker,
+            ms=4,
+            lw=1,
+            label=method,
+            **line,
+        )
     ax.set(xlabel="predicted probability of coming next", ylabel="observed frequency", ylim=(-0.03, 1.03))
     return finish(figure)
 

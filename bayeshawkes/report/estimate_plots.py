@@ -28,17 +28,26 @@ def _below_maximum(ax: Any) -> None:
 
 def _posterior_band(ax: Any, draws: Fitted | None, name: str) -> None:
     if draws is not None:
-        ax.axvspan(*np.quantile(_draws_of(draws, name), [0.05, 0.95]), color=SKY, alpha=0.6, label="posterior, 90% interval")
+        ax.axvspan(
+            *np.quantile(_draws_of(draws, name), [0.05, 0.95]),
+            color=SKY,
+            alpha=0.6,
+            label="posterior, 90% interval",
+        )
 
 
 def _profile_axes(fit: Fit, draws: Fitted | None) -> tuple[Figure, dict[str, Any]]:
     if not isinstance(fit, Fit) or fit.profile.empty:
-        raise InputError("There is no profile to draw. Pass a result of fit_mle with at least one free decay.")
+        raise InputError(
+            "There is no profile to draw. Pass a result of fit_mle with at least one free decay."
+        )
     curves = dict(list(fit.profile.groupby("decay", sort=False)))
     figure, axes = panels(len(curves), max(2, len(curves) // 2), 3.0)
     for ax, (name, curve) in zip(axes, curves.items(), strict=True):
         _posterior_band(ax, draws, name)
-        ax.semilogx(curve["beta"], curve["loglik"] - fit.loglik, color=INK, lw=1.2, label="profile likelihood")
+        ax.semilogx(
+            curve["beta"], curve["loglik"] - fit.loglik, color=INK, lw=1.2, label="profile likelihood"
+        )
         peaks = curve[curve["peak"]]
         ax.plot(peaks["beta"], peaks["loglik"] - fit.loglik, "^", color=VERMILION, label="peak")
         ax.set_xlabel(f"{name} (per second)")
@@ -79,7 +88,9 @@ def multi_start(searches: pd.DataFrame, fit: Fit, posterior: Fitted | None = Non
     """
     figure, axes = _profile_axes(fit, posterior)
     for name, ax in axes.items():
-        ax.plot(searches[name], searches["loglik"] - fit.loglik, "o", mfc="none", color=BLUE, label="local search")
+        ax.plot(
+            searches[name], searches["loglik"] - fit.loglik, "o", mfc="none", color=BLUE, label="local search"
+        )
         ax.autoscale(axis="y")
         _below_maximum(ax)
     return finish(figure)
@@ -140,7 +151,13 @@ def parameters_over_time(table: pd.DataFrame) -> Figure:
     for number, (key, rows) in enumerate(fitted.sort_values("when").groupby(["symbol", "model"])):
         line = {**SERIES[number % len(SERIES)], "marker": ".", "lw": 1, "ecolor": GREY, "elinewidth": 0.5}
         for ax, name in zip(axes, names, strict=True):
-            ax.errorbar(rows["when"], rows[name], rows.get(f"stderr_{name}"), label=literal(" ".join(key).strip()), **line)
+            ax.errorbar(
+                rows["when"],
+                rows[name],
+                rows.get(f"stderr_{name}"),
+                label=literal(" ".join(key).strip()),
+                **line,
+            )
     ticks = np.unique(when)
     ticks = ticks[np.linspace(0, len(ticks) - 1, min(len(ticks), 3)).astype(int)]
     for ax, name in zip(axes, names, strict=True):

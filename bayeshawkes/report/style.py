@@ -68,5 +68,12 @@ def finish(figure: Figure) -> Figure:
         handles, labels = ax.get_legend_handles_labels()
         entries |= dict(zip(labels, handles, strict=True))
     if entries:
-        figure.legend(entries.values(), entries, loc="outside upper center", ncols=min(len(entries), 5), frameon=False, fontsize=9)
+        figure.legend(
+            entries.values(),
+            entries,
+            loc="outside upper center",
+            ncols=min(len(entries), 5),
+            frameon=False,
+            fontsize=9,
+        )
     return figure

@@ -1,8 +1,6 @@
 """How the hot loops are compiled and cached."""
 
-import hashlib
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
@@ -30,9 +28,3 @@ def kernel(*, reorder: bool = False) -> Callable[[Function], Function]:
             return numba.njit(**options)(function)
 
     return compile_function
-
-
-def source_digest() -> int:
-    """A number that changes with any kernel's source, for caches that cannot see the source."""
-    sources = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
-    return int(hashlib.sha256(sources).hexdigest()[:15], 16)
