@@ -1,11 +1,27 @@
 """How the hot loops are compiled and cached."""
 
+import hashlib
+import inspect
+import sys
 from collections.abc import Callable
 from typing import Any, TypeVar
 
 import numba
+import numpy as np
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def _dependency_digest(function: Callable[..., Any]) -> str:
+    """A digest of the constants and the compiled functions that `function` has built into it."""
+    digest = hashlib.sha256()
+    for name in function.__code__.co_names:
+        value: Any = function.__globals__.get(name)
+        if isinstance(value, int | float | np.ndarray):
+            digest.update(repr(np.asarray(value).tolist()).encode())
+        elif hasattr(value, "__wrapped__"):  # a kernel, whose name holds its own digest, or an intrinsic
+            digest.update((value.__qualname__ + inspect.getsource(sys.modules[value.__module__])).encode())
+    return digest.hexdigest()[:8]
 
 
 def kernel(*, reorder: bool = False) -> Callable[[Function], Function]:
@@ -22,9 +38,12 @@ def kernel(*, reorder: bool = False) -> Callable[[Function], Function]:
 
     def compile_function(function: Function) -> Function:
         try:
+            # Numba's cache goes by name and watches only the function's own file, so an edit to
+            # anything imported would leave stale code running.
+            function.__qualname__ += f"_{_dependency_digest(function)}"
             # Numba itself turns to the user's cache folder where the package's is read-only.
             return numba.njit(cache=True, **options)(function)
-        except RuntimeError:  # no folder at all can be written
+        except (OSError, RuntimeError):  # no source to read, or no folder at all to write
             return numba.njit(**options)(function)
 
     return compile_function
