@@ -231,8 +231,8 @@ def place_order(
         orders["size_low"], orders["size_high"] = np.quantile(sizes, [0.05, 0.95], axis=0, method="nearest")
     if events.audit.lock_widening_share > 0:
         orders.notes.append(
-            f"On this feed {events.audit.lock_widening_share:.0%} of widening moves come from locked quotes, so "
-            "a move away from an order need not have filled it, as the sizes assume."
+            f"On this feed {events.audit.lock_widening_share:.0%} of widening moves come from locked "
+            "quotes, so a move away from an order need not have filled it, as the sizes assume."
         )
         warn(orders.notes[-1])
     return orders

@@ -64,8 +64,8 @@ def _draw_events(
             if drawn > cap:
                 raise RunawayError(
                     f"The path passed the cap of {cap:,} events after {now:.4g} of {frame.horizon:g} seconds "
-                    f"(overall spectral radius {spectral_radii(cells)[0]:.3g}; above 1 activity can run away). "
-                    "Shorten the horizon, lower the jumps, or raise max_events=."
+                    f"(overall spectral radius {spectral_radii(cells)[0]:.3g}; above 1 activity can run "
+                    "away). Shorten the horizon, lower the jumps, or raise max_events=."
                 )
     return np.concatenate(times), np.concatenate(kinds)
 

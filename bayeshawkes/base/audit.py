@@ -41,7 +41,7 @@ _FIGURES = {
 }
 
 
-def _share(part: float, whole: float) -> float:
+def _share(part: float | np.number, whole: float | np.number) -> float:
     return float(part / whole) if whole else float("nan")
 
 

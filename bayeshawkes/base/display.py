@@ -18,7 +18,7 @@ def format_value(value: Any) -> str:
     if isinstance(value, float | np.floating):
         if math.isnan(value):
             return ""
-        return f"{value:,.2f}".removesuffix(".00") if 100 <= abs(value) < 1e9 else f"{value:.4g}"
+        return f"{value:,.2f}".removesuffix(".00") if 100 <= abs(float(value)) < 1e9 else f"{value:.4g}"
     return "" if value is None or value is pd.NA else str(value)
 
 

@@ -43,24 +43,30 @@ def check_choice(what: str, name: object, valid: Iterable[str]) -> None:
         raise unknown(what, name, names)
 
 
+def _shown(value: Any) -> str:
+    """Text in quotes, so that '3' is told from 3; NumPy's numbers without their type."""
+    return repr(value) if isinstance(value, str) else str(value)
+
+
 def check_number(name: str, value: Any, *, above: float = -math.inf, least: float = -math.inf) -> float:
     """Return a finite number that is over `above` and at least `least`."""
     try:
         number = float(value)
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, OverflowError):
         number = math.nan
     if not (math.isfinite(number) and number > above and number >= least):
         bound = f" above {above:g}" if above > -math.inf else ""
         bound += f" of at least {least:g}" if least > -math.inf else ""
-        raise InputError(f"{name} must be a finite number{bound}, not {value}.")
+        raise InputError(f"{name} must be a finite number{bound}, not {_shown(value)}.")
     return number
 
 
 def check_count(name: str, value: Any, least: int = 1) -> int:
     """Return a whole number that is at least `least`."""
-    if isinstance(value, bool) or not isinstance(value, numbers.Real) or value % 1 != 0 or value < least:
-        raise InputError(f"{name} must be a whole number of at least {least}, not {value}.")
-    return math.floor(value)
+    numeric = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    if not (numeric and math.isfinite(value) and value % 1 == 0 and value >= least):
+        raise InputError(f"{name} must be a whole number of at least {least}, not {_shown(value)}.")
+    return int(value)
 
 
 def import_extra(module: str, extra: str, purpose: str) -> ModuleType:

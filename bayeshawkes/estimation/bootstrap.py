@@ -41,8 +41,7 @@ def bootstrap_pvalue(
     if not len(finished):
         raise InputError(f"Every path simulated from {fit._label} ran away, so there is no bootstrap for it.")
     if len(finished) < replicates:
-        warn(
-            f"{replicates - len(finished)} of {replicates} simulated paths ran away; the p-value rests on the rest."
-        )
+        lost = replicates - len(finished)
+        warn(f"{lost} of {replicates} simulated paths ran away; the p-value rests on the rest.")
     at_least = finished >= np.asarray(observed) - 1e-6  # a tie at zero must count, whatever the rounding
     return (1 + at_least.sum(axis=0)) / (1 + np.isfinite(finished).sum(axis=0))

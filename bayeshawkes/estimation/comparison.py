@@ -154,7 +154,7 @@ def lr_test(
     statistic = 2 * (full_fit.loglik - null_fit.loglik)
     if statistic < -1e-4 or not (null_fit.converged and full_fit.converged):
         warn(
-            f"A fit stopped short of its maximum, so the test of {null.name} against {full.name} is unreliable."
+            f"The test of {null.name} against {full.name} is unreliable: a fit stopped short of its maximum."
         )
     else:
         statistic = max(statistic, 0.0)  # equal maxima can differ by the solver's tolerance

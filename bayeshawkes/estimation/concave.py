@@ -37,7 +37,7 @@ def _duality_gap(shares: Floats, gradient: Floats, events: int) -> float:
 
 
 def _newton_target(shares: Floats, gradient: Floats, information: Floats, events: int) -> Floats:
-    """The maximum over shares >= 0 of the local quadratic. A small ridge covers empty and collinear columns."""
+    """The maximum over shares >= 0 of the local quadratic. A ridge covers empty and collinear columns."""
     scale = np.sqrt(information.diagonal() * (1 + 1e-11) + 1e-7 / events)
     scaled = information / scale / scale[:, None]
     scaled.flat[:: len(scale) + 1] = 1.0

@@ -157,7 +157,7 @@ class Fit(Result):
         if self._maximises_likelihood:
             structure, resolvable = self.model._structure, resolvable_decays(self.events)
             designs = side_designs(self.events, self.model)
-            for i in np.flatnonzero(np.array(self._status) == AT_ZERO):
+            for i in np.flatnonzero(np.array(self._status) == AT_ZERO).tolist():
                 design = designs[structure.parameters[i].side]
                 bounds[i] = upper_bound(design, structure, self._values, i, resolvable)
         return bounds

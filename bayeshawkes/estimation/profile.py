@@ -87,7 +87,7 @@ class SideProfile:
         return layout.split(gradients[:, side].sum(axis=0)).decays * point.decays
 
     def climb(self, start: Point, moving: np.ndarray, limits: Floats) -> Point:
-        """The local maximum near `start` in the decays numbered `moving`, within limits[decay, (low, high)]."""
+        """The local maximum near `start` in the decays numbered `moving`, within limits[decay, :]."""
         self.shares = start.shares
         best = self.solve(start.decays)
         if not len(moving) or not math.isfinite(best.loglik):
@@ -122,7 +122,7 @@ class SideProfile:
         """Refuse a model under which some event cannot happen at any decay."""
         if not math.isfinite(point.loglik):
             raise InputError(
-                f"The likelihood has no maximum on the {SIDES[self.design.side]} side: an event is impossible "
-                "under the fixed values, or lies in a regime or period that lasts no time. Free the baseline, "
-                "or use a model with fewer baselines."
+                f"The likelihood has no maximum on the {SIDES[self.design.side]} side: an event is "
+                "impossible under the fixed values, or lies in a regime or period that lasts no time. "
+                "Free the baseline, or use a model with fewer baselines."
             )

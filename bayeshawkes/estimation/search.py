@@ -91,7 +91,7 @@ def search(profile: SideProfile, resolvable: tuple[float, float]) -> SideResult:
         before = best.loglik
         for k in free:
             # On the first sweep, take the slowest of the decays that share this range: it still waits.
-            slot = k if sweep else max(j for j in free if (limits[j] == limits[k]).all())
+            slot = int(k if sweep else max(j for j in free if (limits[j] == limits[k]).all()))
             scan = scans[profile.decay_positions[k]] = _scan(profile, best.decays, slot, limits)
             rivals = [point for _, point in scan.peaks]
             if len(free) > 1:

@@ -14,9 +14,7 @@ class Recipe:
     """A named model, before timescales and periods of the day are added."""
 
     baselines: str = "side"  # one baseline for each "side", "kind" or "cell"
-    roles: tuple[str, ...] = (
-        ROLES  # the paper's jumps that are present; none means one jump per cell and kind
-    )
+    roles: tuple[str, ...] = ROLES  # the paper's jumps that are present; () is one per cell and kind
     aliased: bool = False  # widen is the same parameter as mutual
 
     def baseline(self, side: int, cell: int) -> str:

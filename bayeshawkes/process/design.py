@@ -100,14 +100,13 @@ class SideDesign:
 
         self.edges = np.append(0, np.cumsum([by_period(column) for column in counts.T])).astype(np.int64)
         self.count = int(self.edges[-1])
-        self._slots = np.full(
-            len(timeline.durations), self.count, np.uint32
-        )  # other rows land in a spare slot
+        # Rows that end in none of the side's events land in one spare slot.
+        self._slots = np.full(len(timeline.durations), self.count, np.uint32)
         _fill_slots(timeline.order, timeline.blocks, side, layout.periods, self.edges, self._slots)
         self._seconds = np.array([by_period(timeline.exposures[:, regime]) for regime in CELL_REGIME])
 
     def trace(self, decay: float, features: Floats) -> Floats:
-        """Fill features[layer, event, kind] with R (and S and Q), and return their [cell, layer, kind] integrals."""
+        """Fill features[layer, event, kind] with R (and S and Q); return integrals [cell, layer, kind]."""
         integrals = trace_memories(self.timeline.durations, self.timeline.codes, decay, self._slots, features)
         return integrals[:, CELL_REGIME].swapaxes(0, 1)
 

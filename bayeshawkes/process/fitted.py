@@ -50,7 +50,8 @@ def check_fitted(result: Any) -> Fitted:
     """Refuse anything that is not a fit or a posterior."""
     if not isinstance(result, Fitted):
         raise InputError(
-            f"Expected a fit or a posterior, not {type(result).__name__}. Get one from fit_mle, fit_map or sample."
+            f"Expected a fit or a posterior, not {type(result).__name__}. "
+            "Get one from fit_mle, fit_map or sample."
         )
     return result
 

@@ -8,14 +8,7 @@ from bayeshawkes.base.kinds import Floats
 from bayeshawkes.events import seconds_into
 from bayeshawkes.process.cells import KIND_SIDE, TIGHT, WIDE, Cells, by_kind
 from bayeshawkes.process.recursion import trace_memories
-from bayeshawkes.process.timeline import (
-    CODE_KIND,
-    IMPULSE,
-    IN_REGIME,
-    NO_EVENT,
-    PERIOD,
-    Timeline,
-)
+from bayeshawkes.process.timeline import CODE_KIND, IMPULSE, IN_REGIME, NO_EVENT, PERIOD, Timeline
 
 
 def query_seconds(day: Day, times: ArrayLike) -> Floats:
@@ -51,7 +44,11 @@ class Trajectory:
 
     def rows_before(self, times: Floats) -> np.ndarray:
         """The row that holds each time, leaving out an event at that very time."""
-        return np.searchsorted(self.ends, times)
+        rows = np.searchsorted(self.ends, times)
+        # An event on the very edge of a period or a halt has a row of no length, in what follows the edge.
+        following = np.minimum(rows + 1, len(self.ends) - 1)
+        on_edge = (self.ends[following] == times) & (CODE_KIND[self.codes[following]] != NO_EVENT)
+        return np.where(on_edge, following, rows)
 
     def rows_after(self, times: Floats) -> np.ndarray:
         """The row that follows each time, so that an event at that very time has happened."""
@@ -77,9 +74,8 @@ class Trajectory:
     def _integrals(self, rows: np.ndarray, times: Floats) -> Floats:
         baselines, excitation = self._gated(rows, self.begins[rows])
         spans = (times - self.begins[rows])[:, None]
-        return baselines * spans - (excitation * np.expm1(-self.decays * spans[:, None]) / self.decays).sum(
-            axis=1
-        )
+        lost = -excitation * np.expm1(-self.decays * spans[:, None])
+        return baselines * spans + (lost / self.decays).sum(axis=1)
 
     def row_compensators(self) -> Floats:
         """The integral of each intensity over each row."""

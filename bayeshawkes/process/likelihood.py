@@ -34,7 +34,7 @@ def score_timeline(timeline: Timeline, structure: Structure, values: Floats) -> 
     tasks = [(slice(*span), side) for span in pairwise(edges) for side in range(2)]
     map_threads(score_day, tasks, len(timeline.durations))
     by_parameter = np.zeros((days, len(structure.parameters) + 1))
-    np.add.at(by_parameter, (slice(None), structure.index), gradients)
+    np.add.at(by_parameter.T, structure.index, np.moveaxis(gradients, 0, -1))
     return scores.sum(axis=0), by_parameter[:, :-1]
 
 

@@ -169,9 +169,12 @@ def as_model(model: ModelLike, *, fixed: Mapping[str, float] | None = None, prio
         return model
     arguments = model.to_dict()
     if fixed is not None:
-        arguments["fixed"] |= Model(**{**arguments, "fixed": fixed, "priors": None})._fixed
-        for name in arguments["fixed"]:  # a fixed parameter has no use for its prior
-            arguments["priors"].pop(name.replace("alpha_", "ratio_"), None)
+        alone: dict[str, Any] = {**arguments, "fixed": fixed, "priors": None}
+        added = Model(**alone)
+        arguments["fixed"] |= added._fixed
+        for parameter in added._structure.parameters:
+            if parameter.fixed is not None:  # it has no use for a prior any more
+                arguments["priors"].pop(parameter.prior_name, None)
     if priors is not None:
         arguments["priors"] |= check_priors(priors, Model(**arguments)._structure)
     return Model(**arguments)

@@ -33,8 +33,8 @@ def _fill_table(fills: Any) -> Floats:
         table = np.empty(0)
     if table.shape != (2, 3) or not ((table >= 0) & (table <= 1)).all():
         raise InputError(
-            "fills must be three probabilities between 0 and 1, for the best, second and third level, such as "
-            f"(0.7, 0.5, 0.3), or {{'ask': (...), 'bid': (...)}}; not {fills!r}."
+            "fills must be three probabilities between 0 and 1, for the best, second and third level, "
+            f"such as (0.7, 0.5, 0.3), or {{'ask': (...), 'bid': (...)}}; not {fills!r}."
         )
     return np.column_stack([np.ones(2), table])
 
@@ -66,9 +66,8 @@ class Payoff:
         filled = _fill_table(fills)[_SIDE[:, None], _LEVEL]
         # Eight outcomes for each action: four kinds of move with a fill, then four without.
         chance = np.tile(probabilities, 2)[..., None, :] * np.hstack([filled, 1 - filled])
-        edge = (spread / 2 + _DEPTH[:, None] + _SIGN[:, None] * _MID_MOVE) * tick + check_number(
-            "rebate", rebate
-        )
+        ticks_gained = spread / 2 + _DEPTH[:, None] + _SIGN[:, None] * _MID_MOVE
+        edge = ticks_gained * tick + check_number("rebate", rebate)
         z = np.hstack([edge, np.zeros((4, 4))])
         w = np.tile(_MID_MOVE, 2) * tick * check_number("inventory", inventory)
         gain, carry = (chance * z).sum(axis=-1), (chance * w).sum(axis=-1)

@@ -99,7 +99,8 @@ class Structure:
         if not hasattr(params, "items"):
             raise InputError(f"params must map names to values. The names are: {', '.join(self.names)}.")
         given = dict(params.items())
-        values, missing = [], []
+        values: list[float] = []
+        missing = []
         for parameter in self.parameters:
             stated = {
                 parameter.check(given.pop(n)) for n in (parameter.name, *parameter.aliases) if n in given

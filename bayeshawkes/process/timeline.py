@@ -87,7 +87,7 @@ def _day_rows(day: Day, marks: Floats) -> tuple[Floats, Ints]:
     places = np.searchsorted(day.times, marks)
     ends = np.concatenate([np.insert(day.times, places, marks), [day.horizon]])
     kinds = np.where(day.kinds == OTHER, np.int8(NO_EVENT), day.kinds)
-    kinds = np.concatenate([np.insert(kinds, places, NO_EVENT), np.int8([NO_EVENT])]).view(np.uint8)
+    kinds = np.append(np.insert(kinds, places, NO_EVENT), np.int8(NO_EVENT)).view(np.uint8)
     wide = (day.spreads > 1).view(np.uint8)
     regimes = np.insert(wide, places, wide[places])
     for begin, end in day.unobserved:
@@ -125,7 +125,7 @@ def build_timeline(
         breaks = np.union1d(edges, [] if cuts is None else cuts[number])
         day_ends, day_codes = _day_rows(day, np.union1d(breaks, day.unobserved))
         durations += [day_ends[:1], np.diff(day_ends), np.array([_ENDLESS])]
-        codes += [day_codes, np.uint8([5 * UNOBSERVED + NO_EVENT])]
+        codes += [day_codes, np.array([5 * UNOBSERVED + NO_EVENT], np.uint8)]
         ends += [day_ends, day_ends[-1:]]
         bounds = offset + np.concatenate([[0], np.searchsorted(day_ends, breaks) + 1, [len(day_ends) + 1]])
         stretch_periods = periods[np.searchsorted(edges, np.append(0.0, breaks), "right")]
@@ -162,9 +162,8 @@ class TimeBlocks:
         cuts = [np.linspace(after, day.horizon, count + 1)[0 if after else 1 : -1] for day in events._days]
         self.timeline = build_timeline(events._days, starts, cuts)
         days, ends = self.timeline.blocks[:, DAY], self.timeline.ends[self.timeline.blocks[:, STOP] - 1]
-        spans = np.concatenate([np.searchsorted(cut, ends[days == d]) for d, cut in enumerate(cuts)]) - bool(
-            after
-        )
+        spans = np.concatenate([np.searchsorted(cut, ends[days == d]) for d, cut in enumerate(cuts)])
+        spans -= bool(after)  # what precedes the first cut becomes span -1, which is left out
         self._kept, self._spans, self._size = spans >= 0, days * count + spans, len(cuts) * count
         self.counts = self.gather(self.timeline.block_counts[None])[0].astype(int)
         self.observed = self.gather(self.timeline.exposures.sum(axis=1)[None])[0] > 0

@@ -45,7 +45,7 @@ def sum_of_logs(values: Floats) -> float:
         bits = np.float64(values[i]).view(np.int64)
         exponent = bits >> 52
         product *= np.int64(bits & _MANTISSA_BITS | _BITS_OF_ONE).view(np.float64)
-        exponents += exponent - 1023
+        exponents += int(exponent) - 1023
         unusual += (exponent <= 0) | (exponent == 2047)  # zero, negative, subnormal or not finite
     if unusual:
         return np.log(values).sum()
