@@ -1,6 +1,6 @@
 """The PyMC model: priors on baselines, decays and branching ratios, over the likelihood."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -17,6 +17,7 @@ from bayeshawkes.events import Events, check_events, day_labels
 from bayeshawkes.process.design import exposures, side_designs
 from bayeshawkes.process.model import Model, ModelLike, as_model
 from bayeshawkes.process.priors import FLAT, Prior, decay_bounds, family_prior, prior_of
+from bayeshawkes.process.structure import Structure
 
 pm = quiet_import("pymc")
 
@@ -25,22 +26,34 @@ _FAMILY_DIMS = {"mu": "baseline", "ratio": "jump"}
 
 def varying_positions(events: Events, model: Model, hierarchical: bool | Sequence[str]) -> list[int]:
     """The free parameters that vary by day."""
-    if isinstance(hierarchical, bool | str):
-        hierarchical = ["mu"] * hierarchical if isinstance(hierarchical, bool) else [hierarchical]
-    for family in hierarchical:
+    if isinstance(hierarchical, bool | np.bool_):
+        hierarchical = ["mu"] if hierarchical else []
+    listed = isinstance(hierarchical, Iterable) and not isinstance(hierarchical, str)
+    families = list(hierarchical) if listed else [hierarchical]
+    for family in families:
         check_choice("family for hierarchical", family, ("mu", "beta", "ratio"))
-    if hierarchical and len(events._days) < 2:
+    if families and len(events._days) < 2:
         raise InputError("A hierarchical model needs at least two days. Pass more, or leave it out.")
     structure = model._structure
-    return [int(i) for i in structure.free if structure.parameters[i].prior_family in hierarchical]
+    varying = [int(i) for i in structure.free if structure.parameters[i].prior_family in families]
+    if families and not varying:
+        raise InputError(
+            f"Nothing can vary by day, because every {' and '.join(map(str, families))} is fixed. "
+            "Free one, or leave hierarchical out."
+        )
+    return varying
+
+
+def events_explained(structure: Structure, values: Floats, exposure: Floats) -> Floats:
+    """The events that each parameter accounts for, which is roughly the information in its logarithm."""
+    shares = values * exposure
+    return shares + np.bincount(structure.decay_of, shares * (structure.families == "alpha"), len(shares))
 
 
 def daily_information(events: Events, model: Model, values: Floats, varying: Sequence[int]) -> Floats:
-    """Roughly what one day tells about each varying parameter's logarithm: the events it accounts for."""
-    structure = model._structure
-    shares = values * exposures(side_designs(events, model), structure, values)
-    shares += np.bincount(structure.decay_of, shares * (structure.families == "alpha"), len(shares))
-    return shares[list(varying)] / len(events._days)
+    """Roughly what one day tells about each varying parameter's logarithm."""
+    exposure = exposures(side_designs(events, model), model._structure, values)
+    return events_explained(model._structure, values, exposure)[list(varying)] / len(events._days)
 
 
 def _variable(name: str, prior: Prior, bounds: tuple[Any, Any] = (None, None), **options: Any) -> Any:

@@ -7,7 +7,7 @@ from scipy.optimize import minimize
 
 from bayeshawkes.base.errors import InputError, warn
 from bayeshawkes.base.kinds import Bools, Floats
-from bayeshawkes.bayes.graph import Graph
+from bayeshawkes.bayes.graph import Graph, events_explained
 from bayeshawkes.bayes.starts import peak_starts
 from bayeshawkes.estimation.fit import ESTIMATED, Fit, parameter_status
 from bayeshawkes.estimation.mle import check_enough, maximise_likelihood
@@ -58,10 +58,7 @@ class _Density:
         """About one standard error of each parameter, or of its logarithm where not `linear`."""
         values = self.values(sampled)
         exposure = exposures(self.designs, self.structure, values)
-        shares = values * exposure
-        shares += np.bincount(
-            self.structure.decay_of, shares * (self.structure.families == "alpha"), len(shares)
-        )
+        shares = events_explained(self.structure, values, exposure)
         per_unit = np.where(exposure > 0, exposure * self.structure.ratio_scale(values), 1.0)
         return np.where(linear, np.sqrt(shares + 1) / per_unit, 1 / np.sqrt(shares + 1))
 

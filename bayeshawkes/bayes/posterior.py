@@ -73,14 +73,14 @@ class Posterior(Result):
         self.divergences = int(groups["sample_stats"]["diverging"].sum())
         problems = self._convergence_problems()
         self.converged = not problems
-        self.warnings = [f"The posterior of {model.name} did not converge: {'; '.join(problems)}."] * bool(
-            problems
-        )
+        self.warnings = []
+        if problems:
+            self.warnings.append(f"The posterior of {model.name} did not converge: {'; '.join(problems)}.")
         if rival_peaks:
             self.warnings.append(
-                f"{'; '.join(rival_peaks)}. Chains were started in each peak as far as their number allows, but "
-                "NUTS seldom crosses between peaks, so the draws may not weigh them correctly. Try one more "
-                "timescale, or fix the decay."
+                f"{'; '.join(rival_peaks)}. Chains were started in each peak as far as their number allows, "
+                "but NUTS seldom crosses between peaks, so the draws may not weigh them correctly. Try one "
+                "more timescale, or fix the decay."
             )
 
     @cached_property
@@ -90,7 +90,7 @@ class Posterior(Result):
 
     @cached_property
     def _table(self) -> pd.DataFrame:
-        rows = {}
+        rows: dict[str, list[float]] = {}
         for name, variable in self._labelled.items():
             if "day" in variable.dims:
                 rows |= {
@@ -195,10 +195,9 @@ class Posterior(Result):
         return spreads
 
     def _unseen_day(self, rows: Any, rng: np.random.Generator) -> Floats:
-        structure, shifts = (
-            self.model._structure,
-            self._day_sds[rows] * rng.standard_normal(self._draws[rows].shape),
-        )
+        """Values for a new day, drawn around the stock's own in the given draws."""
+        structure = self.model._structure
+        shifts = self._day_sds[rows] * rng.standard_normal(self._draws[rows].shape)
         jumps = structure.free[structure.families[structure.free] == "alpha"]
         shifts[..., jumps] += shifts[..., structure.decay_of[jumps]]
         return self._draws[rows] * np.exp(shifts)
@@ -212,7 +211,9 @@ class Posterior(Result):
         rows, own_days, days = self._thinning(count), self.events.days, []
         for day in events.days:
             if day not in own_days:
-                days.append(self._unseen_day(rows, np.random.default_rng(self.settings["seed"])))
+                # Repeatable, yet independent from one new day to the next.
+                rng = np.random.default_rng([self.settings["seed"], int(day._fingerprint, 16)])
+                days.append(self._unseen_day(rows, rng))
                 continue
             days.append(self._draws[rows])
             for i, name in enumerate(map(BY_DAY.format, self.model.parameters)):
@@ -228,17 +229,16 @@ class Posterior(Result):
             with np.errstate(divide="ignore"):
                 centre = np.exp(np.log(self._values_for(self.events)).mean(axis=1))
         spreads = self._day_sds[:, self._day_sds.any(axis=0)]
-        prior = log_prior(structure, priors, centre) + family_prior(priors, "day_sd").scipy().logpdf(
-            spreads
-        ).sum(axis=1)
-        return prior, self._block_scores(self.events, timeline_of(self.events, self.model._starts)).sum(
-            axis=1
-        )
+        prior = log_prior(structure, priors, centre)
+        prior += family_prior(priors, "day_sd").scipy().logpdf(spreads).sum(axis=1)
+        scores = self._block_scores(self.events, timeline_of(self.events, self.model._starts))
+        return prior, scores.sum(axis=1)
 
     def _convergence_note(self) -> str:
+        r_hat, ess = self._table["r_hat"].max(), self._table["ess_bulk"].min()
         return (
-            f"Largest R-hat {self._table['r_hat'].max():.3f}, smallest bulk ESS {self._table['ess_bulk'].min():,.0f}, "
-            f"{self.divergences} divergences: {'converged' if self.converged else 'not converged'}."
+            f"Largest R-hat {r_hat:.3f}, smallest bulk ESS {ess:,.0f}, {self.divergences} divergences: "
+            f"{'converged' if self.converged else 'not converged'}."
         )
 
     def _display(self) -> tuple[str, pd.DataFrame, list[str]]:
@@ -247,8 +247,8 @@ class Posterior(Result):
             {"ess_bulk": 0, "ess_tail": 0}
         )
         title = (
-            f"Posterior of {self.model.name} on {self.events._description}, {self.settings['chains']} chains of "
-            f"{self.settings['draws']:,} draws. Rates are per second, half-lives in seconds."
+            f"Posterior of {self.model.name} on {self.events._description}, {self.settings['chains']} chains "
+            f"of {self.settings['draws']:,} draws. Rates are per second, half-lives in seconds."
         )
         return title, table, [self._convergence_note(), *self.warnings, *self._clock_notes()]
 

@@ -14,6 +14,7 @@ from bayeshawkes.bayes.nuts import SAMPLERS
 from bayeshawkes.bayes.posterior import Posterior
 from bayeshawkes.bayes.stack import group_of
 from bayeshawkes.bayes.starts import peak_starts
+from bayeshawkes.bayes.symbolic import BACKENDS
 from bayeshawkes.estimation.mle import check_enough, maximise_likelihood
 from bayeshawkes.events import Events
 from bayeshawkes.process.model import Model, ModelLike, as_model
@@ -96,9 +97,10 @@ def sample(
     _check_proper(model)
     check_enough(events, model)
     check_choice("sampler", sampler, SAMPLERS)
+    check_choice("backend", backend, BACKENDS)
     if not 0 < check_number("target_accept", target_accept) < 1:
         raise InputError(f"target_accept must lie between 0 and 1, not {target_accept}.")
-    settings = {
+    settings: dict[str, Any] = {
         "draws": check_count("draws", draws, 4),
         "tune": check_count("tune", tune),
         "target_accept": target_accept,
@@ -106,6 +108,7 @@ def sample(
     chains, varying = check_count("chains", chains), varying_positions(events, model, hierarchical)
     if not isinstance(seed, int | np.integer):  # an integer can be saved, and repeats the run
         seed = int(generator(seed).integers(2**32))
+    rng = generator(seed)
 
     starts = peak_starts(maximise_likelihood(events, model))
     covered = starts[:chains]
@@ -114,7 +117,7 @@ def sample(
     )
     cores = thread_count() if len(events) * model._timescales >= _EVENTS_WORTH_THREADS else 1
     runs = []
-    for start, own_seed in zip(covered, generator(seed).integers(2**32, size=len(covered)), strict=True):
+    for start, own_seed in zip(covered, rng.integers(2**32, size=len(covered)), strict=True):
         count = chains - len(covered) + 1 if start is starts[0] else 1
         arguments = {**settings, "chains": count, "cores": min(cores, count), **options}
         runs.append(SAMPLERS[sampler](graph, start.values, int(own_seed), progress, **arguments))

@@ -5,6 +5,7 @@ Python 3.11 resolves PyMC 5, PyTensor 2 and ArviZ 0; later Pythons get PyMC 6, P
 
 import importlib
 import warnings
+from contextlib import suppress
 from importlib.metadata import version
 from types import ModuleType
 from typing import Any
@@ -27,6 +28,11 @@ def quiet_import(name: str) -> ModuleType:
     """Import a module that loads ArviZ, without the daily notice by which ArviZ 0 announces ArviZ 1."""
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", r"\s*ArviZ is undergoing", FutureWarning)
+        if _major("arviz") < 1:
+            # ArviZ 0 imports any installed arviz-plots 0, which expects Matplotlib to have loaded this.
+            warnings.filterwarnings("ignore", r".*matplotlib\.style\.core", DeprecationWarning)
+            with suppress(ImportError):
+                importlib.import_module("matplotlib.style.core")
         return importlib.import_module(name)
 
 

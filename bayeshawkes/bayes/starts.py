@@ -110,8 +110,9 @@ def peak_starts(fit: Fit) -> list[Start]:
         own = min(candidates, key=lambda peak: abs(math.log(peak[1] / best[position])))
         for mass, decay in (peak for peak in candidates if peak is not own):
             description = (
-                f"{structure.names[position]} has a second peak near {format_value(decay)} beside the one near "
-                f"{format_value(best[position])}, with very roughly {math.exp(mass - own[0]):.1g} times its mass"
+                f"{structure.names[position]} has a second peak near {format_value(decay)} beside the one "
+                f"near {format_value(best[position])}, with very roughly {math.exp(mass - own[0]):.1g} times "
+                "its mass"
             )
             rivals.append(
                 (mass - own[0], Start(peaks.inside(peaks.moved_to(best, position, decay)), description))

@@ -22,11 +22,13 @@ _SPANS_A_DAY = 20
 
 def _seen_seconds(results: Iterable[Result], day: Day) -> float:
     """How much of the start of `day` any of the results was fitted to."""
-    fitted = {id(own): own for result in results for own in result.events._days}.values()
-    begun = [
-        own for own in fitted if len(own.times) and np.array_equal(own.times, day.times[: len(own.times)])
-    ]
-    return max((own.horizon for own in begun), default=0.0)
+    seen = 0.0
+    for own in {id(own): own for result in results for own in result.events._days}.values():
+        shared = min(own.horizon, day.horizon)
+        ours, theirs = own.times[own.times < shared], day.times[day.times < shared]
+        if len(ours) and np.array_equal(ours, theirs):
+            seen = max(seen, shared)
+    return seen
 
 
 def _span_scores(result: Result, events: Events, spans: int, after: float) -> tuple[Floats, Ints]:
@@ -69,7 +71,7 @@ def held_out(results: Result | Iterable[Result] | Mapping[str, Result], events: 
     best, counts = max(scored.values(), key=lambda pair: pair[0].sum())
     if not (total := int(counts.sum())):
         raise InputError("There is no event to score. Hold out a longer stretch.")
-    rows = {}
+    rows: dict[str, tuple[float, ...]] = {}
     for label, (scores, _) in scored.items():
         if np.isfinite(scores).all():
             difference = (scores - best).sum() / total

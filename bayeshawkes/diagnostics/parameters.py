@@ -1,5 +1,6 @@
 """Views of the estimates: side by side, as branching ratios, and how much they owe to the prior."""
 
+import warnings
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -124,4 +125,6 @@ def prior_sensitivity(posterior: "Posterior") -> pd.DataFrame:
         groups[name] = xr.Dataset(
             {"total": (("chain", "draw"), np.reshape(densities, (draws.sizes["chain"], -1)))}, draws.coords
         )
-    return psense_summary(xr.DataTree.from_dict(groups)).rename_axis("parameter")
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "DataTree.ds is deprecated", FutureWarning)  # ArviZ's own use of it
+        return psense_summary(xr.DataTree.from_dict(groups)).rename_axis("parameter")

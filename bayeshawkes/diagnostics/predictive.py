@@ -1,4 +1,4 @@
-"""Predictive checks: do days simulated from the model look like the days observed?"""
+"""Predictive checks: whether days simulated from the model look like the days observed."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -86,19 +86,20 @@ class PredictiveCheck(Readable):
         -------
         pandas.DataFrame
             ``observed``, the simulated ``q5``, ``median`` and ``q95``, a two-sided ``pvalue``, and
-            ``fails`` where it is under 0.02.
+            ``fails`` where it is under 0.02. The p-value is NaN where there is nothing to compare.
         """
         table = self.simulated.quantile([0.05, 0.5, 0.95]).set_axis(["q5", "median", "q95"]).T
         table.insert(0, "observed", self.observed)
         tail = np.minimum(self.simulated.le(self.observed).sum(), self.simulated.ge(self.observed).sum())
-        table["pvalue"] = (
-            (2 * (tail + 1) / (self.simulated.count() + 1)).clip(upper=1).where(self.observed.notna())
-        )
+        count = self.simulated.count()
+        pvalue = (2 * (tail + 1) / (count + 1)).clip(upper=1)
+        table["pvalue"] = pvalue.where(self.observed.notna() & (count > 0))
         return table.assign(fails=table["pvalue"] < FAILING_PVALUE).rename_axis("figure")
 
     def _display(self) -> tuple[str, pd.DataFrame, list[str]]:
         title = f"Predictive check of {self.label}, {len(self.simulated)} simulated data sets"
-        return title, self.summary(), [f"{self.capped_share:.0%} of the paths ran away and are left out."]
+        notes = [f"{self.capped_share:.1%} of the paths ran away and are left out."]
+        return title, self.summary(), notes if self.capped_share else []
 
 
 def _check(
