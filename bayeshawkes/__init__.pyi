@@ -26,4 +26,8 @@ from .process.likelihood import log_likelihood as log_likelihood
 from .process.likelihood import log_likelihood_and_gradient as log_likelihood_and_gradient
 from .process.model import Model as Model
 from .simulation import simulate as simulate
+from .workflows.analyzing import analyze as analyze
+from .workflows.batch import fit_batch as fit_batch
+from .workflows.example import example_events as example_events
 from .workflows.loading import load as load
+from .workflows.reproducing import reproduce as reproduce

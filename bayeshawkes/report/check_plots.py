@@ -177,7 +177,7 @@ def reliability(result: Fitted, events: Events | None = None) -> Figure:
     return finish(figure)
 
 
-def draw_utility(ax: Any, orders: Orders) -> None:
+def _draw_utility(ax: Any, orders: Orders) -> None:
     """Draw each action's utility curve and best size."""
     sizes = np.linspace(0, 1.6 * max(orders["size"].max(), 1), 200)
     for (action, curve), line in zip(orders.utility_at(sizes).items(), SERIES, strict=True):
@@ -201,7 +201,14 @@ def utility(orders: Orders) -> Figure:
     -------
     matplotlib.figure.Figure
     """
-    figure, (ax,) = panels(1, 1, 3.2, width=7.0)
-    draw_utility(ax, orders)
+    return utility_panels({"": orders})
+
+
+def utility_panels(cases: Mapping[str, Orders]) -> Figure:
+    """The utility curves of several sets of orders, each under its title."""
+    figure, axes = panels(len(cases), 2, 3.2)
+    for ax, (title, orders) in zip(axes, cases.items(), strict=True):
+        _draw_utility(ax, orders)
+        ax.set_title(title)
     figure.supxlabel(FILLS_NOTE, fontsize=8)
     return finish(figure)

@@ -1,0 +1,132 @@
+"""The commands that do a whole job and write a folder."""
+
+import secrets
+import shlex
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import bayeshawkes as bh
+from bayeshawkes.base.errors import InputError
+from bayeshawkes.cli import options
+from bayeshawkes.cli.options import Files, ModelName, ModelNames, Scheduler, Seed, Workers, with_groups
+
+Out = Annotated[Path, typer.Option(metavar="DIR", file_okay=False, help="The folder for the results.")]
+_MOST_ROWS_PRINTED = 40
+
+
+def _say(message: str) -> None:
+    typer.echo(message, err=True)
+
+
+def _analyze(events: "bh.Events", model: "bh.Model", out: Path, seed: int | None, **settings: Any) -> None:
+    out.mkdir(parents=True, exist_ok=True)  # fail now, not after sampling
+    command = ["bayeshawkes", *sys.argv[1:]]
+    if seed is None:
+        seed = secrets.randbelow(2**32)
+        command += ["--seed", str(seed)]
+    _say(f"Read {events._description}")
+    analysis = bh.analyze(events, model, seed=seed, progress=True, **settings)
+    analysis.save(out, command=shlex.join(command))
+    _say(f"Wrote report.html, summary.json and posterior.nc in {out}\n")
+    typer.echo(str(analysis))
+
+
+@with_groups(shape=options.shaping, sampling=options.sampling, order=options.order, reading=options.reading)
+def analyze(
+    files: Annotated[
+        list[Path] | None,
+        typer.Argument(metavar="FILE...", help="One instrument's quotes: files, globs or folders."),
+    ] = None,
+    *,
+    out: Out = Path("out"),
+    sample: Annotated[
+        str | None, typer.Option(help="Download a real day in place of FILE: bac or aig.")
+    ] = None,
+    seed: Seed = None,
+    model: ModelName = "flocking",
+    shape: Callable[[str], Any],
+    sampling: dict[str, Any],
+    order: dict[str, Any],
+    reading: dict[str, Any],
+) -> None:
+    """Audit, fit, compare, sample and check; write report.html, summary.json and posterior.nc."""
+    if bool(files) == bool(sample):
+        raise InputError("Give either a quotes file or --sample. With no data at hand, try: bayeshawkes demo")
+    chosen = shape(model)
+    source = bh.fetch_sample(sample)[1] if sample else files  # the middle day, 2013-10-08
+    _analyze(bh.read_events(source, **reading), chosen, out, seed, order=order, **sampling)
+
+
+@with_groups(sampling=options.sampling)
+def demo(*, out: Out = Path("demo"), seed: Seed = 1, sampling: dict[str, Any]) -> None:
+    """Analyze a simulated day, with no file and no network."""
+    from bayeshawkes.market.writing import write_quotes
+
+    quotes = out / "simulated_quotes.csv"
+    write_quotes(bh.example_events(seed=seed), quotes)
+    _say(f"Wrote a day simulated from flocking-split to {quotes}")
+    _analyze(bh.read_events(quotes), bh.Model(), out, seed, **sampling)
+
+
+@with_groups(shape=options.shaping, reading=options.reading)
+def batch(
+    files: Files,
+    *,
+    out: Out,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    models: ModelNames = None,
+    shape: Callable[[str], Any],
+    reading: dict[str, Any],
+) -> None:
+    """Fit each stock-day and write results.csv; a rerun does only what is missing or changed.
+
+    The exit code is 1 if any fit failed.
+    """
+    from bayeshawkes.base.display import table_text
+
+    chosen = [shape(name) for name in models or ["flocking"]]
+    with options.cluster(scheduler) as client:
+        table = bh.fit_batch(
+            files, out, models=chosen, workers=workers, client=client, progress=True, **reading
+        )
+    shown = table.set_index("file")[["symbol", "date", "model", "events", "loglik", "converged"]]
+    typer.echo(table_text(shown.head(_MOST_ROWS_PRINTED)))
+    _say(f"Wrote all {len(table):,} rows to {out / 'results.csv'}")
+    raise typer.Exit(int((table["error"] != "").any()))
+
+
+def _lobster(symbol: str) -> Any:
+    return typer.Option(metavar="FILE", help=f"LOBSTER's {symbol} sample of 2012-06-21.")
+
+
+def reproduce(
+    out: Out = Path("reproduction"),
+    amzn: Annotated[Path | None, _lobster("AMZN")] = None,
+    intc: Annotated[Path | None, _lobster("INTC")] = None,
+    msft: Annotated[Path | None, _lobster("MSFT")] = None,
+    paths: Annotated[int, typer.Option(help="Paths at each horizon of the simulation study.")] = 200,
+    seed: Seed = 1,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Compute our figure beside each one in the paper; write tables and plots."""
+    out.mkdir(parents=True, exist_ok=True)
+    with options.cluster(scheduler) as client:
+        reproduction = bh.reproduce(
+            amzn=amzn,
+            intc=intc,
+            msft=msft,
+            paths=paths,
+            seed=seed,
+            workers=workers,
+            client=client,
+            progress=True,
+        )
+    reproduction.save(out)
+    typer.echo(str(reproduction))
+    _say(f"Wrote figures.csv, study.csv and the plots in {out}")

@@ -1,0 +1,77 @@
+"""The ``bayeshawkes`` command: results on stdout, progress and warnings on stderr."""
+
+import inspect
+import re
+import sys
+import warnings
+from typing import Annotated, Any
+
+import typer
+
+from bayeshawkes.base.errors import InputError
+from bayeshawkes.base.version import __version__
+from bayeshawkes.cli import jobs, options, steps
+
+BAD_INPUT = 2
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+for _command in (
+    jobs.analyze,
+    jobs.demo,
+    steps.inspect,
+    steps.fit,
+    steps.compare,
+    steps.simulate,
+    steps.place,
+):
+    app.command()(_command)
+app.command()(jobs.batch)
+app.command()(jobs.reproduce)
+
+_KEYWORDS = [*inspect.signature(options.reading).parameters, "max_events", "max_size"]
+_KEYWORD = re.compile(rf"(?<![\w/.-])({'|'.join(_KEYWORDS)})=(?:(\{{[^}}]*\}})|(?=['\d])|(?=[\s.,)]|$)())")
+
+
+def _as_flag(match: re.Match[str]) -> str:
+    flag = f"--{match[1].replace('_', '-')}"
+    if match[2]:  # a mapping of columns
+        return f"{flag} " + re.sub(r"[{}' ]|None", "", match[2].replace("...", "NAME")).replace(":", "=")
+    return flag if match[3] is not None else f"{flag} "
+
+
+def in_shell_terms(message: object) -> str:
+    """A message with the API's keywords, such as ``tick=``, spelled as options."""
+    return _KEYWORD.sub(_as_flag, str(message))
+
+
+def _show_warning(message: Any, *origin: Any, **details: Any) -> None:
+    print(f"warning: {in_shell_terms(message)}", file=sys.stderr)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        typer.echo(f"bayeshawkes {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _about(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Show the version.")
+    ] = False,
+) -> None:
+    """Spread-gated Hawkes-flocking models of the best bid and ask. Start with: bayeshawkes demo."""
+
+
+def main() -> None:
+    """Run the command line. Bad input gives one message and exit code 2."""
+    with warnings.catch_warnings():
+        warnings.showwarning = _show_warning
+        try:
+            app(prog_name="bayeshawkes")
+        except (InputError, ImportError) as error:
+            message = in_shell_terms(error)
+        except OSError as error:
+            message = f"{error}. Check the path, its permissions and the free space."
+    print(f"error: {message}", file=sys.stderr)
+    sys.exit(BAD_INPUT)

@@ -1,0 +1,217 @@
+"""Options that several commands share.
+
+Each group is a function whose parameters are the options and whose result is what the API takes.
+"""
+
+import functools
+import inspect
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import bayeshawkes as bh
+from bayeshawkes.base.errors import InputError, import_extra
+
+Command = Callable[..., Any]
+
+
+def _panel(name: str) -> Callable[..., Any]:
+    return lambda text, *flags, **more: typer.Option(*flags, help=text, rich_help_panel=name, **more)
+
+
+_reading, _model, _sampling, _order = map(_panel, ("Reading", "Model", "Sampling", "Order"))
+
+Files = Annotated[list[Path], typer.Argument(metavar="FILE...", help="Quotes: files, globs or folders.")]
+Json = Annotated[bool, typer.Option("--json", help="Print only JSON.")]
+Seed = Annotated[int | None, typer.Option(min=0, help="Makes the run repeatable.")]
+Workers = Annotated[int | None, typer.Option(min=1, help="Local processes; by default one for each core.")]
+Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Use this Dask scheduler instead.")]
+MODEL_HELP = (
+    "flocking, no-flocking, flocking-split, no-flocking-split, no-self, no-narrow, aliased, regime, "
+    "or a .toml model file."
+)
+ModelName = Annotated[str, _model(MODEL_HELP, "--model")]
+ModelNames = Annotated[list[str] | None, _model(f"{MODEL_HELP} Repeat for several.", "--model")]
+
+
+def with_groups(**groups: Command) -> Callable[[Command], Command]:
+    """Replace each named parameter of a command by its group's options, and pass it the group's result."""
+    members = {name: inspect.signature(group).parameters for name, group in groups.items()}
+
+    def decorate(command: Command) -> Command:
+        @functools.wraps(command)
+        def run(**given: Any) -> Any:
+            results = {
+                name: group(**{key: given.pop(key) for key in members[name]})
+                for name, group in groups.items()
+            }
+            return command(**given, **results)
+
+        parameters = [
+            option.replace(kind=option.KEYWORD_ONLY)
+            for name, own in inspect.signature(command).parameters.items()
+            for option in members.get(name, {name: own}).values()
+        ]
+        run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+        run.__annotations__ = {option.name: option.annotation for option in parameters}
+        return run
+
+    return decorate
+
+
+def _given(options: dict[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in options.items() if value is not None}
+
+
+def pairs(flag: str, texts: list[str] | None) -> dict[str, str]:
+    """A repeated NAME=VALUE option as a mapping."""
+    found: dict[str, str] = {}
+    for text in texts or ():
+        name, equals, value = map(str.strip, text.partition("="))
+        if not equals or name in found:
+            raise InputError(f"{flag} takes NAME=VALUE, once for each name, not {text!r}.")
+        found[name] = value
+    return found
+
+
+def reading(
+    tick: Annotated[float | None, _reading("The price step; by default inferred.")] = None,
+    start: Annotated[
+        str | None, _reading("The window's start, such as 09:30; 10:00 for US equity formats.")
+    ] = None,
+    end: Annotated[str | None, _reading("The window's end; 15:30 for US equity formats.")] = None,
+    ties: Annotated[str, _reading("For quotes on one stamp: auto, last or spread.")] = "auto",
+    locked: Annotated[str, _reading("For locked or crossed quotes: widen or drop.")] = "widen",
+    format: Annotated[
+        str | None, _reading("lobster, lean, databento, tardis, binance, taq, polygon, table or events.")
+    ] = None,
+    columns: Annotated[str | None, _reading("Which column is which, such as time=ts,bid=b,ask=a.")] = None,
+    symbol: Annotated[str | None, _reading("The instrument to keep, of several.")] = None,
+    venue: Annotated[str | None, _reading("The venue to keep, of several.")] = None,
+    timezone: Annotated[str | None, _reading("The window's zone, such as America/Chicago.")] = None,
+    time_unit: Annotated[str | None, _reading("For times that are numbers: s, ms, us, ns or days.")] = None,
+    dayfirst: Annotated[bool | None, _reading("Whether 01/02 is the first of February.")] = None,
+    decimal: Annotated[str | None, _reading("The decimal mark: . or ,")] = None,
+    encoding: Annotated[str | None, _reading("The text's encoding, such as cp1251.")] = None,
+    sheet: Annotated[str | None, _reading("The Excel sheet.")] = None,
+    horizon: Annotated[float | None, _reading("For a list of events: the window's seconds.")] = None,
+    spread: Annotated[int | None, _reading("For a list of events: the first spread in ticks.")] = None,
+) -> dict[str, Any]:
+    """The options of `read_events`."""
+    return _given(locals())
+
+
+def shaping(
+    timescales: Annotated[int | None, _model("Decays for each side.")] = None,
+    time_of_day: Annotated[
+        str | None, _model("When each baseline starts, such as 10:00,12:00,14:00.")
+    ] = None,
+    fix: Annotated[list[str] | None, _model("Hold a parameter, such as beta_ask=500. Repeatable.")] = None,
+) -> Callable[[str], "bh.Model"]:
+    """What turns a model's name or file into the Model with these additions."""
+
+    def shape(name: str) -> "bh.Model":
+        from bayeshawkes.process.model import as_model
+
+        model = as_model(name)
+        additions = _given({"timescales": timescales, "time_of_day": time_of_day and time_of_day.split(",")})
+        if additions or fix:  # a file's name would no longer describe it
+            model = bh.Model(**{**model.to_dict(), **additions, "name": None})
+        return as_model(model, fixed=pairs("--fix", fix) or None)  # type: ignore[arg-type]
+
+    return shape
+
+
+def sampling(
+    prior: Annotated[
+        list[str] | None,
+        _sampling(
+            "By family or name, such as 'beta=LogNormal(log(500), 1)'. Repeatable. A MAP also takes flat."
+        ),
+    ] = None,
+    hierarchical: Annotated[
+        bool | None,
+        _sampling("Let baselines vary by day: the default with several days.", "--hierarchical/--pooled"),
+    ] = None,
+    vary: Annotated[str | None, _sampling("The families that vary by day, such as mu,beta,ratio.")] = None,
+    draws: Annotated[int, _sampling("Draws kept in each chain.")] = 1000,
+    tune: Annotated[int, _sampling("Tuning steps in each chain.")] = 1000,
+    chains: Annotated[int, _sampling("Chains.")] = 4,
+    target_accept: Annotated[float, _sampling("Raise it toward 1 against divergences.")] = 0.9,
+    sampler: Annotated[str, _sampling("nutpie or pymc.")] = "nutpie",
+) -> dict[str, Any]:
+    """The options of `sample`; `hierarchical` is None where the user leaves it open."""
+    if vary and hierarchical is False:
+        raise InputError("--vary and --pooled contradict each other. Leave one out.")
+    return {
+        "priors": "flat" if prior == ["flat"] else pairs("--prior", prior) or None,
+        "hierarchical": vary.split(",") if vary else hierarchical,
+        "draws": draws,
+        "tune": tune,
+        "chains": chains,
+        "target_accept": target_accept,
+        "sampler": sampler,
+    }
+
+
+def _fills(text: str) -> tuple[float, ...]:
+    try:
+        return tuple(map(float, text.split(",")))
+    except ValueError:
+        raise InputError(f"Cannot read the fill probabilities {text!r}. Write them as 0.7,0.5,0.3.") from None
+
+
+def _moment(text: str) -> float | str:
+    try:
+        return float(text)
+    except ValueError:
+        return text
+
+
+def order(
+    time: Annotated[
+        str | None,
+        _order(
+            "A clock time such as 14:00, or seconds into the window; by default its end.", "--at", "--time"
+        ),
+    ] = None,
+    fills: Annotated[
+        str | None, _order("Your assumed chances of a fill at the best three levels; by default 0.7,0.5,0.3.")
+    ] = None,
+    bid_fills: Annotated[str | None, _order("The same for buy orders, where they differ.")] = None,
+    rebate: Annotated[float | None, _order("Money for each share filled; by default 0.")] = None,
+    risk_aversion: Annotated[
+        float | None, _order("Utility is mean less this times variance; by default 1.")
+    ] = None,
+    inventory: Annotated[float | None, _order("Shares held, negative if short; by default 0.")] = None,
+    max_size: Annotated[float | None, _order("A limit in shares.")] = None,
+) -> dict[str, Any]:
+    """The options of `place_order` that were given."""
+    chances: Any = fills and _fills(fills)
+    if bid_fills:
+        if not fills:
+            raise InputError("--bid-fills needs --fills, for the sell orders.")
+        chances = {"ask": chances, "bid": _fills(bid_fills)}
+    amounts = {"rebate": rebate, "risk_aversion": risk_aversion, "inventory": inventory, "max_size": max_size}
+    return _given({"time": time and _moment(time), "fills": chances, **amounts})
+
+
+@contextmanager
+def cluster(address: str | None) -> Iterator[Any]:
+    """A Dask client for the scheduler at `address`, or None without one."""
+    if address is None:
+        yield None
+        return
+    distributed = import_extra("distributed", "cluster", "A Dask scheduler")
+    try:
+        client = distributed.Client(address, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"Cannot reach a Dask scheduler at {address} ({error}). Start one with 'dask scheduler', or leave "
+            "out --scheduler to use local processes."
+        ) from error
+    with client:
+        yield client

@@ -1,0 +1,247 @@
+"""The commands that do one step each."""
+
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import bayeshawkes as bh
+from bayeshawkes.base.errors import InputError, check_choice, warn
+from bayeshawkes.cli import options
+from bayeshawkes.cli.options import Files, Json, ModelName, ModelNames, Scheduler, Seed, Workers, with_groups
+
+Saved = Annotated[
+    Path | None, typer.Option("--out", "--save", metavar="FILE", help="Save it to this .nc file.")
+]
+
+
+def _show(as_json: bool, record: dict[str, Any], *parts: Any) -> None:
+    """Print the record as JSON, or else the parts: results, or (title, table) pairs."""
+    from bayeshawkes.base.display import table_text
+    from bayeshawkes.report.export import to_json
+
+    texts = [f"{part[0]}\n{table_text(part[1])}" if isinstance(part, tuple) else str(part) for part in parts]
+    typer.echo(to_json(record) if as_json else "\n\n".join(texts))
+
+
+def _load_result(path: Path) -> Any:
+    result = bh.load(path)
+    if isinstance(result, bh.Events):
+        raise InputError(
+            f"{path} holds events, not a fit. Make one with: bayeshawkes fit {path} --out fit.nc"
+        )
+    return result
+
+
+@with_groups(reading=options.reading)
+def inspect(files: Files, *, as_json: Json = False, out: Saved = None, reading: dict[str, Any]) -> None:
+    """Count the events and audit the data."""
+    from bayeshawkes.report.export import events_record
+
+    events = bh.read_events(files, **reading)
+    if out:
+        events.save(out)
+    regimes = ("Mean wait in seconds, and what came next", events.audit.regimes)
+    _show(as_json, events_record(events), events, ("Audit", events.audit.summary()), regimes)
+
+
+@with_groups(shape=options.shaping, sampling=options.sampling, reading=options.reading)
+def fit(
+    files: Files,
+    *,
+    method: Annotated[str, typer.Option(help="mle, map, or nuts for a posterior.")] = "mle",
+    as_json: Json = False,
+    out: Saved = None,
+    seed: Seed = None,
+    model: ModelName = "flocking",
+    shape: Callable[[str], Any],
+    sampling: dict[str, Any],
+    reading: dict[str, Any],
+) -> None:
+    """Fit one model: estimates with standard errors, or a posterior with intervals."""
+    from bayeshawkes.report.export import result_record
+
+    check_choice("method", method, ("mle", "map", "nuts"))
+    usable = {"mle": (), "map": ("priors",), "nuts": sampling}[method]
+    if any(sampling[name] != default for name, default in options.sampling().items() if name not in usable):
+        raise InputError(
+            f"--method {method} has no use for these sampling options. Add --method nuts, or drop them."
+        )
+    chosen, events = shape(model), bh.read_events(files, **reading)
+    result: Any
+    if method == "nuts":
+        if sampling["hierarchical"] is None:
+            sampling["hierarchical"] = len(events.days) > 1
+        typer.echo("Sampling (a first run compiles for about a minute)", err=True)
+        result = bh.sample(
+            events, chosen, seed=seed, progress=sys.stderr.isatty() and not as_json, **sampling
+        )
+    else:
+        result = (
+            bh.fit_mle(events, chosen)
+            if method == "mle"
+            else bh.fit_map(events, chosen, priors=sampling["priors"])
+        )
+    if out:
+        result.save(out)
+    _show(as_json, result_record(result), result)
+
+
+def _fits_to_compare(files: list[Path], names: list[str] | None, shape: Any, reading: dict[str, Any]) -> Any:
+    from bayeshawkes.estimation.comparison import labelled
+    from bayeshawkes.process.catalog import RECIPES
+    from bayeshawkes.workflows.contest import fit_each
+
+    if not names and len(files) > 1 and all(file.suffix == ".nc" for file in files):
+        saved = [bh.load(file) for file in files]
+        if not any(isinstance(result, bh.Events) for result in saved):
+            return labelled(saved, bh.Fit)
+    events = bh.read_events(files, **reading)
+    if names:
+        return labelled([bh.fit_mle(events, shape(name)) for name in names], bh.Fit)
+    fits, notes = fit_each(events, map(shape, RECIPES))
+    if not fits:
+        raise InputError(notes[0])
+    for note in [*notes, *(text for fit in fits.values() if not fit.converged for text in fit.warnings)]:
+        warn(note)
+    return fits
+
+
+@with_groups(shape=options.shaping, reading=options.reading)
+def compare(
+    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Quotes, or several saved fits.")],
+    *,
+    held_out: Annotated[
+        bool,
+        typer.Option(
+            "--held-out", help="Also refit without the last 30% of the days or the day, and score that."
+        ),
+    ] = False,
+    bootstrap: Annotated[int, typer.Option(min=0, help="Simulated data sets for calibrated p-values.")] = 0,
+    as_json: Json = False,
+    seed: Seed = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    models: ModelNames = None,
+    shape: Callable[[str], Any],
+    reading: dict[str, Any],
+) -> None:
+    """Compare models by AIC, BIC and likelihood-ratio tests; by default all eight.
+
+    The test of no-flocking against flocking says whether the cross-side term is needed.
+    """
+    from bayeshawkes.workflows.contest import held_out_scores, nested_tests
+
+    fits = _fits_to_compare(files, models, shape, reading)
+    record = {"models": bh.compare(fits)}
+    parts = [("Models (lower AIC and BIC are better)", record["models"])]
+    with options.cluster(scheduler) as client:
+        record["tests"] = nested_tests(fits, bootstrap=bootstrap, seed=seed, workers=workers, client=client)
+    if len(record["tests"]):
+        title = "Likelihood-ratio tests (a small p-value favours the second model)"
+        parts.append((title, record["tests"].set_index(["null", "full"])))
+    if held_out:
+        events = next(iter(fits.values())).events
+        record["held_out"], part = held_out_scores(events, [fit.model for fit in fits.values()])
+        parts.append((f"Log-likelihood of {part}, held out (higher is better)", record["held_out"]))
+    _show(as_json, record, *parts)
+
+
+@with_groups(shape=options.shaping)
+def simulate(
+    saved: Annotated[Path | None, typer.Argument(metavar="FIT", help="A saved fit or posterior.")] = None,
+    *,
+    horizon: Annotated[float, typer.Option(help="The path's duration in seconds.")] = 19_800,
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write quotes (.csv) or events (.nc).")
+    ] = None,
+    history: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Go on from these quotes or saved events.")
+    ] = None,
+    start: Annotated[
+        str | None, typer.Option(help="The clock at the start, such as '2024-01-02 10:00'.")
+    ] = None,
+    max_events: Annotated[
+        int, typer.Option(help="A path that passes this many events is an error.")
+    ] = 20_000_000,
+    as_json: Json = False,
+    seed: Seed = None,
+    param: Annotated[
+        list[str] | None,
+        typer.Option(help="In place of FIT, a value such as mu_ask=0.08. Give each parameter."),
+    ] = None,
+    model: Annotated[str | None, typer.Option(help="The model of --param; by default flocking.")] = None,
+    shape: Callable[[str], Any],
+) -> None:
+    """Simulate a path from a saved fit or from given parameters."""
+    from bayeshawkes.market.writing import write_quotes
+    from bayeshawkes.report.export import events_record
+
+    if out and out.suffix not in (".csv", ".nc"):
+        raise InputError(f"Cannot tell what to write to {out}. End it in .csv for quotes or .nc for events.")
+    chosen = shape(model or "flocking")
+    described = bool(param or model) or chosen != bh.Model()
+    if bool(saved) == described:
+        raise InputError(
+            "Give either a saved fit (from: bayeshawkes fit FILE --out fit.nc) or --param for each parameter."
+        )
+    path: dict[str, Any] = {"history": history and bh.read_events(history), "max_events": max_events}
+    path |= {"start": start} if start else {}
+    if saved:
+        events = _load_result(saved).simulate(horizon, seed, **path)
+    else:
+        events = bh.simulate(options.pairs("--param", param), horizon, chosen, seed, **path)  # type: ignore[arg-type]
+    if out is None:
+        typer.echo("The path is not kept. Add --out quotes.csv to write it.", err=True)
+    elif out.suffix == ".nc":
+        events.save(out)
+    else:
+        write_quotes(events, out)
+    _show(as_json, events_record(events), events, ("Audit", events.audit.summary()))
+
+
+@with_groups(order=options.order, reading=options.reading)
+def place(
+    saved: Annotated[
+        Path, typer.Argument(metavar="FIT", help="A saved fit, or posterior.nc for an interval.")
+    ],
+    files: Annotated[
+        list[Path] | None,
+        typer.Argument(metavar="[FILE]", help="The day's quotes; by default the last day fitted."),
+    ] = None,
+    *,
+    method: Annotated[
+        str, typer.Option(help="Next-event probabilities: exact, instant or frequency.")
+    ] = "exact",
+    plot: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Draw the utility curves in this PNG file.")
+    ] = None,
+    as_json: Json = False,
+    order: dict[str, Any],
+    reading: dict[str, Any],
+) -> None:
+    """Size a limit order at one moment of a day. The fill probabilities are your assumption."""
+    from bayeshawkes.events import day_labels
+    from bayeshawkes.report.export import orders_record
+    from bayeshawkes.workflows.ordering import stated_order
+
+    result = _load_result(saved)
+    for message in result.warnings:
+        warn(message)
+    if files:
+        events = bh.read_events(files, **reading)
+    else:
+        events, order = result.events, {**order, "tick": reading.pop("tick", None)}
+        if reading != options.reading():
+            raise InputError("The options for reading apply to a quotes file. Give one after the fit.")
+    if len(events.days) > 1:
+        typer.echo(f"Using the last of {len(events.days)} days, {day_labels(events)[-1]}", err=True)
+    orders, moment = stated_order(result, events.days[-1], {**order, "method": method})
+    if plot:
+        from bayeshawkes.report.style import save_png
+
+        save_png(bh.plots.utility(orders), plot)
+    title = f"Orders at {moment}, from {result._label}. Sizes are in shares, utility and mean in money."
+    _show(as_json, {"time": moment, **orders_record(orders)}, f"{title}\n{orders!r}")

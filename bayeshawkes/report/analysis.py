@@ -1,0 +1,151 @@
+"""Analysis: everything that `analyze` found, and the three files that hold it."""
+
+import textwrap
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from bayeshawkes.base.display import Readable, table_text
+from bayeshawkes.base.storage import PathLike, write_text
+from bayeshawkes.base.version import __version__
+from bayeshawkes.diagnostics import estimates
+from bayeshawkes.diagnostics.predictive import PredictiveCheck
+from bayeshawkes.estimation.comparison import compare
+from bayeshawkes.estimation.fit import Fit
+from bayeshawkes.events import Events
+from bayeshawkes.process.orders import Orders
+from bayeshawkes.report.export import events_record, orders_record, plain, result_record, to_json
+from bayeshawkes.report.findings import findings
+from bayeshawkes.report.page import render
+
+if TYPE_CHECKING:
+    from bayeshawkes.bayes.posterior import Posterior
+
+SUMMARY_FORMAT = 1
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Analysis(Readable):
+    """The result of `analyze`.
+
+    Attributes
+    ----------
+    events : Events
+    fits : dict of Fit
+        The MLE of each model, by name.
+    map : Fit
+    posterior : Posterior
+    tests : pandas.DataFrame
+        Likelihood-ratio tests: ``null``, ``full``, ``statistic``, ``df``, ``pvalue``.
+    held_out : pandas.DataFrame or None
+        As from `diagnostics.held_out`, for fits to the earlier data; None if those are too few.
+    held_out_part : str
+        What was held out.
+    best : str
+        The model with the best held-out score, or without one the lowest BIC.
+    residual_tests : dict of pandas.DataFrame
+        KS tests at the MLE, for the chosen model and the best.
+    checks : dict of PredictiveCheck
+        For the same models: from the posterior for the chosen one, from the MLE for the best.
+    orders : Orders or None
+        The Bayesian order; None where the quote cannot be priced against.
+    order_time : str
+    notes : list of str
+        What was left out, and why.
+    """
+
+    events: Events
+    fits: dict[str, Fit]
+    map: Fit
+    posterior: "Posterior"
+    tests: pd.DataFrame
+    held_out: pd.DataFrame | None
+    held_out_part: str
+    best: str
+    residual_tests: dict[str, pd.DataFrame]
+    checks: dict[str, PredictiveCheck]
+    orders: Orders | None
+    order_time: str
+    notes: list[str]
+
+    @property
+    def mle(self) -> Fit:
+        """The maximum-likelihood fit of the chosen model."""
+        return self.fits[self.posterior.model.name]
+
+    @property
+    def comparison(self) -> pd.DataFrame:
+        """Log-likelihood, AIC and BIC of every model, as from `compare`."""
+        return compare(self.fits)
+
+    @property
+    def estimates(self) -> pd.DataFrame:
+        """The MLE, the MAP and the posterior side by side, per second."""
+        return estimates(self.mle, self.map, self.posterior)
+
+    @property
+    def findings(self) -> list[str]:
+        """What was found, in plain sentences."""
+        return findings(self)
+
+    @property
+    def warnings(self) -> list[str]:
+        """Reasons to distrust the findings: unsuitable data, or a fit that did not converge."""
+        unconverged = [fit for fit in self.fits.values() if not fit.converged]
+        sources: list[Any] = [self.events.audit, self.posterior, self.mle, self.map, *unconverged]
+        return list(dict.fromkeys(message for source in sources for message in source.warnings))
+
+    def to_dict(self) -> dict[str, Any]:
+        """The content of ``summary.json``, as plain values. What is not finite is None."""
+        record = {
+            "format": SUMMARY_FORMAT,
+            "version": __version__,
+            "findings": self.findings,
+            "warnings": self.warnings,
+            "notes": self.notes,
+            **events_record(self.events),
+            "mle": result_record(self.mle),
+            "map": result_record(self.map),
+            "posterior": result_record(self.posterior),
+            "comparison": self.comparison,
+            "tests": self.tests,
+            "held_out": self.held_out,
+            "held_out_part": self.held_out_part,
+            "best": self.best,
+            "residual_tests": self.residual_tests,
+            "checks": {name: check.summary() for name, check in self.checks.items()},
+            "order": None if self.orders is None else {"time": self.order_time, **orders_record(self.orders)},
+        }
+        return dict(plain(record))
+
+    def save(self, folder: PathLike, *, command: str | None = None) -> None:
+        """Write ``report.html``, ``summary.json`` and ``posterior.nc``.
+
+        Parameters
+        ----------
+        folder : str or path
+            Made if it is missing. Each file is replaced only once the new one is whole.
+        command : str, optional
+            What the report gives as the way to run it again.
+        """
+        page, summary = render(self, command), to_json(self.to_dict())
+        self.posterior.save(Path(folder, "posterior.nc"))
+        write_text(Path(folder, "summary.json"), summary + "\n")
+        write_text(Path(folder, "report.html"), page)
+
+    def _display(self) -> tuple[str, pd.DataFrame, list[str]]:
+        title = f"Estimates of {self.posterior.model.name}, per second"
+        return title, self.estimates, [self.posterior._convergence_note(), *self.warnings, *self.findings]
+
+    def __str__(self) -> str:
+        tables = {
+            "Audit": self.events.audit.summary(),
+            "Models": self.comparison,
+            "Likelihood-ratio tests": self.tests.set_index(["null", "full"]),
+            f"Held out: {self.held_out_part}": self.held_out,
+        }
+        parts = [f"{title}\n{table_text(t)}" for title, t in tables.items() if t is not None and len(t)]
+        notes = [textwrap.fill(note, 100) for note in self.notes]
+        return "\n\n".join([repr(self.events), *parts, *notes, repr(self)])

@@ -1,0 +1,96 @@
+"""Results as JSON and as CSV."""
+
+import json
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayeshawkes.base.storage import PathLike, write_text
+from bayeshawkes.estimation.fit import Fit
+from bayeshawkes.events import Events, day_labels
+from bayeshawkes.process.orders import Orders
+
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+
+
+def plain(value: Any) -> Any:
+    """`value` in JSON's own types. A table maps row to column to cell; what is not finite is None."""
+    if isinstance(value, pd.DataFrame):
+        return plain(value.to_dict("records" if isinstance(value.index, pd.RangeIndex) else "index"))
+    if isinstance(value, Mapping | pd.Series):
+        return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple | np.ndarray):
+        return [plain(item) for item in value]
+    if isinstance(value, np.generic):
+        value = value.item()
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def to_json(value: Any) -> str:
+    """Strict JSON, with no NaN."""
+    return json.dumps(plain(value), indent=2, allow_nan=False)
+
+
+def write_csv(table: pd.DataFrame, path: PathLike) -> None:
+    """Write a table atomically. An apostrophe keeps text that looks like a formula from running as one."""
+
+    def as_text(cell: Any) -> Any:
+        return f"'{cell}" if isinstance(cell, str) and cell.lstrip(" ").startswith(_FORMULA_STARTS) else cell
+
+    # With CRLF line ends the writer quotes a cell that holds either character.
+    write_text(path, table.map(as_text).to_csv(index=False, lineterminator="\r\n").replace("\r\n", "\n"))
+
+
+def events_record(events: Events) -> dict[str, Any]:
+    """The counts, the days with their sources and extraction options, and the audit."""
+    days = [
+        {
+            "day": label,
+            "events": len(single),
+            "start": day.start if day.start is None else str(day.start),
+            "horizon": day.horizon,
+            "simulated": day.simulated,
+            **{key: getattr(day.reading, key, None) for key in ("source", "format", "symbol", "options")},
+        }
+        for label, single, day in zip(day_labels(events), events.days, events._days, strict=True)
+    ]
+    return {"events": len(events), "counts": events.counts, "days": days, "audit": events.audit.to_dict()}
+
+
+def result_record(result: Any) -> dict[str, Any]:
+    """A fit or a posterior, without its events and draws."""
+    if isinstance(result, Fit):
+        own = {
+            "method": result.method,
+            **{name: getattr(result, name) for name in ("loglik", "aic", "bic", "stderr", "peaks")},
+            "summary": result.summary(),
+            "notes": result._notes(),
+        }
+    else:
+        own = {
+            "method": "nuts",
+            "divergences": result.divergences,
+            "settings": result.settings,
+            "summary": result.summary(derived=True),
+            "notes": result._display()[2],
+        }
+    return {
+        "model": {**result.model.to_dict(), "name": result.model.name},
+        "events": len(result.events),
+        "converged": result.converged,
+        "params": result.params,
+        **own,
+    }
+
+
+def orders_record(orders: Orders) -> dict[str, Any]:
+    """The orders with the probabilities and assumptions behind them."""
+    return {
+        "best": orders.best,
+        "orders": orders,
+        "probabilities": orders.probabilities,
+        "notes": orders.notes,
+    }

@@ -1,0 +1,216 @@
+"""One fit for each stock-day of many files, saved as they finish."""
+
+import hashlib
+import json
+import os
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from bayeshawkes.base.errors import InputError, check_choice, warn
+from bayeshawkes.base.parallel import run_tasks
+from bayeshawkes.base.storage import PathLike, write_text
+from bayeshawkes.base.version import __version__
+from bayeshawkes.estimation.mle import check_enough, maximise_likelihood
+from bayeshawkes.events import Events
+from bayeshawkes.market.extraction import Rule
+from bayeshawkes.market.feed import Options
+from bayeshawkes.market.gathering import gather_days
+from bayeshawkes.market.sources import Paths, Source, list_sources
+from bayeshawkes.process.branching import VIEWS, spectral_radii
+from bayeshawkes.process.model import Model, ModelLike, as_model
+from bayeshawkes.report.export import write_csv
+
+Row = dict[str, Any]
+
+_LEADING = [
+    "file",
+    "symbol",
+    "date",
+    "model",
+    "events",
+    "one_tick_share",
+    "loglik",
+    "aic",
+    "bic",
+    "converged",
+]
+_TEXT = ["symbol", "date", "error", "warnings"]
+
+
+@dataclass(frozen=True)
+class _Job:
+    path: str
+    models: tuple[Model, ...]
+    options: Options
+    rule: Rule
+
+
+def _message(error: Exception) -> str:
+    return str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+
+
+def _fit_day(events: Events, model: Model) -> Row:
+    day = events._days[0]
+    row = {
+        "symbol": day.reading.symbol if day.reading else "",
+        "date": str(day.start.date()) if isinstance(day.start, pd.Timestamp) else "",
+        "events": len(events),
+        "one_tick_share": events.audit.one_tick_share,
+    }
+    try:
+        check_enough(events, model)
+        fit = maximise_likelihood(events, model)
+    except InputError as error:
+        return {**row, "error": str(error)}
+    radii = spectral_radii(model._structure.cells(fit._values)).tolist()
+    return {
+        **row,
+        **{name: getattr(fit, name) for name in ("loglik", "aic", "bic", "converged")},
+        **fit.params.to_dict(),
+        **fit.stderr.add_prefix("stderr_").to_dict(),
+        **{f"radius_{view}": radius for view, radius in zip(VIEWS, radii, strict=True)},
+        "warnings": " ".join([*events.audit.warnings, *fit.warnings]),
+    }
+
+
+def _fit_file(job: _Job) -> list[list[Row]]:
+    """A worker's task: read one file, and give each model's row for each of its days."""
+    days = Events(gather_days(job.path, job.options, job.rule)).days
+    return [[_fit_day(day, model) for day in days] for model in job.models]
+
+
+class _Part:
+    """The saved rows of one file and model. They are current while input, options and version stay."""
+
+    def __init__(self, folder: Path, source: Source, model: Model, settings: str) -> None:
+        self.source, self.model = source, model
+        key = json.dumps([os.path.abspath(source.path), model.name])
+        self._path = folder / f"{hashlib.sha256(key.encode()).hexdigest()[:24]}.json"
+        self.rows: list[Row] | None = None
+        self._stamp = None
+        try:
+            states = [[state.st_size, state.st_mtime_ns] for state in map(os.stat, source.files)]
+            self._stamp = [__version__, settings, model.to_dict(), states]
+            saved = json.loads(self._path.read_text(encoding="utf-8"))
+            if saved["stamp"] == self._stamp:
+                self.rows = saved["rows"]
+        except (OSError, ValueError, KeyError, TypeError):
+            pass  # not saved yet, or damaged, or an input that only the workers can see: fit it
+
+    def keep(self, rows: list[Row]) -> None:
+        """Take a worker's rows, and save them."""
+        self.rows = rows
+        write_text(self._path, json.dumps({"stamp": self._stamp, "rows": rows}))
+
+
+def _models(models: "ModelLike | Iterable[ModelLike]") -> list[Model]:
+    given = [models] if isinstance(models, str | os.PathLike | Model) else models
+    chosen = list(dict.fromkeys(map(as_model, given)))
+    if not chosen or len({model.name for model in chosen}) < len(chosen):
+        raise InputError("Give at least one model, and a name of its own to each: Model(..., name='mine').")
+    return chosen
+
+
+def _reading(reading: dict[str, Any]) -> tuple[Options, Rule]:
+    options, rule = ([field.name for field in fields(kind)] for kind in (Options, Rule))
+    for name in reading:
+        check_choice("option for reading", name, options + rule)
+    return (
+        Options(**{name: reading[name] for name in options if name in reading}),
+        Rule(**{name: reading[name] for name in rule if name in reading}),
+    )
+
+
+def _table(parts: Sequence[_Part]) -> pd.DataFrame:
+    table = pd.DataFrame(
+        {"file": str(part.source.path), "model": part.model.name, **row}
+        for part in parts
+        for row in part.rows or ()
+    )
+    figures = [name for name in table if name not in _LEADING + _TEXT]
+    table = table.reindex(columns=[*_LEADING, *figures, "error", "warnings"])
+    table[_TEXT] = table[_TEXT].astype(object).fillna("").astype(str)
+    return table.astype({"events": "Int64"}).assign(converged=table["converged"].eq(True))
+
+
+def fit_batch(
+    files: Paths,
+    out: PathLike,
+    *,
+    models: "ModelLike | Iterable[ModelLike]" = "flocking",
+    workers: int | None = None,
+    client: Any = None,
+    progress: bool = False,
+    **reading: Any,
+) -> pd.DataFrame:
+    """Fit one model or several to each stock-day of many files, by maximum likelihood.
+
+    Each result is saved in `out` as it finishes. A rerun fits only what is missing, what could not
+    be read, and what has a changed input (by size and time of modification), options or model.
+
+    Parameters
+    ----------
+    files : path or list of paths
+        Files, globs or folders. Workers read them, so a cluster must see the same absolute paths.
+    out : str or path
+        The folder for ``results.csv``, the plot ``parameters.png`` and the saved ``parts``.
+    models : str, path or Model, or a sequence of them
+    workers : int, optional
+        Local processes; by default one for each core.
+    client : distributed.Client, optional
+        A Dask cluster to use instead.
+    progress : bool
+        Show a progress bar on stderr.
+    **reading
+        Options of `read_events`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each file, model and day: ``file``, ``symbol``, ``date``, ``model``, ``events``,
+        ``one_tick_share``, ``loglik``, ``aic``, ``bic``, ``converged``, the estimates per second,
+        ``stderr_*``, ``radius_*``, ``error`` and ``warnings``. What could not be fitted is a row
+        with its ``error``, and a warning counts such rows.
+    """
+    # Only the driver draws; workers, which import this module, need not load Matplotlib.
+    from bayeshawkes.report.estimate_plots import parameters_over_time
+    from bayeshawkes.report.style import save_png
+
+    chosen, (options, rule), folder = _models(models), _reading(reading), Path(out).absolute()
+    results, plot, saved = folder / "results.csv", folder / "parameters.png", folder / "parts"
+    saved.mkdir(parents=True, exist_ok=True)
+    sources = [  # `out` may lie inside a folder of inputs
+        source
+        for source in list_sources(files)
+        if source.path.absolute() != results and source.path.absolute().parent != saved
+    ]
+    parts = [[_Part(saved, source, model, repr((options, rule))) for model in chosen] for source in sources]
+    waiting = [missing for own in parts if (missing := [part for part in own if part.rows is None])]
+    jobs = [
+        _Job(os.path.abspath(missing[0].source.path), tuple(part.model for part in missing), options, rule)
+        for missing in waiting
+    ]
+    label = f"Fitting {len(jobs)} of {len(sources)} files" if progress else None
+    for index, outcome in run_tasks(_fit_file, jobs, workers, client, label):
+        for place, part in enumerate(waiting[index]):
+            if isinstance(outcome, Exception):
+                part.rows = [{"error": _message(outcome)}]  # not saved, so the next run tries again
+            else:
+                part.keep(outcome[place])
+
+    table = _table([part for own in parts for part in own])
+    write_csv(table, results)
+    failed = table["error"] != ""
+    if failed.all():
+        plot.unlink(missing_ok=True)  # an earlier run's plot would not match this table
+    else:
+        save_png(parameters_over_time(table), plot)
+    if failed.any():
+        warn(f"{failed.sum()} of {len(table)} fits failed. The first: {table['error'][failed].iloc[0]}")
+    if cautioned := (table["warnings"] != "").sum():
+        warn(f"{cautioned} of {len(table)} fits come with a warning. See the column 'warnings'.")
+    return table

@@ -1,0 +1,79 @@
+"""Several models on the same events: their fits, the tests between them, and their held-out scores."""
+
+from collections.abc import Iterable, Mapping
+from itertools import permutations
+from typing import Any
+
+import pandas as pd
+
+from bayeshawkes.base.errors import InputError
+from bayeshawkes.diagnostics import held_out
+from bayeshawkes.estimation.comparison import lr_test
+from bayeshawkes.estimation.fit import Fit
+from bayeshawkes.estimation.mle import check_enough, maximise_likelihood
+from bayeshawkes.estimation.nesting import is_nested
+from bayeshawkes.events import Events, day_labels
+from bayeshawkes.process.catalog import RECIPES
+from bayeshawkes.process.model import Model
+from bayeshawkes.report.findings import CROSS_SIDE_TESTS
+
+HELD_OUT_SHARE = 0.3
+
+
+def candidates(chosen: Model) -> list[Model]:
+    """The named models, with `chosen` added or in the place of the one that it equals."""
+    models = {name: Model(name) for name in RECIPES}
+    namesake = models.get(chosen.name)
+    if namesake is not None and not (is_nested(chosen, namesake) and is_nested(namesake, chosen)):
+        raise InputError(
+            f"This model is called {chosen.name!r} but differs from the built-in one, which it is compared "
+            "with. Give it another name, or rename its file."
+        )
+    return list((models | {chosen.name: chosen}).values())
+
+
+def fit_each(events: Events, models: Iterable[Model]) -> tuple[dict[str, Fit], list[str]]:
+    """The MLE of each model that the events can support, by name, and why any other is left out."""
+    fits, notes = {}, []
+    for model in models:
+        try:
+            check_enough(events, model)
+            fits[model.name] = maximise_likelihood(events, model)
+        except InputError as error:
+            notes.append(f"{model.name} is left out. {error}")
+    return fits, notes
+
+
+def nested_tests(fits: Mapping[str, Fit], **bootstrap: Any) -> pd.DataFrame:
+    """Likelihood-ratio tests between nested fits with none in between, and of the cross-side term."""
+    maxima = {name: fit for name, fit in fits.items() if fit._maximises_likelihood}
+    nested = [
+        (null, full)
+        for null, full in permutations(maxima, 2)
+        if fits[null]._free_count < fits[full]._free_count and is_nested(fits[null].model, fits[full].model)
+    ]
+    figures = ["statistic", "df", "pvalue", *["bootstrap_pvalue"] * bool(bootstrap.get("bootstrap"))]
+    rows = []
+    for null, full in sorted(nested, key=lambda pair: pair not in CROSS_SIDE_TESTS):
+        adjacent = not any((null, other) in nested and (other, full) in nested for other in maxima)
+        if adjacent or (null, full) in CROSS_SIDE_TESTS:
+            test = lr_test(fits[null], fits[full], **bootstrap)
+            rows.append([null, full, *(getattr(test, name) for name in figures)])
+    return pd.DataFrame(rows, columns=["null", "full", *figures])
+
+
+def held_out_scores(events: Events, models: Iterable[Model]) -> tuple[pd.DataFrame, str]:
+    """Refit to the earlier data and score the rest; with a phrase that says what was held out."""
+    days = events.days
+    if len(days) > 1:
+        count = max(round(HELD_OUT_SHARE * len(days)), 1)
+        earlier, scored = Events.concat(days[:-count]), Events.concat(days[-count:])
+        phrase = f"the last {count} days" if count > 1 else f"the last day ({day_labels(events)[-1]})"
+    else:
+        earlier, scored = events.until(events.times[int((1 - HELD_OUT_SHARE) * len(events)) - 1]), events
+        phrase = f"the last {HELD_OUT_SHARE:.0%} of the day's events"
+    fits, notes = fit_each(earlier, models)
+    if not fits:
+        raise InputError(f"Nothing can be fitted without {phrase}. {notes[0]}")
+    table = held_out(fits, scored)
+    return table.assign(converged=[fits[name].converged for name in table.index]), phrase
