@@ -67,8 +67,12 @@ setattr(HawkesLogLikelihood, GRADIENT_HOOK, _pullback)
 def _source_digest() -> int:
     """A number that changes with the kernel's source, which PyTensor's own cache key cannot see."""
     modules = (compiling, cells, lanes, recursion, timeline, vector_math)
-    sources = b"".join(Path(str(module.__file__)).read_bytes() for module in modules)
-    return int(hashlib.sha256(sources).hexdigest()[:15], 16)
+    files = [__file__, *(str(module.__file__) for module in modules)]
+    return int(hashlib.sha256(b"".join(Path(file).read_bytes() for file in files)).hexdigest()[:15], 16)
+
+
+# Taken at import: after an upgrade under a running process, the files no longer describe its code.
+_SOURCE_DIGEST = _source_digest()
 
 
 @register_funcify_default_op_cache_key(HawkesLogLikelihood)
@@ -80,4 +84,4 @@ def _numba_implementation(op: HawkesLogLikelihood, **context: Any) -> tuple[Any,
         rows = contiguous(durations), contiguous(codes), contiguous(order)
         return score_total(timescales, contiguous(tables), *rows, contiguous(blocks), contiguous(exposures))
 
-    return loglik, _source_digest()
+    return loglik, _SOURCE_DIGEST

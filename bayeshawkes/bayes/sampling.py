@@ -39,6 +39,8 @@ def _check_proper(model: Model) -> None:
 
 def _joined(runs: Sequence[Any], group: str) -> xr.Dataset:
     joined = xr.concat([group_of(run, group) for run in runs], "chain", data_vars="all")
+    for name in [name for name, variable in joined.items() if variable.dtype == object]:
+        joined[name] = joined[name].fillna("")  # a file has no way to hold a missing text
     return joined.assign_coords(chain=np.arange(joined.sizes["chain"])).drop_attrs()
 
 
@@ -109,13 +111,15 @@ def sample(
     if not isinstance(seed, int | np.integer):  # an integer can be saved, and repeats the run
         seed = int(generator(seed).integers(2**32))
     rng = generator(seed)
+    if (cores := options.pop("cores", None)) is None:
+        cores = thread_count() if len(events) * model._timescales >= _EVENTS_WORTH_THREADS else 1
+    cores = check_count("cores", cores)
 
     starts = peak_starts(maximise_likelihood(events, model))
     covered = starts[:chains]
     graph = Graph(
         events, model, backend, varying, daily_information(events, model, starts[0].values, varying)
     )
-    cores = thread_count() if len(events) * model._timescales >= _EVENTS_WORTH_THREADS else 1
     runs = []
     for start, own_seed in zip(covered, rng.integers(2**32, size=len(covered)), strict=True):
         count = chains - len(covered) + 1 if start is starts[0] else 1

@@ -6,12 +6,14 @@ from typing import Any
 import numpy as np
 import pytensor
 import pytensor.tensor as pt
+from pytensor.graph.basic import Variable
 
 from bayeshawkes.base.errors import InputError, check_choice
 from bayeshawkes.bayes.op import HawkesLogLikelihood
 from bayeshawkes.bayes.scan import scan_log_likelihood
 from bayeshawkes.events import Events, check_events
 from bayeshawkes.process.model import Model, ModelLike, as_model
+from bayeshawkes.process.structure import Parameter
 from bayeshawkes.process.timeline import timeline_of
 
 BACKENDS = ("numba", "scan")
@@ -30,6 +32,15 @@ def likelihood_of(values: Any, events: Events, model: Model, backend: str) -> An
     # As shared variables the data stay out of the compiled code, which then serves every data set.
     data = [pytensor.shared(array, borrow=True) for array in timeline.arrays]
     return HawkesLogLikelihood(structure.layout.timescales)(tables, *data)[0]
+
+
+def _column(parameter: Parameter, value: Any) -> Any:
+    """A parameter's value as a tensor. What is a plain number can be checked now."""
+    if isinstance(value, Variable):
+        return pt.as_tensor(value).astype("float64")
+    if np.iterable(value) and not isinstance(value, str) and len(value):
+        return pt.stack([_column(parameter, part) for part in value])
+    return pt.as_tensor(np.float64(parameter.check(value)))
 
 
 def symbolic_log_likelihood(
@@ -53,16 +64,16 @@ def symbolic_log_likelihood(
     """
     model = as_model(model)
     free = [model.parameters[i] for i in model._structure.free]
+    if not hasattr(params, "items"):
+        raise InputError(f"params must map names to values. The names are: {', '.join(free)}.")
+    params = dict(params.items())
     for name in params:
         check_choice("free parameter", name, free)
     days, columns = len(check_events(events)._days), []
     for parameter in model._structure.parameters:
         if parameter.fixed is None and parameter.name not in params:
             raise InputError(f"params lacks {parameter.name}. Give a value for each of: {', '.join(free)}.")
-        value = params.get(parameter.name, parameter.fixed)
-        column = pt.as_tensor(np.float64(value) if isinstance(value, int | float) else value).astype(
-            "float64"
-        )
+        column = _column(parameter, params.get(parameter.name, parameter.fixed))
         if column.ndim > 1 or column.type.shape not in ((), (1,), (None,), (days,)):
             raise InputError(
                 f"{parameter.name} must be a scalar, or a vector with one value for each of {days} days."

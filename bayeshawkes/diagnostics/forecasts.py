@@ -1,5 +1,6 @@
 """How well a model predicts: held-out likelihood, and the quality of its next-event probabilities."""
 
+import math
 from collections.abc import Iterable, Mapping
 
 import numpy as np
@@ -33,7 +34,8 @@ def _seen_seconds(results: Iterable[Result], day: Day) -> float:
 
 def _span_scores(result: Result, events: Events, spans: int, after: float) -> tuple[Floats, Ints]:
     """Each span's log predictive density, given the day's earlier spans, and its events."""
-    timed = TimeBlocks(events, result.model._starts, spans, after)
+    # An event at the very end of the fitted part was fitted, so the cut falls just behind it.
+    timed = TimeBlocks(events, result.model._starts, spans, after and math.nextafter(after, math.inf))
     scores = timed.gather(result._block_scores(events, timed.timeline))
     so_far = scores.reshape(len(scores), -1, spans).cumsum(axis=2)
     with np.errstate(invalid="ignore"):

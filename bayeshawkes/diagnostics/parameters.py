@@ -99,7 +99,7 @@ def prior_sensitivity(posterior: "Posterior") -> pd.DataFrame:
     """How far each parameter's posterior moves when the prior or the likelihood is raised to a power.
 
     This is ArviZ's power scaling, from the draws at hand. In a hierarchical posterior only the
-    top-level priors are scaled.
+    top-level priors are scaled, and each ``*_day_sd`` has a row too.
 
     Parameters
     ----------
@@ -114,12 +114,15 @@ def prior_sensitivity(posterior: "Posterior") -> pd.DataFrame:
     import xarray as xr
     from arviz_stats import psense_summary
 
+    from bayeshawkes.bayes.draws import DAY_SD
     from bayeshawkes.bayes.posterior import Posterior
 
     if not isinstance(posterior, Posterior):
         raise InputError(f"Prior sensitivity needs a posterior from sample, not {type(posterior).__name__}.")
     structure = posterior.model._structure
-    draws = posterior._labelled[[structure.names[i] for i in structure.free]]
+    spreads = [DAY_SD.format(parameter.prior_name) for parameter in structure.parameters]
+    names = [name for name in (*structure.names, *spreads) if name in posterior._labelled]
+    draws = posterior._labelled[names]
     groups = {"posterior": draws}
     for name, densities in zip(("log_prior", "log_likelihood"), posterior._log_densities(), strict=True):
         groups[name] = xr.Dataset(

@@ -16,6 +16,7 @@ from bayeshawkes.events import Events
 from bayeshawkes.process.design import information, side_designs
 from bayeshawkes.process.likelihood import score_timeline
 from bayeshawkes.process.model import ModelLike, as_model
+from bayeshawkes.process.structure import Structure
 from bayeshawkes.process.timeline import timeline_of
 from bayeshawkes.simulation import Seed, generator
 
@@ -101,6 +102,19 @@ def conditioning(
     return Conditioning(eigenvalues, float(eigenvalues[-1] * flattest), direction, float(days), precision)
 
 
+def _fastest_first(structure: Structure, values: Floats) -> Floats:
+    """The same process with its timescales in order, unless ties or fixed values tell them apart."""
+    table = structure.table(values)
+    cells = structure.layout.split(table)
+    for side, order in enumerate(np.argsort(-cells.decays, kind="stable")):
+        cells.jumps[side], cells.decays[side] = cells.jumps[side][:, order], cells.decays[side][order]
+    padded = np.append(values, 0.0)
+    padded[structure.index] = table
+    renamed = structure.fixed_values.copy()
+    renamed[structure.free] = padded[structure.free]
+    return renamed if np.array_equal(structure.table(renamed), table) else values
+
+
 def multi_start(
     events: Events, model: ModelLike = "flocking", *, starts: int = 30, seed: Seed = None
 ) -> pd.DataFrame:
@@ -127,21 +141,24 @@ def multi_start(
     check_enough(events, model)
     structure, timeline, rng = model._structure, timeline_of(events, model._starts), generator(seed)
     free, values = structure.free, structure.fixed_values.copy()
+    if not len(free):
+        raise InputError("Every parameter is fixed, so there is nothing to search. Free at least one.")
 
     def objective(logs: Floats) -> tuple[float, Floats]:
         values[free] = np.exp(logs)
         scores, gradients = score_timeline(timeline, structure, values)
         return -scores.sum(), -(gradients.sum(axis=0) * values)[free]
 
-    ranges, bounds, rows = (
-        np.log([_START_RANGES[f] for f in structure.families[free]]),
-        [(-25, 25)] * len(free),
-        [],
-    )
+    ranges = np.log([_START_RANGES[family] for family in structure.families[free]])
+    bounds, rows = [(-25, 25)] * len(free), []
     for _ in range(check_count("starts", starts)):
-        found = minimize(objective, rng.uniform(*ranges.T), jac=True, method="L-BFGS-B", bounds=bounds)
+        start = rng.uniform(*ranges.T)
+        # SciPy's own tolerance stops a climb toward a zero early, which would pass for another peak.
+        found = minimize(
+            objective, start, jac=True, method="L-BFGS-B", bounds=bounds, options={"ftol": 1e-12}
+        )
         if not found.success:
             found = minimize(lambda logs: objective(logs)[0], found.x, method="Nelder-Mead", bounds=bounds)
-        rows.append([-objective(found.x)[0], bool(found.success), *values])
+        rows.append([-objective(found.x)[0], bool(found.success), *_fastest_first(structure, values)])
     table = pd.DataFrame(rows, columns=["loglik", "converged", *structure.names]).rename_axis("start")
     return table.sort_values("loglik", ascending=False)
