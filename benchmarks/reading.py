@@ -1,19 +1,17 @@
 """Time and memory of reading quotes. Run with BAYESHAWKES_DATA set: python -m benchmarks.reading."""
 
-import multiprocessing
 import os
-import resource
 import sys
 import tempfile
-import time
 import zipfile
-from concurrent.futures import ProcessPoolExecutor
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from bayeshawkes import read_events, read_quotes
+from benchmarks.timing import in_fresh_process, peak_megabytes, print_table, seconds
 
 REPEATS = 3
 COPIES = 10
@@ -56,37 +54,50 @@ def write_files(archive: Path, folder: Path) -> dict[str, Path]:
 
 def measure(path: Path, with_pandas: bool) -> tuple[float, float, int]:
     """The best time in seconds, the peak memory of the process in MB, and the rows or events read."""
-    best = float("inf")
-    for _ in range(REPEATS):
-        began = time.perf_counter()
-        count = len(pd.read_csv(path) if with_pandas else read_events(path, start="10:00", end="15:30"))
-        best = min(best, time.perf_counter() - began)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-    return best, peak / 1e6, count
+
+    def read() -> int:
+        return len(pd.read_csv(path) if with_pandas else read_events(path, start="10:00", end="15:30"))
+
+    count = read()
+    return min(seconds(read) for _ in range(REPEATS)), peak_megabytes(), count
+
+
+def rows(archive: Path, scratch: Path) -> Iterator[list[str]]:
+    single = float("nan")
+    for label, path in in_fresh_process(write_files, archive, scratch).items():
+        ours, peak, events = in_fresh_process(measure, path, False)
+        theirs, their_peak, _ = in_fresh_process(measure, path, True)
+        single = ours if label.endswith("x1") else single
+        sizes = [f"{path.stat().st_size / 1e6:.0f}", f"{events:,}"]
+        yield [
+            label,
+            *sizes,
+            f"{ours:.2f}",
+            f"{ours / single:.1f}",
+            f"{peak:.0f}",
+            f"{theirs:.2f}",
+            f"{their_peak:.0f}",
+        ]
 
 
 def main() -> None:
     if not os.environ.get("BAYESHAWKES_DATA"):
         sys.exit("Set BAYESHAWKES_DATA to a folder that holds lean/aig/20131008_quote.zip.")
     archive = Path(os.environ["BAYESHAWKES_DATA"], "lean", "aig", "20131008_quote.zip")
-    # A fresh process for each task, so that each peak of memory is its own.
-    pool = ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), max_tasks_per_child=1)
-    with pool, tempfile.TemporaryDirectory() as scratch:
+    header = [
+        "file",
+        "MB",
+        "events",
+        "read_events (s)",
+        "against x1",
+        "peak MB",
+        "pandas.read_csv (s)",
+        "peak MB",
+    ]
+    with tempfile.TemporaryDirectory() as scratch:
         for copies in (1, COPIES):
             Path(scratch, f"x{copies}").mkdir()
-        print(
-            "| file | MB | events | read_events (s) | against x1 | peak MB | pandas.read_csv (s) | peak MB |"
-        )
-        print("|---|---|---|---|---|---|---|---|")
-        single = float("nan")
-        for label, path in pool.submit(write_files, archive, Path(scratch)).result().items():
-            ours, peak, events = pool.submit(measure, path, False).result()
-            theirs, their_peak, _ = pool.submit(measure, path, True).result()
-            single = ours if label.endswith("x1") else single
-            print(
-                f"| {label} | {path.stat().st_size / 1e6:.0f} | {events:,} | {ours:.2f} "
-                f"| {ours / single:.1f} | {peak:.0f} | {theirs:.2f} | {their_peak:.0f} |"
-            )
+        print_table(header, rows(archive, Path(scratch)))
 
 
 if __name__ == "__main__":

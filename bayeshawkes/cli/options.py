@@ -174,9 +174,7 @@ def _moment(text: str) -> float | str:
 def order(
     time: Annotated[
         str | None,
-        _order(
-            "A clock time such as 14:00, or seconds into the window; by default its end.", "--at", "--time"
-        ),
+        _order("14:00, or seconds into the window; by default its end.", "--at", "--time"),
     ] = None,
     fills: Annotated[
         str | None, _order("Your assumed chances of a fill at the best three levels; by default 0.7,0.5,0.3.")
@@ -210,8 +208,8 @@ def cluster(address: str | None) -> Iterator[Any]:
         client = distributed.Client(address, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(
-            f"Cannot reach a Dask scheduler at {address} ({error}). Start one with 'dask scheduler', or leave "
-            "out --scheduler to use local processes."
+            f"Cannot reach a Dask scheduler at {address} ({error}). Start one with 'dask scheduler', or "
+            "leave out --scheduler to use local processes."
         ) from error
     with client:
         yield client

@@ -54,6 +54,8 @@ class Analysis(Readable):
     order_time : str
     notes : list of str
         What was left out, and why.
+    options : dict
+        The keyword arguments of `analyze` that repeat this run, with the seed.
     """
 
     events: Events
@@ -69,6 +71,7 @@ class Analysis(Readable):
     orders: Orders | None
     order_time: str
     notes: list[str]
+    options: dict[str, Any]
 
     @property
     def mle(self) -> Fit:

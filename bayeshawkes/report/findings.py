@@ -42,10 +42,16 @@ def _pvalue(value: float) -> str:
 
 def _data(analysis: "Analysis") -> str:
     audit = analysis.events.audit
-    return (
+    sentence = (
         f"The data hold {analysis.events._description}, and the spread is one tick "
         f"{audit.one_tick_share:.2%} of the time."
     )
+    if audit.lock_widening_share >= 0.005:
+        sentence += (
+            f" Locked quotes are read as a wide spread, which gives {audit.lock_widening_share:.0%} of the "
+            "widening events."
+        )
+    return sentence
 
 
 def _cross_side(analysis: "Analysis") -> str:
@@ -91,7 +97,8 @@ def _memory(analysis: "Analysis") -> str:
 def _order(analysis: "Analysis") -> str:
     if analysis.orders is None:
         return ""
-    return f"{analysis.orders._verdict.removesuffix('.')} at {analysis.order_time}. {FILLS_NOTE}"
+    verdict = analysis.orders._verdict.replace("Best action:", "The best action is")
+    return f"For a limit order at {analysis.order_time}, {verdict[0].lower()}{verdict[1:]} {FILLS_NOTE}"
 
 
 def _prediction(analysis: "Analysis") -> str:

@@ -80,6 +80,14 @@ def _title(events: Events) -> str:
     return ", ".join(filter(None, parts))
 
 
+def _python_call(analysis: "Analysis") -> str:
+    def spelled(arguments: dict[str, Any]) -> str:
+        return ", ".join(f"{name}={value!r}" for name, value in arguments.items())
+
+    model = {name: value for name, value in analysis.posterior.model.to_dict().items() if value}
+    return f"bh.analyze(events, bh.Model({spelled(model)}), {spelled(analysis.options)})"
+
+
 def render(analysis: "Analysis", command: str | None) -> str:
     """The page, with its plots inside it."""
     environment = jinja2.Environment(
@@ -119,7 +127,7 @@ def render(analysis: "Analysis", command: str | None) -> str:
         level=LEVEL,
         days=events_record(analysis.events)["days"],
         priors=DEFAULT_PRIORS | posterior.model._priors,
-        command=command,
+        command=command or _python_call(analysis),
         today=dt.date.today(),
         versions={name: version(name) for name in ("bayeshawkes", "pymc", "nutpie", "numba", "numpy")},
     )

@@ -116,4 +116,5 @@ def analyze(
         orders=orders,
         order_time=order_time,
         notes=notes,
+        options={"hierarchical": hierarchical, "order": dict(order or {}), "seed": seed, **sampling},
     )

@@ -36,7 +36,7 @@ def _descriptive(events: Events) -> dict[str, float]:
 
 
 def _comparisons(fits: dict[str, Fit]) -> dict[str, float]:
-    figures = {}
+    figures: dict[str, float] = {}
     for name, fit in fits.items():
         figures |= {f"{name} {criterion}": getattr(fit, criterion) for criterion in ("loglik", "aic", "bic")}
         if not name.startswith("flocking"):
@@ -62,12 +62,16 @@ def _surface(fit: Fit, starts: int, seed: Seed) -> dict[str, float]:
 
 
 def _sizes(fit: Fit) -> dict[str, float]:
-    """The sell order at the best ask, from the intensities just after each return to one tick."""
+    """The sell order at the best ask, from the intensities at the end of each spell at one tick.
+
+    The paper speaks of a spell's beginning, but its median is the size at the baselines alone,
+    which holds only once the excitation from the narrowing move has died.
+    """
     day = fit.events._days[0]
-    returns = day.times[(day.spreads[1:] == 1) & (day.spreads[:-1] > 1)]
-    chances = next_event_probabilities(fit, times=returns, method="instant").to_numpy()
+    ends = np.nextafter(day.times[(day.spreads[:-1] == 1) & (day.spreads[1:] > 1)], 0)
+    chances = next_event_probabilities(fit, times=ends, method="instant").to_numpy()
     payoff = Payoff.of(chances, ASSUMED_FILLS, 1, risk_aversion=1, inventory=0, **published.EXAMPLE_TERMS)
-    sizes = payoff.best_size(None)[:, 0] if len(returns) else np.array([np.nan])
+    sizes = payoff.best_size(None)[:, 0] if len(ends) else np.array([np.nan])
     return {
         "median size from instantaneous intensities": np.median(sizes),
         "sizes within 5 of that median (%)": 100 * np.mean(np.abs(sizes - np.median(sizes)) <= 5),

@@ -128,9 +128,9 @@ def _study_rows(fits: pd.DataFrame) -> Iterator[Row]:
 
 
 def _placement_rows() -> Iterator[Row]:
-    def sell_best(risk_aversion: float) -> pd.Series:
+    def sell_best(risk_aversion: float, chances: Any = published.EXAMPLE_PROBABILITIES) -> pd.Series:
         terms: dict[str, Any] = {**published.EXAMPLE_TERMS, "risk_aversion": risk_aversion}
-        return optimal_orders(published.EXAMPLE_PROBABILITIES, ASSUMED_FILLS, **terms).loc["sell_best"]
+        return optimal_orders(chances, ASSUMED_FILLS, **terms).loc["sell_best"]
 
     order = sell_best(1.0)
     yield _row("placement", "gain per share, K", "0.00406", order["mean"] / order["size"])
@@ -138,6 +138,10 @@ def _placement_rows() -> Iterator[Row]:
     yield _row("placement", "size (shares)", "85", order["size"])
     yield _row("placement", "utility", "0.17", order["utility"])
     yield _row("placement", "size at half the risk aversion", "169", sell_best(0.5)["size"])
+    baselines = np.array([published.ESTIMATES["INTC"]["mu_ask"], 0, 0, published.ESTIMATES["INTC"]["mu_bid"]])
+    yield _row(
+        "placement", "size at INTC's baselines", "83", sell_best(1.0, baselines / baselines.sum())["size"]
+    )
 
 
 def _amzn_rows(events: Events | None) -> Iterator[Row]:
@@ -171,7 +175,8 @@ def _stock_rows(symbol: str, given: Events | None, rng: np.random.Generator) -> 
     ]
     for name, error in published.STDERRS[symbol].items():
         rows.append(_row(symbol, name, f"{published.ESTIMATES[symbol][name]:g}", fit.params[name], error / 2))
-        rows.append(_row(symbol, f"stderr of {name}", f"{error:g}", fit.stderr[name], _SD_TOLERANCE * error))
+        row = _row(symbol, f"stderr of {name}", f"{error:g}", fit.stderr[name], _SD_TOLERANCE * error)
+        rows.append(row if fit.params[name] else _unchecked(row, "estimated at zero"))
     for text, (view, radius) in zip(published.RADII[symbol], spectral_radii(fit).items(), strict=True):
         rows.append(_row(symbol, f"radius, {view}", text, radius, _FIT_TOLERANCE))
     reason = "simulated stand-in" if given is None else "not the paper's day" * (rows[0][4] != "agrees")
@@ -197,9 +202,9 @@ def _notes(study: pd.DataFrame, fits: pd.DataFrame, paths: int) -> list[str]:
         f"Simulation study, {paths} paths a horizon: at T = 2,000 and 10,000 our standard deviations are "
         f"{ratios.min():.2f} to {ratios.max():.2f} times the paper's. More than {_SD_TOLERANCE:.0%} apart: "
         f"{', '.join(apart) or 'none'}. {(~fits['converged']).sum()} of {len(fits)} fits did not converge.",
-        "Rows that are not checked say nothing about the paper. LOBSTER's sample files for 2012-06-21 check them.",
-        "The utility panels use inputs of ours, stated on each, with a spread of two ticks of 0.01 and a rebate "
-        f"of 0.0003. {FILLS_NOTE}",
+        "Rows marked 'not checked' say nothing about the paper. They need LOBSTER's files for 2012-06-21.",
+        "The utility panels use inputs of ours, stated on each, with a spread of two ticks of 0.01 and a "
+        f"rebate of 0.0003. {FILLS_NOTE}",
     ]
 
 

@@ -1,0 +1,48 @@
+# Each target sets up what it needs. Choose the interpreter with PYTHON=python3.12.
+PYTHON ?= python3
+VENV ?= .venv
+BENCH_VENV ?= .venv-bench
+BIN := $(VENV)/bin
+
+.PHONY: demo test lint notebooks wheel-check bench
+
+demo: $(VENV)/installed
+	$(BIN)/bayeshawkes demo
+
+# For a quicker run: make test PYTEST_ARGS='-m "not slow"'
+test: $(VENV)/installed-dev
+	$(BIN)/pytest $(PYTEST_ARGS)
+
+lint: $(VENV)/installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+notebooks: $(VENV)/installed-dev
+	$(BIN)/python notebooks/refresh.py
+
+wheel-check: $(VENV)/installed-dev
+	PYTHON=$(PYTHON) .ci/check-install $(BIN)/python
+
+# The peers get an environment of their own. All three install on Python 3.12.
+bench: $(BENCH_VENV)/installed
+	$(BENCH_VENV)/bin/python -m benchmarks.speed
+	$(BENCH_VENV)/bin/python -m benchmarks.scaling
+	$(BENCH_VENV)/bin/python -m benchmarks.waiting
+	$(BENCH_VENV)/bin/python -m benchmarks.panel
+
+$(VENV)/bin/python $(BENCH_VENV)/bin/python:
+	$(PYTHON) -m venv $(@:/bin/python=)
+
+$(VENV)/installed: pyproject.toml | $(VENV)/bin/python
+	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
+
+$(VENV)/installed-dev: pyproject.toml | $(VENV)/bin/python
+	$(BIN)/python -m pip install --quiet --editable '.[dev]'
+	touch $@ $(VENV)/installed
+
+$(BENCH_VENV)/installed: pyproject.toml | $(BENCH_VENV)/bin/python
+	$(BENCH_VENV)/bin/python -m pip install --quiet --editable '.[cluster]' hawkes-rs tick hawkesbook
+	touch $@

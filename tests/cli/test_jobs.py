@@ -1,0 +1,71 @@
+import json
+import shutil
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import bayeshawkes as bh
+
+QUICK = ("--draws", 20, "--tune", 50)
+
+
+def test_demo_sends_a_simulated_day_through_the_reader(shell):
+    ran = shell("demo")
+    summary = json.loads(Path("demo/summary.json").read_text())
+    assert ran.code == 0
+    assert "warning" not in ran.err.lower()
+    assert "Sampling the posterior" in ran.err
+    assert summary["counts"] == bh.example_events().counts.to_dict()
+    assert summary["days"][0]["source"] == "simulated_quotes.csv"
+    assert "simulated events" in summary["findings"][0]
+    assert bh.load("demo/posterior.nc").converged
+    assert " ".join(ran.out.split()).endswith(summary["findings"][-1])
+
+
+def test_the_report_gives_a_command_that_repeats_the_run(shell):
+    bh.example_events().save("day.nc")
+    shell("analyze", "day.nc", "--at", "14:00", *QUICK)
+    first = json.loads(Path("out/summary.json").read_text())
+    command = Path("out/report.html").read_text(encoding="utf-8").split("<pre>")[1].split("</pre>")[0]
+    shutil.rmtree("out")
+    shell(*command.split()[1:])
+    assert json.loads(Path("out/summary.json").read_text()) == first
+    assert first["order"]["time"] == "2024-01-02 14:00:00"
+
+
+@pytest.mark.slow
+def test_the_main_job_on_a_real_day_from_the_cache(shell, data, monkeypatch):
+    shutil.copytree(data / "lean" / "bac", "cache/bac")
+    monkeypatch.setenv("BAYESHAWKES_CACHE", "cache")
+    monkeypatch.setenv("BAYESHAWKES_SAMPLE_URL", "unreachable")  # the cache must serve, with no download
+    assert shell("analyze", "--sample", "bac", "--seed", 1).code == 0
+    summary = json.loads(Path("out/summary.json").read_text())
+    assert summary["counts"] == {"ask_up": 186, "ask_down": 195, "bid_up": 199, "bid_down": 208}
+    assert summary["mle"]["loglik"] == pytest.approx(-209.846, abs=0.002)
+    assert summary["comparison"]["regime"]["loglik"] == pytest.approx(97.204, abs=0.002)
+    assert summary["posterior"]["converged"]
+    assert summary["best"] == "regime"
+    assert "93% of the widening events" in summary["findings"][0]
+    assert "the time at one tick" in summary["findings"][-1]
+
+
+def test_batch_exits_with_1_when_a_file_is_bad(shell):
+    bh.example_events().save("good.nc")
+    assert shell("batch", "good.nc", "--out", "out", "--workers", 1).code == 0
+    ran = shell("batch", "good.nc", "missing.csv", "--out", "out", "--workers", 1)
+    table = pd.read_csv("out/results.csv").set_index("file")
+    assert ran.code == 1
+    assert "1 of 2 fits failed" in ran.err
+    assert table["loglik"].notna().to_dict() == {"good.nc": True, "missing.csv": False}
+
+
+@pytest.mark.slow
+def test_reproduce_writes_tables_and_plots(shell):
+    ran = shell("reproduce", "--paths", 3, "--workers", 1)
+    figures = pd.read_csv("reproduction/figures.csv").set_index(["section", "figure"])
+    assert ran.code == 0
+    assert float(figures.loc[("INTC", "flocking loglik"), "published"]) == -572.5
+    assert {path.name for path in Path("reproduction").iterdir()} == {
+        *("figures.csv", "study.csv", "utility.png", "qq_intc.png", "qq_msft.png")
+    }

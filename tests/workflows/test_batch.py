@@ -1,0 +1,98 @@
+import os
+
+import pandas as pd
+import pytest
+
+import bayeshawkes as bh
+from bayeshawkes.market.writing import write_quotes
+from bayeshawkes.workflows import batch
+
+
+@pytest.fixture
+def fitted(monkeypatch):
+    """The (file, model) pairs that were fitted since the list was last cleared."""
+    calls, original = [], batch._fit_file
+
+    def recording(job):
+        calls.extend((os.path.basename(job.path), model.name) for model in job.models)
+        return original(job)
+
+    monkeypatch.setattr(batch, "_fit_file", recording)
+    return calls
+
+
+def test_each_row_is_the_fit_of_its_file(day_files, tmp_path):
+    files = day_files(3)
+    table = bh.fit_batch(files, tmp_path / "out", models=["flocking", "no-flocking"], workers=2)
+    assert len(table) == 6
+    for row in table.itertuples():
+        fit = bh.fit_mle(bh.read_events(row.file), row.model)
+        assert (row.loglik, row.beta_ask, row.stderr_mu_bid) == pytest.approx(
+            (fit.loglik, fit.params["beta_ask"], fit.stderr["mu_bid"]), rel=1e-9
+        )
+    assert pd.read_csv(tmp_path / "out/results.csv")["loglik"].tolist() == pytest.approx(table["loglik"])
+    assert (tmp_path / "out/parameters.png").stat().st_size > 10_000
+
+
+def test_a_file_of_several_days_gives_a_row_for_each(tmp_path):
+    write_quotes(bh.example_events(days=2), tmp_path / "both.csv")
+    table = bh.fit_batch(tmp_path / "both.csv", tmp_path / "out")
+    assert table["date"].tolist() == ["2024-01-02", "2024-01-03"]
+
+
+def test_a_rerun_does_only_what_is_missing_or_changed(day_files, tmp_path, fitted):
+    files = day_files(2)
+    out = files[0].parent / "out"  # inside the folder of inputs
+
+    def rerun(**options):
+        fitted.clear()
+        return bh.fit_batch(files[0].parent, out, workers=1, **options)
+
+    first = rerun()
+    pd.testing.assert_frame_equal(rerun(), first)
+    assert fitted == []
+    for part in (out / "parts").iterdir():
+        part.write_text("{")
+    pd.testing.assert_frame_equal(rerun(), first)
+    write_quotes(bh.example_events(seed=5), files[1])
+    assert rerun()["loglik"][1] != first["loglik"][1]
+    assert fitted == [("01.csv", "flocking")]
+    rerun(models=["flocking", "aliased"])
+    assert fitted == [("00.csv", "aliased"), ("01.csv", "aliased")]
+    for changed in ({"end": "14:00"}, {"end": "14:00", "models": bh.Model("no-self", name="flocking")}):
+        rerun(**changed)
+        assert len(fitted) == 2
+
+
+def test_a_bad_file_is_a_row_and_is_tried_again(day_files, tmp_path):
+    good, bad, thin = day_files(3)
+    content = bad.read_text()
+    bad.write_text("")
+    write_quotes(bh.example_events().until(30), thin)
+    with pytest.warns(bh.BayesHawkesWarning, match="2 of 3 fits failed"):
+        table = bh.fit_batch([good, bad, thin], tmp_path / "out", workers=1)
+    assert table["converged"].tolist() == [True, False, False]
+    assert "empty" in table["error"][1]
+    assert "Too few events" in table["error"][2]
+    bad.write_text(content)
+    assert bh.fit_batch([good, bad], tmp_path / "out", workers=1)["converged"].all()
+
+
+def test_symbols_and_file_names_stay_text(day_files, tmp_path, monkeypatch):
+    (file,) = day_files(1)
+    monkeypatch.chdir(tmp_path)
+    pd.read_csv(file).assign(symbol="@SUM($A$1)").to_csv("=1+1.csv", index=False)
+    assert bh.fit_batch("=1+1.csv", "out")["symbol"].tolist() == ["@SUM($A$1)"]
+    assert pd.read_csv("out/results.csv").loc[0, ["file", "symbol"]].tolist() == ["'=1+1.csv", "'@SUM($A$1)"]
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"strat": "10:00"}, "Did you mean 'start'"),
+        ({"models": ["regime", bh.Model(name="regime")]}, "its own"),
+    ],
+)
+def test_bad_options_are_refused_before_any_work(tmp_path, options, message):
+    with pytest.raises(bh.InputError, match=message):
+        bh.fit_batch("any.csv", tmp_path, **options)

@@ -1,0 +1,74 @@
+"""A real Dask cluster: a scheduler and two worker processes on loopback."""
+
+import os
+import signal
+import subprocess
+import sys
+import time
+from concurrent.futures import ThreadPoolExecutor
+
+import pandas as pd
+import pytest
+from distributed import Client, LocalCluster
+
+import bayeshawkes as bh
+from bayeshawkes.simulation import generator
+from bayeshawkes.workflows.study import simulate_and_fit
+
+FILES = 12
+MODELS = ["flocking", "regime"]
+
+
+@pytest.fixture(scope="module")
+def client():
+    options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
+    with LocalCluster(**options) as cluster, Client(cluster, set_as_default=False) as connected:
+        yield connected
+
+
+def wait_for_a_part(out):
+    deadline = time.monotonic() + 300
+    while not list(out.glob("parts/*.json")):
+        assert time.monotonic() < deadline, "no result was saved"
+        time.sleep(0.005)
+
+
+def test_a_killed_worker_loses_and_doubles_nothing(client, day_files, tmp_path):
+    files = day_files(FILES)
+    serial = bh.fit_batch(files, tmp_path / "serial", models=MODELS, workers=1)
+    victim = next(iter(client.run(os.getpid).values()))
+    with ThreadPoolExecutor(1) as background:
+        running = background.submit(bh.fit_batch, files, tmp_path / "out", models=MODELS, client=client)
+        wait_for_a_part(tmp_path / "out")
+        os.kill(victim, signal.SIGKILL)
+        assert len(list(tmp_path.glob("out/parts/*.json"))) < len(serial)
+        pd.testing.assert_frame_equal(running.result(), serial)
+    client.wait_for_workers(2)
+    assert victim not in client.run(os.getpid).values()
+
+
+def test_a_killed_command_resumes(client, day_files, tmp_path):
+    files, out = day_files(FILES), tmp_path / "out"
+    command = [sys.executable, "-m", "bayeshawkes", "batch", *files, "--out", out, "--model", "regime"]
+    command += ["--scheduler", client.scheduler.address]
+    with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as process:
+        wait_for_a_part(out)
+        process.kill()
+    done = {part: part.stat().st_mtime_ns for part in out.glob("parts/*.json")}
+    assert len(done) < FILES
+    assert not (out / "results.csv").exists()
+
+    resumed = subprocess.run(command, capture_output=True, text=True, check=True)
+    assert f"Fitting {FILES - len(done)} of {FILES} files" in resumed.stderr
+    assert {part: part.stat().st_mtime_ns for part in done} == done
+    bh.fit_batch(files, tmp_path / "serial", models="regime", workers=1)
+    assert (out / "results.csv").read_text() == (tmp_path / "serial/results.csv").read_text()
+
+
+def test_the_bootstrap_and_the_study_do_not_depend_on_the_workers(client):
+    fit = bh.fit_mle(bh.example_events(), "flocking-split")
+    for work in (
+        lambda **where: bh.diagnostics.ks_test(fit, bootstrap=9, seed=1, **where),
+        lambda **where: simulate_and_fit(2, generator(1), **where),
+    ):
+        pd.testing.assert_frame_equal(work(client=client), work(workers=1))
