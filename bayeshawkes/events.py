@@ -30,6 +30,8 @@ class Events(Readable):
 
     def __init__(self, days: Sequence[Day]) -> None:
         self._days = tuple(days)
+        if not all(isinstance(day, Day) for day in self._days):
+            raise InputError("Events is not built directly. Use Events.from_arrays(times, kinds, horizon).")
         self._timelines: dict[Any, Any] = {}  # the likelihood's layout of these days, built once
 
     @classmethod
@@ -91,7 +93,8 @@ class Events(Readable):
         -------
         Events
         """
-        days = [day for part in parts for day in check_events(part)._days]
+        listed = parts if isinstance(parts, Iterable) else [parts]
+        days = [day for part in listed for day in check_events(part)._days]
         if not days:
             raise InputError("There are no days to join. Pass at least one Events.")
         return cls(days)
@@ -263,7 +266,7 @@ def day_labels(events: Events) -> list[str]:
 
 def seconds_into(day: Day, time: Any) -> float:
     """Seconds from the window's start to `time`, which is such a number or a clock time."""
-    if isinstance(time, int | float | np.number):
+    if isinstance(time, int | float | np.number) and not isinstance(time, np.timedelta64):
         seconds = float(time)
     elif day.start is None:
         raise InputError(

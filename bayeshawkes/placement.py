@@ -25,12 +25,15 @@ METHODS = ("exact", "instant", "frequency")
 
 
 def _checked_probabilities(probabilities: Any) -> Floats:
+    labels = probabilities.keys() if isinstance(probabilities, Mapping | pd.Series | pd.DataFrame) else ()
+    if named := any(isinstance(label, str) for label in labels):
+        for label in labels:
+            check_choice("kind", label, KINDS)
     try:
-        named = isinstance(probabilities, Mapping | pd.Series) and set(probabilities.keys()) == set(KINDS)
         values = np.array(
             [probabilities[kind] for kind in KINDS] if named else probabilities, float
         ).squeeze()
-    except (TypeError, ValueError):
+    except (KeyError, TypeError, ValueError):
         values = np.empty(0)
     if values.shape != (4,) or not (values >= 0).all():
         raise InputError(
@@ -117,7 +120,7 @@ def _probability_draws(
     if isinstance(source, Events) or method == "frequency":
         yield _own_events(source).audit.regimes[list(KINDS)].to_numpy()[is_wide(day, times).astype(int)]
         return
-    model = source.model
+    model = check_fitted(source).model
     for values in source._values_for(events, check_count("draws", draws))[:, 0]:
         trajectory = Trajectory(timeline_of(events, model._starts), model._structure.cells(values))
         yield next_kind(trajectory, day, model._starts, times, exact=method == "exact")

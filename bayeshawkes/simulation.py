@@ -10,7 +10,7 @@ import pandas as pd
 from bayeshawkes.base.clock import parse_clock
 from bayeshawkes.base.day import Day
 from bayeshawkes.base.errors import InputError, check_count, check_number
-from bayeshawkes.base.kinds import BID_STEP, SPREAD_STEP, Floats, Ints
+from bayeshawkes.base.kinds import BID_STEP, MOST_TICKS, SPREAD_STEP, Floats, Ints
 from bayeshawkes.events import Events, check_events
 from bayeshawkes.process.branching import spectral_radii
 from bayeshawkes.process.cells import KIND_SIDE, TIGHT, WIDE, Cells, by_kind
@@ -28,7 +28,7 @@ _BATCH = 1 << 16
 
 
 class RunawayError(InputError):
-    """A path passed the cap on events."""
+    """A path passed the cap on events, or its intensity overflowed."""
 
 
 def generator(seed: Seed) -> np.random.Generator:
@@ -61,6 +61,10 @@ def _draw_events(
             times.append(batch[0][:count])
             kinds.append(batch[1][:count])
             drawn += count
+            if count < room and now < end:
+                raise RunawayError(
+                    f"The intensity overflowed after {now:.4g} of {frame.horizon:g} seconds. Lower the jumps."
+                )
             if drawn > cap:
                 raise RunawayError(
                     f"The path passed the cap of {cap:,} events after {now:.4g} of {frame.horizon:g} seconds "
@@ -158,7 +162,10 @@ def simulate(
     excitation = None
     if history is None:
         tick = check_number("tick", 0.01 if tick is None else tick, above=0)
-        bids = np.array([round(check_number("bid", 100 if bid is None else bid) / tick)])
+        ticks = check_number("bid", 100 if bid is None else bid) / tick
+        if abs(ticks) > MOST_TICKS:
+            raise InputError(f"The bid is {ticks:g} ticks, too many to count. Check bid= and tick=.")
+        bids = np.array([round(ticks)])
         spreads = np.array([check_count("spread (ticks)", 1 if spread is None else spread)])
         start = model._starts[0] if start is None and model._starts else start
         clock = None if start is None else parse_clock(start)

@@ -5,6 +5,7 @@ import numbers
 import re
 from typing import Any, TypeAlias
 
+import numpy as np
 import pandas as pd
 
 from bayeshawkes.base.errors import InputError
@@ -13,22 +14,37 @@ from bayeshawkes.base.errors import InputError
 Clock: TypeAlias = "pd.Timestamp | pd.Timedelta"
 
 DAY = pd.Timedelta(days=1)
-_TIME_OF_DAY = re.compile(r"(\d{1,2}):([0-5]\d)(?::([0-5]\d(?:\.\d{1,9})?))?")
+_TIME_OF_DAY = re.compile(r"(\d{1,2})(?::([0-5]\d)(?::([0-5]\d(?:\.\d{1,9})?))?)? ?([ap]m)?")
+_HAS_DATE = re.compile(r"\d[-/.]\d+[-/.]\d|^\d{8}|[a-z]{3}.*[ -]\d{4}")
+
+
+def _read_text(text: str) -> Clock:
+    match = _TIME_OF_DAY.fullmatch(text.lower())
+    if match and (match[2] or match[4]):
+        hour = int(match[1])
+        if match[4]:
+            if not 1 <= hour <= 12:
+                raise ValueError(text)
+            hour = hour % 12 + 12 * (match[4] == "pm")
+        return pd.Timedelta(hours=hour, minutes=int(match[2] or 0)) + pd.Timedelta(f"{match[3] or 0}s")
+    if not _HAS_DATE.search(text.lower()):  # pandas would fill in today's date, or read "1030" as a year
+        raise ValueError(text)
+    return pd.Timestamp(text)
 
 
 def parse_clock(value: Any) -> Clock:
-    """Read "10:30", a `datetime.time`, seconds after midnight, or a date with a time."""
+    """Read "10:30", "2:30 pm", a `datetime.time`, seconds after midnight, or a date with a time."""
     if isinstance(value, dt.time):
         value = value.isoformat()
-    if isinstance(value, dt.timedelta):
+    if isinstance(value, dt.timedelta):  # may pass 24 hours, as the start of a simulated continuation does
         return pd.Timedelta(value)
     try:
-        if isinstance(value, numbers.Real):
+        if isinstance(value, np.timedelta64):
+            clock = pd.Timedelta(value)
+        elif isinstance(value, numbers.Real):
             clock = pd.Timedelta(seconds=float(value))
-        elif isinstance(value, str) and (match := _TIME_OF_DAY.fullmatch(value.strip())):
-            clock = pd.Timedelta(hours=int(match[1]), minutes=int(match[2])) + pd.Timedelta(
-                f"{match[3] or 0}s"
-            )
+        elif isinstance(value, str):
+            clock = _read_text(value.strip())
         else:
             clock = pd.Timestamp(value)
     except (ValueError, TypeError, OverflowError):

@@ -6,7 +6,7 @@ import math
 import numbers
 import sys
 import warnings
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable
 from types import FrameType, ModuleType
 from typing import Any
 
@@ -31,7 +31,11 @@ def warn(message: str) -> None:
 def unknown(what: str, name: object, valid: Iterable[str]) -> InputError:
     """Build the error for a name that is not among the valid ones."""
     names = list(valid)
-    close = difflib.get_close_matches(str(name), names, n=1)
+    if not isinstance(name, str):
+        return InputError(
+            f"Unknown {what}: expected a name, not {type(name).__name__}. Valid names: {', '.join(names)}."
+        )
+    close = difflib.get_close_matches(name, names, n=1)
     hint = f" Did you mean {close[0]!r}?" if close else ""
     return InputError(f"Unknown {what} {name!r}.{hint} Valid names: {', '.join(names)}.")
 
@@ -39,7 +43,7 @@ def unknown(what: str, name: object, valid: Iterable[str]) -> InputError:
 def check_choice(what: str, name: object, valid: Iterable[str]) -> None:
     """Refuse a name that is not among the valid ones."""
     names = list(valid)
-    if name not in names:
+    if not isinstance(name, Hashable) or name not in names:
         raise unknown(what, name, names)
 
 

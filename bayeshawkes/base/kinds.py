@@ -12,6 +12,7 @@ ASK_UP, ASK_DOWN, BID_UP, BID_DOWN = range(4)
 OTHER = -1
 SIDES = ("ask", "bid")
 REGIMES = ("tight", "wide")
+MOST_TICKS = 2**53  # beyond it a float skips whole numbers
 
 # Indexed by code, so that OTHER (-1) picks the last entry.
 LABELS = (*KINDS, "other")

@@ -1,10 +1,11 @@
 """Saved files: atomic writes, the NetCDF envelope with its format version, and days inside it."""
 
+import datetime as dt
 import json
 import os
 import secrets
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
@@ -27,10 +28,16 @@ FORMAT_VERSION = 1
 _DAY_ARRAYS = ("times", "kinds", "spreads", "unobserved", "bids", "locked")
 
 
+def _real_path(path: PathLike) -> Path:
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"Expected the path of a file, not {type(path).__name__}.")
+    return Path(os.path.realpath(os.path.expanduser(path)))
+
+
 @contextmanager
 def replacing(path: PathLike) -> Iterator[Path]:
     """Yield a scratch path that takes the place of `path` only once it is wholly written."""
-    target = Path(os.path.realpath(path))
+    target = _real_path(path)
     if target.is_dir():
         raise InputError(f"{path} is a folder. Give a file's name.")
     target.parent.mkdir(parents=True, exist_ok=True)
@@ -40,8 +47,13 @@ def replacing(path: PathLike) -> Iterator[Path]:
         with scratch.open("r+b") as written:
             os.fsync(written.fileno())
         scratch.replace(target)
+    except OSError as error:
+        if error.errno and error.filename in (None, str(scratch)):  # name the file that the user asked for
+            raise OSError(error.errno, error.strerror, os.fspath(path)) from error
+        raise
     finally:
-        scratch.unlink(missing_ok=True)
+        with suppress(OSError):
+            scratch.unlink()
 
 
 def write_text(path: PathLike, text: str) -> None:
@@ -50,11 +62,17 @@ def write_text(path: PathLike, text: str) -> None:
         scratch.write_text(text, encoding="utf-8")
 
 
+def _zone_name(clock: pd.Timestamp) -> str:
+    """The zone's name in the tz database, or else its offset at that moment."""
+    name = getattr(clock.tz, "key", None) or getattr(clock.tz, "zone", None)  # zoneinfo, pytz
+    return name or str(dt.timezone(clock.utcoffset()))
+
+
 def _clock_record(clock: "Clock | None") -> dict[str, Any] | None:
     if clock is None:
         return None
     dated = isinstance(clock, pd.Timestamp)
-    zone = str(clock.tz) if dated and clock.tz is not None else None
+    zone = _zone_name(clock) if dated and clock.tz is not None else None
     return {"nanoseconds": clock.value, "dated": dated, "zone": zone}
 
 
@@ -130,18 +148,18 @@ def read(path: PathLike) -> "tuple[str, list[Day], dict[str, Any], dict[str, xr.
     """Read back the content's name, the days, the details and the groups that `save` wrote."""
     import xarray as xr
 
-    if not Path(path).is_file():
+    if not os.path.isfile(source := _real_path(path)):
         raise InputError(f"{path}: no such file. Give the path of a file that .save() wrote.")
     foreign = f"{path} is not a saved bayeshawkes result, or is damaged. Give a file that .save() wrote."
     try:
-        with xr.open_datatree(path, engine="h5netcdf") as opened:
+        with xr.open_datatree(source, engine="h5netcdf") as opened:
             tree = opened.load()
         version = int(tree.attrs["bayeshawkes_format"])
         if version <= FORMAT_VERSION:
             groups = {name: node.to_dataset() for name, node in tree.children.items()}
             details = json.loads(tree.attrs["bayeshawkes_details"])
             return tree.attrs["bayeshawkes_content"], _days(groups.pop("events")), details, groups
-    except (OSError, ValueError, KeyError) as error:
+    except (OSError, ValueError, KeyError, TypeError) as error:
         raise InputError(foreign) from error
     raise InputError(
         f"{path} has format version {version}, from a newer bayeshawkes; this one ({__version__}) reads "

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from bayeshawkes.base.clock import parse_clock
 from bayeshawkes.base.day import Day
 from bayeshawkes.base.errors import InputError, check_count, check_number
-from bayeshawkes.base.kinds import LABELS, OTHER, SPREAD_STEP, Floats, Ints
+from bayeshawkes.base.kinds import LABELS, MOST_TICKS, OTHER, SPREAD_STEP, Floats, Ints
 
 
 class RowError(InputError):
@@ -25,12 +25,23 @@ class RowError(InputError):
 
 
 def _numbers(name: str, values: ArrayLike) -> Floats:
-    if np.asarray(values).dtype.kind in "mM":
-        raise InputError(f"{name} must be plain numbers. For times, pass seconds from the window's start.")
     try:
-        return np.array(values, dtype=float)
+        # pandas hands NumPy its zoned times as objects, so ask for its own type first.
+        dtype = values.dtype if isinstance(values, pd.Series | pd.Index) else np.asarray(values).dtype
+        if dtype.kind not in "mMc":
+            return np.array(values, dtype=float)
     except (TypeError, ValueError) as error:
-        raise InputError(f"{name} must be numbers: {error}.") from error
+        raise InputError(f"{name} must be an array of numbers: {str(error).rstrip('.')}.") from error
+    raise InputError(f"{name} must be plain numbers. For times, pass seconds from the window's start.")
+
+
+def _kinds(kinds: ArrayLike) -> np.ndarray:
+    try:
+        given = np.asarray(kinds)
+    except ValueError as error:
+        raise InputError("kinds must be flat: one name or code for each time.") from error
+    # As objects, codes that stand among names do not turn into text.
+    return np.asarray(kinds, dtype=object) if given.dtype.kind == "U" else given
 
 
 def _codes(kinds: np.ndarray) -> Ints:
@@ -65,10 +76,7 @@ def day_from_arrays(
     """Validate and copy the arrays; the error names the first bad row."""
     horizon = check_number("horizon (seconds)", horizon, above=0)
     first = check_count("spread (ticks)", spread)
-    seconds = _numbers("times", times)
-    given = np.asarray(kinds)
-    if given.dtype.kind == "U":  # keeps codes that stand among names from turning into text
-        given = np.asarray(kinds, dtype=object)
+    seconds, given = _numbers("times", times), _kinds(kinds)
     stated = None if spreads is None else _numbers("spreads", spreads)
     shapes = [array.shape for array in (seconds, given, stated) if array is not None]
     if seconds.ndim != 1 or len(set(shapes)) > 1:
@@ -82,7 +90,7 @@ def day_from_arrays(
     path = np.concatenate([[first], first + np.cumsum(steps) if stated is None else stated])
     with np.errstate(invalid="ignore"):
         waits = np.diff(seconds, prepend=-np.inf)
-        whole = (path[1:] >= 1) & (path[1:] % 1 == 0)
+        whole = (path[1:] >= 1) & (path[1:] <= MOST_TICKS) & (path[1:] % 1 == 0)
         unexplained = (codes >= 0) & (np.diff(path) != steps)
     faults: list[tuple[Any, Callable[[int], str]]] = [
         (~np.isfinite(seconds), lambda i: f"the time {seconds[i]} is not finite. Remove the row."),

@@ -144,11 +144,9 @@ def lr_test(
     null, full = null_fit.model, full_fit.model
     df = full_fit._free_count - null_fit._free_count
     if df <= 0 or not is_nested(null, full):
-        cure = (
-            "Swap the two: the smaller comes first."
-            if df < 0 and is_nested(full, null)
-            else "Compare by AIC or BIC."
-        )
+        cure = "Compare by AIC or BIC."
+        if is_nested(full, null):
+            cure = "Swap the two: the smaller comes first." if df else "They are the same model."
         raise InputError(f"{null.name} is not nested in {full.name} as a restriction of it. {cure}")
 
     statistic = 2 * (full_fit.loglik - null_fit.loglik)

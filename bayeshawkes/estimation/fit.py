@@ -146,8 +146,15 @@ class Fit(Result):
             found.append(f"The fit of {self._label} did not converge. Try fewer parameters, or more events.")
         if names := self._named(AT_EDGE):
             found.append(
-                f"In {self._label}, {names} ended at the edge of the range that the data can resolve, so it "
+                f"{names} of {self._label} ended at the edge of the range that the data can resolve, so it "
                 "is a bound and not an estimate. At the slow edge it stands for a trend through the day."
+            )
+        unseen = [name for name in self._named(UNIDENTIFIED).split(", ") if name.startswith("mu_")]
+        if unseen and self.method == "mle":
+            found.append(
+                f"The data say nothing on {', '.join(unseen)} of {self._label}, as when a period or regime "
+                "has no observed time. Do not simulate or score with such baselines: widen the window, or "
+                "drop the period."
             )
         return found
 

@@ -36,6 +36,8 @@ class SideProfile:
         self._fixed = structure.fixed_values * own
         self._free = np.array([i for i in structure.free if own[i] and structure.families[i] != "beta"], int)
         self._filling = structure.filling[side, : layout.coefficients][:, self._free]
+        self._used = np.flatnonzero(self._filling.any(axis=1))
+        self._pairs = np.ix_(self._used, self._used)
         self._offset = structure.table(self._fixed)[side, : layout.coefficients]
         self.decay_positions = layout.split(structure.index[side]).decays
         self.free_decays = np.flatnonzero(np.isin(self.decay_positions, structure.free))
@@ -55,13 +57,17 @@ class SideProfile:
         exposure = exposures @ self._filling
         per_share = np.divide(1, exposure, out=np.zeros_like(exposure), where=exposure > 1e-100)
         entries = self._filling * per_share
+        used = entries[self._used]
 
         def terms(shares: Floats) -> tuple[float, Floats, Floats]:
             logs, gradient, information = log_intensity_terms(
                 self._features, design.edges, self._offset + entries @ shares
             )
-            with np.errstate(invalid="ignore", over="ignore"):  # a trial step may starve an event
-                return logs, gradient @ entries, entries.T @ information @ entries
+            with np.errstate(invalid="ignore", over="ignore"):
+                # The sums of an entry that is held at zero can overflow where an intensity is tiny.
+                gradient, information = gradient[self._used] @ used, used.T @ information[self._pairs] @ used
+            # An intensity too small for its inverse to be squared is as good as zero.
+            return logs if math.isfinite(information.trace()) else -math.inf, gradient, information
 
         # The small addition keeps every event possible at the start.
         start = self.shares + 1e-6 * max(self.shares.sum(), 1) / max(len(self.shares), 1)

@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bayeshawkes.base.day import Day
+from bayeshawkes.base.errors import InputError
 from bayeshawkes.base.kinds import Floats
 from bayeshawkes.events import seconds_into
 from bayeshawkes.process.cells import KIND_SIDE, TIGHT, WIDE, Cells, by_kind
@@ -14,8 +15,12 @@ from bayeshawkes.process.timeline import CODE_KIND, IMPULSE, IN_REGIME, NO_EVENT
 def query_seconds(day: Day, times: ArrayLike) -> Floats:
     """Times given as seconds or clock times, as seconds inside the day's window."""
     given = np.atleast_1d(np.asarray(times))
+    if given.ndim > 1:
+        raise InputError(f"times must be one time or a flat list of them, but its shape is {given.shape}.")
     if given.dtype.kind not in "iuf":
-        return np.array([seconds_into(day, time) for time in np.atleast_1d(np.asarray(times, dtype=object))])
+        # As objects, NumPy's own times would turn into counts of nanoseconds.
+        listed = given if given.dtype.kind in "mM" else np.atleast_1d(np.asarray(times, dtype=object))
+        return np.array([seconds_into(day, time) for time in listed], float)
     for extreme in (given.min(initial=0), given.max(initial=0)):
         seconds_into(day, extreme)
     return given.astype(float)

@@ -132,7 +132,7 @@ class Model(Readable):
 
     def _display(self) -> tuple[str, pd.DataFrame, list[str]]:
         rows = [
-            (p.fixed, ", ".join(p.aliases), "" if p.fixed is not None else prior_of(self._priors, p))
+            (p.fixed, ", ".join(p.aliases), "" if p.fixed is not None else prior_of(self._priors, p).rounded)
             for p in self._structure.parameters
         ]
         table = pd.DataFrame(rows, self.parameters, ["fixed at", "tied to", "prior"])
@@ -161,10 +161,11 @@ def as_model(model: ModelLike, *, fixed: Mapping[str, float] | None = None, prio
     """The Model for a name or a model file, with any further fixed values and priors."""
     if isinstance(model, str) and model in RECIPES:
         model = _named(model)
-    elif isinstance(model, str | os.PathLike) and (Path(model).suffix == ".toml" or Path(model).is_file()):
-        model = _read_model_file(Path(model))
+    elif isinstance(model, str | os.PathLike) and (Path(model).suffix == ".toml" or os.path.isfile(model)):
+        model = _read_model_file(Path(os.path.expanduser(model)))
     elif not isinstance(model, Model):
-        raise unknown("model", model, [*RECIPES, "or the path of a .toml model file"])
+        name = os.fspath(model) if isinstance(model, os.PathLike) else model
+        raise unknown("model", name, [*RECIPES, "or the path of a .toml model file"])
     if fixed is None and priors is None:
         return model
     arguments = model.to_dict()

@@ -87,7 +87,7 @@ class Payoff:
 
     def best_size(self, max_size: float | None) -> Floats:
         """The size that maximises utility; infinite where gain comes with no penalty and no limit."""
-        limit = np.inf if max_size is None else check_number("max_size", max_size, least=0)
+        limit = np.inf if max_size in (None, np.inf) else check_number("max_size", max_size, least=0)
         slope = self.gain - 2 * self.risk_aversion * self.covariance
         with np.errstate(divide="ignore", invalid="ignore"):
             return np.where(
@@ -99,7 +99,8 @@ class Orders(pd.DataFrame):
     """The best order for each action: a DataFrame that prints with its assumptions.
 
     Rows are ``sell_best``, ``sell_second``, ``buy_best`` and ``buy_second``. ``size`` is in shares,
-    ``mean`` and ``utility`` in money, and ``variance`` in money squared.
+    ``mean`` and ``utility`` in money, and ``variance`` in money squared. Write ``orders["size"]``:
+    ``orders.size`` is pandas' count of cells.
 
     Attributes
     ----------

@@ -4,7 +4,7 @@ import ast
 import inspect
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -20,6 +20,7 @@ _DISTRIBUTIONS: dict[str, Callable[..., tuple[str, dict[str, float]]]] = {
     "Gamma": lambda alpha, beta: ("gamma", {"a": alpha, "scale": 1 / beta}),
     "HalfNormal": lambda sigma: ("halfnorm", {"scale": sigma}),
 }
+_LARGEST_LOG = 30  # exp(30) per second is far faster than any clock
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,11 @@ class Prior:
         if self == FLAT:
             return "flat"
         return f"{self.distribution}({', '.join(f'{name}={value!r}' for name, value in self.arguments)})"
+
+    @property
+    def rounded(self) -> str:
+        """The written form to four digits, for display."""
+        return str(replace(self, arguments=tuple((k, float(f"{value:.4g}")) for k, value in self.arguments)))
 
     def scipy(self) -> Any:
         """The same distribution from `scipy.stats`."""
@@ -48,7 +54,8 @@ FLAT = Prior("HalfFlat")
 def _literal(node: ast.expr) -> Any:
     """A number, or log(number), which is how a log-normal's centre is best written."""
     if isinstance(node, ast.Call) and ast.unparse(node.func) in ("log", "ln"):
-        return math.log(ast.literal_eval(node.args[0]))
+        (argument,) = node.args
+        return math.log(ast.literal_eval(argument))
     return ast.literal_eval(node)
 
 
@@ -58,7 +65,7 @@ def parse_prior(text: Any) -> Prior:
         return FLAT
     forms = ", ".join(f"{name}{inspect.signature(form)}" for name, form in _DISTRIBUTIONS.items())
     try:
-        call: Any = ast.parse(text, mode="eval").body
+        call: Any = ast.parse(text.strip(), mode="eval").body
         name = ast.unparse(call.func)
         given = inspect.signature(_DISTRIBUTIONS[name]).bind(
             *map(_literal, call.args), **{keyword.arg: _literal(keyword.value) for keyword in call.keywords}
@@ -72,6 +79,11 @@ def parse_prior(text: Any) -> Prior:
         (key, check_number(f"{key} in {text!r}", value, above=-math.inf if key == "mu" else 0))
         for key, value in given.arguments.items()
     )
+    if abs(centre := dict(arguments).get("mu", 0)) > _LARGEST_LOG:
+        raise InputError(
+            f"The prior {text!r} is centred on exp({centre:g}), since its first argument is a logarithm. "
+            "Write it as in 'LogNormal(log(500), 1)'."
+        )
     return Prior(name, arguments)
 
 

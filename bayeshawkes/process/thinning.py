@@ -26,7 +26,7 @@ def thin(
     times: Floats,
     kinds: Ints,
 ) -> tuple[int, int, float]:
-    """Draw events into `times` and `kinds`, from `now` until `end` or until they are full.
+    """Draw events into `times` and `kinds`, from `now` until `end`, until they are full or on overflow.
 
     `baselines` is [regime, kind], `jumps` is [source, timescale, regime, kind], `decays` is
     [side, timescale], and `excitation` [timescale, regime, kind] is updated in place. Returns the
@@ -39,6 +39,8 @@ def thin(
         for k in range(timescales):
             ceiling += load(excitation, 2 * k + regime)
         bound = total(ceiling)
+        if not math.isfinite(bound):
+            break
 
         candidate = min(now + rng.standard_exponential() / bound, end)
         if candidate == now:  # a wait too short for a float at this time
