@@ -25,7 +25,7 @@ notebooks: $(VENV)/installed-dev
 wheel-check: $(VENV)/installed-dev
 	PYTHON=$(PYTHON) .ci/check-install $(BIN)/python
 
-# The peers get an environment of their own. All three install on Python 3.12.
+# The peers get an environment of their own. All three install on Python 3.12; tick fails without numpydoc.
 bench: $(BENCH_VENV)/installed
 	$(BENCH_VENV)/bin/python -m benchmarks.speed
 	$(BENCH_VENV)/bin/python -m benchmarks.scaling
@@ -44,5 +44,5 @@ $(VENV)/installed-dev: pyproject.toml | $(VENV)/bin/python
 	touch $@ $(VENV)/installed
 
 $(BENCH_VENV)/installed: pyproject.toml | $(BENCH_VENV)/bin/python
-	$(BENCH_VENV)/bin/python -m pip install --quiet --editable '.[cluster]' hawkes-rs tick hawkesbook
+	$(BENCH_VENV)/bin/python -m pip install --quiet --editable '.[cluster]' hawkes-rs tick numpydoc hawkesbook
 	touch $@
