@@ -1,0 +1,45 @@
+import os
+import threading
+
+import pytest
+
+from bayeshawkes import InputError
+from bayeshawkes.base.parallel import map_tasks, run_tasks
+from bayeshawkes.base.threads import map_threads, thread_count
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+def test_a_failing_task_gives_its_error_and_the_rest_go_on(workers):
+    outcomes = dict(run_tasks(int, ["1", "x", "3"], workers))
+    assert (outcomes[0], type(outcomes[1]), outcomes[2]) == (1, ValueError, 3)
+    assert map_tasks(int, list("31415"), workers=workers) == [3, 1, 4, 1, 5]
+    with pytest.raises(ValueError, match="'x'"):
+        map_tasks(int, ["1", "x"], workers=workers)
+
+
+def test_a_dying_worker_loses_only_its_own_task():
+    outcomes = list(run_tasks(lambda task: os._exit(1) if task == 1 else task, range(5), workers=2))
+    assert sorted(index for index, _ in outcomes) == [0, 1, 2, 3, 4]
+    assert [index for index, outcome in outcomes if outcome != index] == [1]
+
+
+def test_progress_goes_to_stderr(capsys):
+    map_tasks(abs, [-1, -2], workers=1, progress="Counting")
+    printed = capsys.readouterr()
+    assert (printed.out, "Counting" in printed.err) == ("", True)
+
+
+def test_threads_start_only_for_enough_rows(monkeypatch):
+    monkeypatch.setenv("BAYESHAWKES_THREADS", "2")
+
+    def in_this_thread(rows):
+        return map_threads(lambda _: threading.current_thread() is threading.main_thread(), [0, 1], rows)
+
+    assert (in_this_thread(100), in_this_thread(10**6)) == ([True, True], [False, False])
+
+
+@pytest.mark.parametrize("setting", ["0", "-1", "many"])
+def test_a_bad_thread_count_is_refused_by_name(monkeypatch, setting):
+    monkeypatch.setenv("BAYESHAWKES_THREADS", setting)
+    with pytest.raises(InputError, match="BAYESHAWKES_THREADS must be a whole number"):
+        thread_count()
