@@ -36,7 +36,7 @@ def parse_clock(value: Any) -> Clock:
     """Read "10:30", "2:30 pm", a `datetime.time`, seconds after midnight, or a date with a time."""
     if isinstance(value, dt.time):
         value = value.isoformat()
-    if isinstance(value, dt.timedelta):  # may pass 24 hours, as the start of a simulated continuation does
+    if isinstance(value, dt.timedelta):  # a simulated continuation may start past 24 hours
         return pd.Timedelta(value)
     try:
         if isinstance(value, np.timedelta64):

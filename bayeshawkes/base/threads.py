@@ -1,11 +1,15 @@
 """Threads for compiled loops. Work is split the same way for any number of them."""
 
 import os
+import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import ContextDecorator
+from functools import cached_property
 from typing import TypeVar
 
 import loky
+from threadpoolctl import ThreadpoolController
 
 from bayeshawkes.base.errors import check_count
 
@@ -31,3 +35,32 @@ def map_threads(function: Callable[[Item], Result], items: Sequence[Item], rows:
         return [function(item) for item in items]
     with ThreadPoolExecutor(threads) as pool:
         return list(pool.map(function, items))
+
+
+class _OneBlasThread(ContextDecorator):
+    """Holds BLAS to one thread. A fit's matrices are tiny, and spinning threads double its time.
+
+    The limit belongs to the process, so it lasts until the last of any concurrent fits ends.
+    """
+
+    def __init__(self) -> None:
+        self._lock, self._users = threading.Lock(), 0
+
+    @cached_property
+    def _controller(self) -> ThreadpoolController:
+        return ThreadpoolController()  # finding the libraries takes milliseconds
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if not self._users:
+                self._limit = self._controller.limit(limits=1, user_api="blas")
+            self._users += 1
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._users -= 1
+            if not self._users:
+                self._limit.restore_original_limits()
+
+
+one_blas_thread = _OneBlasThread()

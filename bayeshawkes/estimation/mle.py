@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bayeshawkes.base.errors import InputError, warn
-from bayeshawkes.base.threads import map_threads
+from bayeshawkes.base.threads import map_threads, one_blas_thread
 from bayeshawkes.estimation.fit import ESTIMATED, PROFILE_COLUMNS, Fit, parameter_status
 from bayeshawkes.estimation.profile import SideProfile
 from bayeshawkes.estimation.search import SideResult, resolvable_decays, search
@@ -40,6 +40,7 @@ def _profile_table(model: Model, sides: list[SideResult]) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=PROFILE_COLUMNS)
 
 
+@one_blas_thread
 def maximise_likelihood(events: Events, model: Model) -> Fit:
     """The MLE, without issuing its warnings: for callers that fit many times, or only need a start."""
     structure, designs, resolvable = model._structure, side_designs(events, model), resolvable_decays(events)

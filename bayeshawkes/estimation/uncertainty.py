@@ -7,6 +7,7 @@ import numpy as np
 from scipy.optimize import brentq
 
 from bayeshawkes.base.kinds import Bools, Floats
+from bayeshawkes.base.threads import one_blas_thread
 from bayeshawkes.estimation.profile import SideProfile
 from bayeshawkes.estimation.search import decay_limits
 from bayeshawkes.process.design import SideDesign
@@ -38,6 +39,7 @@ def clustered_errors(cov: Floats, day_gradients: Floats) -> Floats:
     return errors
 
 
+@one_blas_thread
 def upper_bound(
     design: SideDesign, structure: Structure, values: Floats, position: int, resolvable: tuple[float, float]
 ) -> float:

@@ -2,10 +2,12 @@ import os
 import threading
 
 import pytest
+import scipy.linalg  # noqa: F401  (SciPy brings its own BLAS)
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from bayeshawkes import InputError
 from bayeshawkes.base.parallel import map_tasks, run_tasks
-from bayeshawkes.base.threads import map_threads, thread_count
+from bayeshawkes.base.threads import map_threads, one_blas_thread, thread_count
 
 
 @pytest.mark.parametrize("workers", [1, 2])
@@ -36,6 +38,19 @@ def test_threads_start_only_for_enough_rows(monkeypatch):
         return map_threads(lambda _: threading.current_thread() is threading.main_thread(), [0, 1], rows)
 
     assert (in_this_thread(100), in_this_thread(10**6)) == ([True, True], [False, False])
+
+
+def test_blas_gets_its_threads_back_when_the_last_fit_ends():
+    def counts():
+        return {library["num_threads"] for library in threadpool_info() if library["user_api"] == "blas"}
+
+    with threadpool_limits(2, "blas"):
+        before = counts()
+        with one_blas_thread:
+            with one_blas_thread:
+                pass
+            assert counts() <= {1}
+        assert counts() == before
 
 
 @pytest.mark.parametrize("setting", ["0", "-1", "many"])
