@@ -126,6 +126,9 @@ class _Path:
         self.jumps = {(w, k): jump_matrix(self.params, w, k) for w in (False, True) for k in self.scales}
         clocks = sorted({found[1] for name in self.params if (found := re.search(r"_at_(\d{4})$", name))})
         self.periods = [f"_at_{clock}" for clock in clocks] or [""]
+        self.baselines = {
+            (w, p): baseline_vector(self.params, w, p) for w in (False, True) for p in self.periods
+        }
         self.period_starts = np.array([-np.inf])
         if clocks:
             start = day.start - day.start.normalize() if isinstance(day.start, pd.Timestamp) else day.start
@@ -137,7 +140,7 @@ class _Path:
         observed = not any(begin <= time < end for begin, end in self.day.unobserved)
         wide = bool(self.day.spreads[happened.sum()] > 1)
         period = self.periods[np.sum(self.period_starts <= time) - 1]
-        return observed, wide, baseline_vector(self.params, wide, period)
+        return observed, wide, self.baselines[wide, period]
 
     def excitation(self, wide, scale, time, earlier):
         decays = decay_vector(self.params, scale)[:, None]
