@@ -10,8 +10,10 @@ from bayeshawkes.process.cells import CELL_REGIME, Layout
 from bayeshawkes.process.timeline import CODE_CELL, DAY, IMPULSE, IN_REGIME, PERIOD, Timeline
 
 
-def _remember(kept: Any, impulse: Any, memory: Any) -> Any:
-    return memory * kept[:, :, None] + impulse
+def _remember(kept: Any, impulse: Any, memory: Any) -> tuple[Any, Any]:
+    """The memory just after a row's event, and just before it."""
+    faded = memory * kept[:, :, None]
+    return faded + impulse, faded
 
 
 def scan_log_likelihood(tables: Any, timeline: Timeline, layout: Layout) -> Any:
@@ -20,19 +22,20 @@ def scan_log_likelihood(tables: Any, timeline: Timeline, layout: Layout) -> Any:
     days, periods, codes = timeline.per_row(DAY), timeline.per_row(PERIOD), timeline.codes
     decays = tables[:, :, entries.decays][days]  # [row, side, timescale]
     exponents = -decays * timeline.durations[:, None, None]
-    kept, empty = pt.exp(exponents), pt.zeros((2, layout.timescales, 4), "float64")
-    after = pytensor.scan(_remember, [kept, pt.as_tensor(IMPULSE[codes])], [empty], return_updates=False)
-    memories = pt.concatenate(
-        [empty[None], after[:-1]]
-    )  # at each row's start: [row, side, timescale, source]
+    impulses, empty = IMPULSE[codes][:, None, None], pt.zeros((2, layout.timescales, 4), "float64")
+    sequences = [pt.exp(exponents), pt.as_tensor(IMPULSE[codes])]
+    # Memories are [row, side, timescale, source]. Only the second output is used, because PyTensor 2
+    # gives wrong second derivatives through the recurrent one.
+    _, at_end = pytensor.scan(_remember, sequences, [empty, None], return_updates=False)
+    at_start = pt.concatenate([empty[None], (at_end + impulses)[:-1]])
 
     jumps = tables[:, :, entries.jumps][days]  # [row, side, cell, timescale, source]
     baselines = tables[:, :, entries.baselines][days, :, :, periods]  # [row, side, cell]
-    excitation = (jumps * memories[:, :, None]).sum(axis=-1)
+    excitation = (jumps * at_start[:, :, None]).sum(axis=-1)
     integrals = baselines * timeline.durations[:, None, None]
     integrals -= (excitation * (pt.expm1(exponents) / decays)[:, :, None]).sum(axis=-1)
     compensator = (integrals * IN_REGIME[codes][:, None, CELL_REGIME]).sum()
 
-    intensities = (baselines + (excitation * kept[:, :, None]).sum(axis=-1)).reshape((-1, 6))
+    intensities = (baselines + (jumps * at_end[:, :, None]).sum(axis=(-2, -1))).reshape((-1, 6))
     scored = np.flatnonzero(CODE_CELL[codes] < 6)
     return pt.log(intensities[scored, CODE_CELL[codes[scored]]]).sum() - compensator

@@ -38,8 +38,8 @@ def _column(parameter: Parameter, value: Any) -> Any:
     """A parameter's value as a tensor. What is a plain number can be checked now."""
     if isinstance(value, Variable):
         return pt.as_tensor(value).astype("float64")
-    if np.iterable(value) and not isinstance(value, str) and len(value):
-        return pt.stack([_column(parameter, part) for part in value])
+    if np.iterable(value) and not isinstance(value, str) and (parts := list(value)):
+        return pt.stack([_column(parameter, part) for part in parts])
     return pt.as_tensor(np.float64(parameter.check(value)))
 
 
