@@ -45,6 +45,14 @@ def test_rescaled_residuals_with_regimes_timescales_periods_and_a_halt():
     assert_unit_exponential(rescaled_waits(events, params))
 
 
+def test_memories_decay_through_a_halt():
+    window = Events.from_arrays([], [], 6000, unobserved=[(t, t + 10) for t in range(2, 6000, 12)])
+    values = Model()._structure.values(STUDY)
+    events = simulation.replicate(window, Model(), values, np.random.default_rng(1))
+    expected = reference.compensators(events, STUDY, [6000]).sum()
+    assert abs(len(events) - expected) < 3 * np.sqrt(expected)
+
+
 @pytest.mark.parametrize(("horizon", "published"), [(500, 334.6), (2000, 1344.9), (10_000, 6734.7)])
 def test_the_papers_mean_counts(horizon, published):
     rng = np.random.default_rng(1)

@@ -148,7 +148,8 @@ class SideDesign:
             slopes[aged, decay] = -cells.jumps[:, k]
             second[own.jumps[:, k], decay] = second[decay, own.jumps[:, k]] = -excess[aged]
             second[decay, decay] = (cells.jumps[:, k] * excess[squared]).sum()
-        return second - slopes.T @ products @ slopes
+        # An entry at zero overflows where an intensity is tiny; as infinity it would spoil the rest.
+        return second - slopes.T @ np.minimum(products, 1e300) @ slopes
 
 
 def side_designs(events: Events, model: Model) -> list[SideDesign]:

@@ -136,6 +136,10 @@ def test_the_bootstrap_counts_the_data_as_one_replicate(fits):
     assert test.bootstrap_pvalue == 1 / 5
 
 
+def test_a_replicate_that_ties_up_to_rounding_counts(fits):
+    assert bootstrap_pvalue(fits["flocking"], lambda _: -1e-9, 0.0, 3, 1, workers=1) == 1
+
+
 def test_the_bootstrap_depends_on_its_seed_and_not_on_the_workers(fits):
     thresholds = np.arange(1000, 1700)  # the p-values at all of them give every replicate's count
 

@@ -114,6 +114,14 @@ def test_an_event_that_fixed_values_rule_out_is_an_error(events):
         bh.fit_mle(events, fixed={"mu_ask": 0, "mu_bid": 0})
 
 
+def test_with_no_baseline_an_event_may_rest_on_a_memory_of_1e_minus_200():
+    events = Events.from_arrays(np.arange(20), ["bid_down", "ask_down"] * 10, horizon=20)
+    fit = bh.fit_mle(events, fixed={"mu_ask": 0, "beta_ask": 460})
+    assert fit.converged
+    assert fit.params["alpha_ask_widen"] == pytest.approx(460)  # one ask_down for each bid_down
+    assert fit.stderr["alpha_ask_widen"] == pytest.approx(460 / np.sqrt(10))
+
+
 def test_a_boundary_estimate_is_exactly_zero_with_a_profile_bound():
     events = bh.simulate(STUDY | {"alpha_ask_mutual": 0, "alpha_bid_widen": 0}, 1000, seed=2)
     fit = bh.fit_mle(events)
