@@ -29,7 +29,12 @@ def format_table(table: pd.DataFrame) -> pd.DataFrame:
 
 def table_text(table: pd.DataFrame) -> str:
     """The table for a terminal."""
-    return format_table(table).rename_axis(index=[None] * table.index.nlevels).to_string()
+    return format_table(table).rename_axis(index=[None] * table.index.nlevels).to_string(sparsify=False)
+
+
+def bullet(note: str) -> str:
+    """A note for a terminal, wrapped without splitting a name such as no-flocking."""
+    return textwrap.fill(note, 100, initial_indent="* ", subsequent_indent="  ", break_on_hyphens=False)
 
 
 class Readable:
@@ -40,8 +45,7 @@ class Readable:
 
     def __repr__(self) -> str:
         title, table, notes = self._display()
-        lines = [textwrap.fill(note, 100, initial_indent="* ", subsequent_indent="  ") for note in notes]
-        return "\n".join([title, table_text(table), *lines])
+        return "\n".join([title, table_text(table), *map(bullet, notes)])
 
     def _repr_html_(self) -> str:
         title, table, notes = self._display()

@@ -155,7 +155,9 @@ def lr_test(
             f"The test of {null.name} against {full.name} is unreliable: a fit stopped short of its maximum."
         )
     else:
-        statistic = max(statistic, 0.0)  # equal maxima can differ by the solver's tolerance
+        statistic = (
+            statistic if statistic > 1e-8 else 0.0
+        )  # equal maxima can differ by the solver's tolerance
     if null._timescales == full._timescales:
         pvalue = float(chdtrc(df, max(statistic, 0.0)))
         note = (

@@ -1,6 +1,5 @@
 """The mean-variance size of a resting order, for all four actions from one table of outcomes."""
 
-import textwrap
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar
@@ -9,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from bayeshawkes.base.display import format_table, table_text
+from bayeshawkes.base.display import bullet, format_table, table_text
 from bayeshawkes.base.errors import InputError, check_count, check_number
 from bayeshawkes.base.kinds import SIDES, Floats
 
@@ -136,9 +135,7 @@ class Orders(pd.DataFrame):
         return f"Best action: {self.best}, {row['size']:,.0f} shares{interval}."
 
     def __repr__(self) -> str:
-        return "\n".join(
-            [table_text(self), *(textwrap.fill(line, 100) for line in [self._verdict, *self.notes])]
-        )
+        return "\n".join([table_text(self), *map(bullet, [self._verdict, *self.notes])])
 
     def _repr_html_(self) -> str:
         return format_table(self).to_html(border=0) + "".join(

@@ -1,13 +1,12 @@
 """Analysis: everything that `analyze` found, and the three files that hold it."""
 
-import textwrap
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from bayeshawkes.base.display import Readable, table_text
+from bayeshawkes.base.display import Readable, bullet, table_text
 from bayeshawkes.base.storage import PathLike, write_text
 from bayeshawkes.base.version import __version__
 from bayeshawkes.diagnostics import estimates
@@ -150,5 +149,4 @@ class Analysis(Readable):
             f"Held out: {self.held_out_part}": self.held_out,
         }
         parts = [f"{title}\n{table_text(t)}" for title, t in tables.items() if t is not None and len(t)]
-        notes = [textwrap.fill(note, 100) for note in self.notes]
-        return "\n\n".join([repr(self.events), *parts, *notes, repr(self)])
+        return "\n\n".join([repr(self.events), *parts, *map(bullet, self.notes), repr(self)])

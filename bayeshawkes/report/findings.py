@@ -85,12 +85,13 @@ def _memory(analysis: "Analysis") -> str:
         sides += [f"{listed(spans)} on the {side} side"] if spans else []
     if not sides:
         return ""
-    caveat = " The posterior did not converge, so these are rough at best." * (not posterior.converged)
+    caveat = ""
     if posterior._clock_limited().any():
         caveat += (
             f" That is so near the clock's step of {_duration(*[analysis.events.audit.resolution] * 2)} "
             "that it partly measures the clock."
         )
+    caveat += " The posterior did not converge, so these figures are rough." * (not posterior.converged)
     return f"Under {posterior.model.name}, an event's effect halves in {listed(sides)}.{caveat}"
 
 

@@ -16,7 +16,7 @@ from bayeshawkes.events import Events, day_labels
 from bayeshawkes.process.priors import DEFAULT_PRIORS
 from bayeshawkes.report import check_plots, estimate_plots
 from bayeshawkes.report.export import events_record
-from bayeshawkes.report.findings import LEVEL, listed
+from bayeshawkes.report.findings import LEVEL
 from bayeshawkes.report.style import png
 
 if TYPE_CHECKING:
@@ -50,7 +50,6 @@ _LABELS = {
     "wide_q90_seconds": "wide spell, 90th percentile (s)",
     **{VARIANCE.format(step): f"mid variance, sampled every {step:g} s" for step in INTERVALS},
 }
-_MOST_DAYS_IN_A_TITLE = 3
 
 
 def _cells(table: pd.DataFrame) -> dict[str, Any]:
@@ -75,7 +74,7 @@ def _title(events: Events) -> str:
     first = events._days[0]
     name = (first.reading.symbol or first.reading.source) if first.reading else ""
     labels = day_labels(events)
-    when = listed(labels) if len(labels) <= _MOST_DAYS_IN_A_TITLE else f"{labels[0]} to {labels[-1]}"
+    when = labels[0] if len(labels) == 1 else f"{labels[0]} to {labels[-1]}"
     parts = [name or "Events", when * isinstance(first.start, pd.Timestamp), "simulated" * first.simulated]
     return ", ".join(filter(None, parts))
 
