@@ -116,7 +116,8 @@ class Posterior(Result):
             )
         if self.divergences:
             problems.append(
-                f"{self.divergences} transitions diverged, so raise target_accept or tighten the priors"
+                f"{self.divergences} of the transitions diverged, so raise target_accept or tighten "
+                "the priors"
             )
         return problems
 

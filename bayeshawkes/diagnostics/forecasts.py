@@ -46,6 +46,9 @@ def _span_scores(result: Result, events: Events, spans: int, after: float) -> tu
 def held_out(results: Result | Iterable[Result] | Mapping[str, Result], events: Events) -> pd.DataFrame:
     """Log-likelihood per event on data that the results have not seen.
 
+    A posterior's score averages each day's likelihood over its draws. With dozens of parameters a
+    few draws carry that average, so it runs low and moves with the seed; ``stderr`` leaves this out.
+
     Parameters
     ----------
     results : Fit or Posterior, or a sequence or mapping of them

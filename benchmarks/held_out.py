@@ -1,0 +1,146 @@
+"""Models fitted to two real days and scored on the third.
+
+Run with BAYESHAWKES_DATA set: python -m benchmarks.held_out.
+"""
+
+import os
+import sys
+import warnings
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.optimize import brentq
+from scipy.special import expit, softmax
+
+import bayeshawkes as bh
+from bayeshawkes import diagnostics
+
+STOCKS = ("bac", "aig")
+BRIDGED = ("bac",)  # it takes a second posterior, which for AIG is another five minutes
+TRAINING_DAYS, TEST_DAY = ("20131007", "20131008"), "20131009"
+RICHEST = bh.Model("regime", timescales=3)
+MODELS = ("no-flocking", "flocking", "regime", RICHEST)
+KINDS = ("ask_up", "ask_down", "bid_up", "bid_down")
+SIMULATED_DAYS = 200
+REJECTED_BELOW = 0.01
+SEED = 1
+
+
+def read(folder: Path, stock: str, dates: Sequence[str]) -> bh.Events:
+    return bh.read_events([folder / "lean" / stock / f"{date}_quote.zip" for date in dates])
+
+
+def fit_all(training: bh.Events) -> dict[str, Any]:
+    """Every model's MLE, then the richest one's MAP and posterior under the default priors."""
+    fits = [bh.fit_mle(training, model) for model in MODELS]
+    results: dict[str, Any] = {f"{fit.model.name}, MLE": fit for fit in fits}
+    results[f"{RICHEST.name}, MAP"] = bh.fit_map(training, RICHEST)
+    results[f"{RICHEST.name}, posterior"] = bh.sample(training, RICHEST, seed=SEED)
+    return results
+
+
+def draw_logliks(posterior: bh.Posterior, test: bh.Events) -> np.ndarray:
+    group = posterior.idata["posterior"]
+    draws = pd.DataFrame({name: group[name].values.ravel() for name in RICHEST.parameters})
+    return np.array([bh.log_likelihood(test, params, RICHEST) for params in draws.to_dict("records")])
+
+
+def bridged_score(before: np.ndarray, after: np.ndarray) -> float:
+    """The log predictive density by bridge sampling, which does not hang on a few lucky draws.
+
+    The arguments are the day's log-likelihoods under equally many draws from the posteriors without
+    that day and with it. The density is the ratio of those two posteriors' normalising constants.
+    """
+
+    def imbalance(score: float) -> float:
+        return expit(before - score).sum() - expit(score - after).sum()
+
+    return brentq(imbalance, before.min(), after.max())
+
+
+def describe_posterior(posterior: bh.Posterior, test: bh.Events, bridge: bool) -> str:
+    table, logliks = posterior.summary(derived=True), draw_logliks(posterior, test)
+    text = (
+        f"largest R-hat {table['r_hat'].max():.3f}, smallest bulk ESS {table['ess_bulk'].min():,.0f}, "
+        f"divergences {posterior.divergences}. Its score rests on {1 / (softmax(logliks) ** 2).sum():.1f} "
+        f"effective draws of {len(logliks):,}."
+    )
+    if bridge:
+        after = draw_logliks(bh.sample(bh.Events.concat([posterior.events, test]), RICHEST, seed=SEED), test)
+        whole = bridged_score(logliks, after) / len(test)
+        chains = [
+            bridged_score(*pair) / len(test)
+            for pair in zip(np.split(logliks, 4), np.split(after, 4), strict=True)
+        ]
+        text += f" By bridge sampling it is {whole:.3f} per event"
+        text += f" ({min(chains):.3f} to {max(chains):.3f} by chain)."
+    return text
+
+
+def print_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
+    for row in (header, ["---"] * len(header), *rows):
+        print(f"| {' | '.join(row)} |")
+    print(flush=True)
+
+
+def fit_row(result: Any, test: bh.Events, score: Any) -> list[str]:
+    check = diagnostics.predictive_check(result, test, draws=SIMULATED_DAYS, seed=SEED)
+    tests = diagnostics.ks_test(result, test).loc[list(KINDS)]
+    return [
+        f"{score['per_event']:.3f}",
+        f"{score['difference']:.3f} ± {score['stderr']:.3f}" if score["difference"] else "best",
+        f"{check.simulated['one_tick_share'].median():.3f}",
+        f"{check.capped_share:.0%}",
+        *(f"{row.distance:.3f}{' †' * (row.pvalue < REJECTED_BELOW)}" for row in tests.itertuples()),
+        "yes" if result.converged else "no",
+    ]
+
+
+def forecast_row(result: Any, test: bh.Events) -> list[str]:
+    return [
+        f"{row.log_score:.3f} ± {row.stderr:.3f}" for row in diagnostics.log_scores(result, test).itertuples()
+    ]
+
+
+def report(stock: str, training: bh.Events, test: bh.Events) -> None:
+    print(
+        f"{stock.upper()}: {len(training):,} events fitted, {len(test):,} scored; the scored day is at one "
+        f"tick {test.audit.one_tick_share:.3f} of the time.\n"
+    )
+    results = fit_all(training)
+    scores = diagnostics.held_out(results, test)
+    header = ["model", "per event", "against the best", "simulated time at one tick", "paths that ran away"]
+    print_table(
+        [*header, *(f"KS {kind}" for kind in KINDS), "converged"],
+        [[label, *fit_row(result, test, scores.loc[label])] for label, result in results.items()],
+    )
+    print_table(
+        ["next-event log score", "exact", "instantaneous", "frequency"],
+        [[label, *forecast_row(result, test)] for label, result in results.items()],
+    )
+    for label, result in results.items():
+        if isinstance(result, bh.Posterior):
+            print(f"- {label}: {describe_posterior(result, test, stock in BRIDGED)}")
+        for message in result.warnings:
+            print(f"- {label}: {message}")
+    print(flush=True)
+
+
+def main() -> None:
+    if not os.environ.get("BAYESHAWKES_DATA"):
+        sys.exit("Set BAYESHAWKES_DATA to a folder that holds lean/bac and lean/aig, 2013-10-07 to 09.")
+    folder = Path(os.environ["BAYESHAWKES_DATA"])
+    warnings.simplefilter("ignore", bh.BayesHawkesWarning)  # each result's are printed under its table
+    print(
+        f"Default priors and sampler settings, seed {SEED}. Time at one tick is the median of "
+        f"{SIMULATED_DAYS} simulated days. † marks residuals rejected at p < {REJECTED_BELOW}.\n"
+    )
+    for stock in STOCKS:
+        report(stock, read(folder, stock, TRAINING_DAYS), read(folder, stock, [TEST_DAY]))
+
+
+if __name__ == "__main__":
+    main()
