@@ -35,7 +35,7 @@ def simulated(activity, seed):
 @pytest.fixture(scope="module")
 def hierarchical():
     days = bh.Events.concat(simulated(activity, seed) for seed, activity in enumerate(ACTIVITY))
-    return bh.sample(days, MODEL, hierarchical=True, seed=1)
+    return bh.sample(days, MODEL, hierarchical=True, tune=300, seed=1)
 
 
 def test_it_converges_on_the_truth(hierarchical):

@@ -21,7 +21,7 @@ def test_posterior_agrees_with_importance_sampling(day, posterior):
     ratios = pd.DataFrame(to_ratios(draws_of(posterior)))
     # Any proposal with heavy enough tails gives the same answer, so it may come from the draws.
     proposal = stats.multivariate_t(ratios.mean(), ratios.cov(), df=6, seed=1)
-    points = pd.DataFrame(proposal.rvs(8000), columns=ratios.columns)
+    points = pd.DataFrame(proposal.rvs(24_000), columns=ratios.columns)
     points = points[(points > 0).all(axis=1)]
     params = pd.DataFrame(to_jumps(points))
     logliks = [bh.log_likelihood(day, row) for row in params.to_dict("records")]
@@ -111,7 +111,7 @@ def test_a_second_data_set_compiles_nothing():
 
 
 def test_pymc_sampler_agrees_with_nutpie(day, posterior):
-    table = bh.sample(day, sampler="pymc", draws=600, tune=400, chains=2, cores=1, seed=1).summary()
+    table = bh.sample(day, sampler="pymc", tune=400, chains=2, cores=1, seed=1).summary()
     expected = posterior.summary()
     np.testing.assert_allclose((table["mean"] - expected["mean"]) / expected["sd"], 0, atol=0.15)
     np.testing.assert_allclose(table["sd"], expected["sd"], rtol=0.15)
