@@ -6,23 +6,18 @@ Run with BAYESHAWKES_DATA set: python -m benchmarks.held_out.
 import os
 import sys
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-import pandas as pd
-from scipy.optimize import brentq
-from scipy.special import expit, softmax
-
 import bayeshawkes as bh
 from bayeshawkes import diagnostics
+from benchmarks.shared import print_table
 
 STOCKS = ("bac", "aig")
-BRIDGED = ("bac",)  # it takes a second posterior, which for AIG is another five minutes
 TRAINING_DAYS, TEST_DAY = ("20131007", "20131008"), "20131009"
-RICHEST = bh.Model("regime", timescales=3)
-MODELS = ("no-flocking", "flocking", "regime", RICHEST)
+THREE = bh.Model("regime", timescales=3)
+MODELS = ("no-flocking", "flocking", "regime", bh.Model("regime", timescales=4), THREE)
 KINDS = ("ask_up", "ask_down", "bid_up", "bid_down")
 SIMULATED_DAYS = 200
 REJECTED_BELOW = 0.01
@@ -34,56 +29,21 @@ def read(folder: Path, stock: str, dates: Sequence[str]) -> bh.Events:
 
 
 def fit_all(training: bh.Events) -> dict[str, Any]:
-    """Every model's MLE, then the richest one's MAP and posterior under the default priors."""
+    """Every model's MLE, then the MAP and the posteriors of three timescales under the default priors."""
     fits = [bh.fit_mle(training, model) for model in MODELS]
     results: dict[str, Any] = {f"{fit.model.name}, MLE": fit for fit in fits}
-    results[f"{RICHEST.name}, MAP"] = bh.fit_map(training, RICHEST)
-    results[f"{RICHEST.name}, posterior"] = bh.sample(training, RICHEST, seed=SEED)
+    results[f"{THREE.name}, MAP"] = bh.fit_map(training, THREE)
+    results[f"{THREE.name}, posterior"] = bh.sample(training, THREE, seed=SEED)
+    results[f"{THREE.name}, hierarchical"] = bh.sample(training, THREE, hierarchical=True, seed=SEED)
     return results
 
 
-def draw_logliks(posterior: bh.Posterior, test: bh.Events) -> np.ndarray:
-    group = posterior.idata["posterior"]
-    draws = pd.DataFrame({name: group[name].values.ravel() for name in RICHEST.parameters})
-    return np.array([bh.log_likelihood(test, params, RICHEST) for params in draws.to_dict("records")])
-
-
-def bridged_score(before: np.ndarray, after: np.ndarray) -> float:
-    """The log predictive density by bridge sampling, which does not hang on a few lucky draws.
-
-    The arguments are the day's log-likelihoods under equally many draws from the posteriors without
-    that day and with it. The density is the ratio of those two posteriors' normalising constants.
-    """
-
-    def imbalance(score: float) -> float:
-        return expit(before - score).sum() - expit(score - after).sum()
-
-    return brentq(imbalance, before.min(), after.max())
-
-
-def describe_posterior(posterior: bh.Posterior, test: bh.Events, bridge: bool) -> str:
-    table, logliks = posterior.summary(derived=True), draw_logliks(posterior, test)
-    text = (
+def describe_posterior(posterior: bh.Posterior) -> str:
+    table = posterior.summary(derived=True)
+    return (
         f"largest R-hat {table['r_hat'].max():.3f}, smallest bulk ESS {table['ess_bulk'].min():,.0f}, "
-        f"divergences {posterior.divergences}. Its score rests on {1 / (softmax(logliks) ** 2).sum():.1f} "
-        f"effective draws of {len(logliks):,}."
+        f"divergences {posterior.divergences}."
     )
-    if bridge:
-        after = draw_logliks(bh.sample(bh.Events.concat([posterior.events, test]), RICHEST, seed=SEED), test)
-        whole = bridged_score(logliks, after) / len(test)
-        chains = [
-            bridged_score(*pair) / len(test)
-            for pair in zip(np.split(logliks, 4), np.split(after, 4), strict=True)
-        ]
-        text += f" By bridge sampling it is {whole:.3f} per event"
-        text += f" ({min(chains):.3f} to {max(chains):.3f} by chain)."
-    return text
-
-
-def print_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
-    for row in (header, ["---"] * len(header), *rows):
-        print(f"| {' | '.join(row)} |")
-    print(flush=True)
 
 
 def fit_row(result: Any, test: bh.Events, score: Any) -> list[str]:
@@ -123,7 +83,7 @@ def report(stock: str, training: bh.Events, test: bh.Events) -> None:
     )
     for label, result in results.items():
         if isinstance(result, bh.Posterior):
-            print(f"- {label}: {describe_posterior(result, test, stock in BRIDGED)}")
+            print(f"- {label}: {describe_posterior(result)}")
         for message in result.warnings:
             print(f"- {label}: {message}")
     print(flush=True)

@@ -9,7 +9,7 @@ from distributed import Client, LocalCluster
 import bayeshawkes as bh
 from bayeshawkes.market.writing import write_quotes
 from bayeshawkes.workflows.example import PARAMS, SECONDS
-from benchmarks.timing import print_table, seconds
+from benchmarks.shared import print_table, seconds
 
 DAYS, WORKERS = 250, 2
 ACTIVITY = 10  # times the example's baselines, for about 10,000 events a day
@@ -43,9 +43,8 @@ def main() -> None:
         with LocalCluster(**options) as cluster, Client(cluster) as client:
             rows.append(row(f"Dask, {WORKERS} workers", "c", WORKERS, client=client))
         rows.append(row("a rerun with nothing to do", "a", 1, workers=1))
-    print(
-        f"{tables[0]['events'].mean():,.0f} events a day; {tables[0]['converged'].sum()} of {DAYS} converged.\n"
-    )
+    events, converged = tables[0]["events"].mean(), tables[0]["converged"].sum()
+    print(f"{events:,.0f} events a day; {converged} of {DAYS} converged.\n")
     print_table(["run", "seconds", "core-seconds a stock-day"], rows)
 
 

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from bayeshawkes import read_events, read_quotes
-from benchmarks.timing import in_fresh_process, peak_megabytes, print_table, seconds
+from benchmarks.shared import in_fresh_process, peak_megabytes, print_table, seconds
 
 REPEATS = 3
 COPIES = 10

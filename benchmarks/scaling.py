@@ -6,7 +6,7 @@ from functools import partial
 
 import bayeshawkes as bh
 from bayeshawkes.workflows.published import STUDY_TRUTH
-from benchmarks.timing import best_times, print_table
+from benchmarks.shared import best_times, print_table
 
 HORIZONS = {"1M": 1.485e6, "10M": 1.485e7}
 

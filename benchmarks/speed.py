@@ -19,7 +19,7 @@ from tick.hawkes import ModelHawkesExpKernLogLik, SimuHawkesExpKernels
 
 import bayeshawkes as bh
 from bayeshawkes.workflows.published import STUDY_TRUTH
-from benchmarks.timing import best_times, print_table, seconds
+from benchmarks.shared import best_times, print_table, seconds
 
 EVENTS_A_SECOND = 0.6735  # under STUDY_TRUTH
 # An ungated process with about the same rate of events; excitation is in branching ratios.

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import bayeshawkes as bh
 from bayeshawkes.market.writing import write_quotes
-from benchmarks.timing import print_table, seconds
+from benchmarks.shared import print_table, seconds
 
 
 def day_files(scratch: Path) -> dict[str, Path]:

@@ -83,7 +83,7 @@ class Graph:
         transformed: bool = True,
     ) -> None:
         self.structure, self.priors, self.varying = model._structure, model._priors, list(varying)
-        self.days = len(events._days)
+        self.events, self.model, self.days = events, model, len(events._days)
         self.positions: dict[str, Any] = {}  # variable name -> the position(s) of its parameters
         with pm.Model(coords={"parameter": model.parameters}) as self.pymc:
             sampled = self._priors({} if transformed else {"default_transform": None})

@@ -1,46 +1,39 @@
 """Run chains on a Graph, by nutpie or by PyMC's own NUTS."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
 
 from bayeshawkes.base.kinds import Floats
+from bayeshawkes.bayes.coordinates import Coordinates
 from bayeshawkes.bayes.graph import Graph, pm
 from bayeshawkes.bayes.stack import SAMPLE_OPTIONS, quiet_import
 
-_JITTER = 0.2  # in logarithms: several posterior deviations, yet inside the peak
+_JITTER = 0.2  # in a decay's logarithm, that is several posterior deviations, yet inside the peak
 
 
-def _flat_function(graph: Graph, outputs: list[Any], point: Mapping[str, Any]) -> Callable[[Floats], Any]:
-    """Compile `outputs` as a function of all unconstrained values, which threads can call at once.
+def _compiled(position: Any, outputs: list[Any]) -> Callable[[Floats], Any]:
+    """Compile `outputs` as a function of `position`, which threads can call at once.
 
     PyTensor caches this code on disk, whatever the data. ``nutpie.compile_pymc_model`` would wrap it
     in code that every new process compiles again, which takes longer than sampling a day.
     """
-    flat_outputs, flat = pm.pytensorf.join_nonshared_inputs(point, outputs, graph.pymc.value_vars)
-    function = pm.pytensorf.compile([flat], flat_outputs, mode="NUMBA")
+    function = pm.pytensorf.compile([position], outputs, mode="NUMBA")
     compiled, data = function.vm.jit_fn, [shared.get_value(borrow=True) for shared in function.get_shared()]
     compiled.targetoptions["nogil"] = True
     return lambda position: compiled(position, *data)
 
 
-def _unconstrained(graph: Graph, values: Floats) -> dict[str, np.ndarray]:
-    overrides = graph.point(values / graph.structure.ratio_scale(values))
-    point = pm.initial_point.make_initial_point_fn(model=graph.pymc, overrides=overrides, jitter_rvs=set())(0)
-    return {variable.name: point[variable.name] for variable in graph.pymc.value_vars}
-
-
 def run_nutpie(graph: Graph, values: Floats, seed: int, progress: bool, **options: Any) -> Any:
     """Chains that start near the parameter `values`, in threads."""
-    nutpie, model, point = quiet_import("nutpie"), graph.pymc, _unconstrained(graph, values)
-    centre = np.concatenate([value.ravel() for value in point.values()])
-    logp = pm.pytensorf.rewrite_pregrad(model.logp())
-    gradient = pt.concatenate([part.ravel() for part in pt.grad(logp, model.value_vars)])
-    density = _flat_function(graph, [logp, gradient], point)
+    nutpie, model, coordinates = quiet_import("nutpie"), graph.pymc, Coordinates(graph, values)
     names = [name for name in ("values", "day_values", "day_sd") if name in model.named_vars]
-    record = _flat_function(graph, model.replace_rvs_by_values([model[name] for name in names]), point)
+    logp, *kept = coordinates.express([model.logp(), *model.replace_rvs_by_values([model[n] for n in names])])
+    logp = pm.pytensorf.rewrite_pregrad(logp + coordinates.log_jacobian)
+    density = _compiled(coordinates.position, [logp, pt.grad(logp, coordinates.position)])
+    record, centre = _compiled(coordinates.position, kept), coordinates.start
     density(centre)  # compile here, not in a sampler thread
 
     def log_density(position: Floats) -> tuple[float, Floats]:

@@ -1,11 +1,9 @@
 """How well a model predicts: held-out likelihood, and the quality of its next-event probabilities."""
 
-import math
 from collections.abc import Iterable, Mapping
 
 import numpy as np
 import pandas as pd
-from scipy.special import logsumexp
 
 from bayeshawkes.base.day import Day
 from bayeshawkes.base.errors import InputError, check_count, warn
@@ -16,9 +14,8 @@ from bayeshawkes.estimation.result import Result, impossible_note
 from bayeshawkes.events import Events, check_events
 from bayeshawkes.placement import METHODS, next_event_probabilities
 from bayeshawkes.process.fitted import Fitted, events_for
-from bayeshawkes.process.timeline import TimeBlocks
 
-_SPANS_A_DAY = 20
+_UNITS_A_DAY = 20  # taken as independent, for a standard error
 
 
 def _seen_seconds(results: Iterable[Result], day: Day) -> float:
@@ -32,22 +29,10 @@ def _seen_seconds(results: Iterable[Result], day: Day) -> float:
     return seen
 
 
-def _span_scores(result: Result, events: Events, spans: int, after: float) -> tuple[Floats, Ints]:
-    """Each span's log predictive density, given the day's earlier spans, and its events."""
-    # An event at the very end of the fitted part was fitted, so the cut falls just behind it.
-    timed = TimeBlocks(events, result.model._starts, spans, after and math.nextafter(after, math.inf))
-    scores = timed.gather(result._block_scores(events, timed.timeline))
-    so_far = scores.reshape(len(scores), -1, spans).cumsum(axis=2)
-    with np.errstate(invalid="ignore"):
-        steps = np.diff(logsumexp(so_far, axis=0) - np.log(len(scores)), prepend=0).ravel()
-    return np.where(np.isnan(steps), -np.inf, steps), timed.counts
-
-
 def held_out(results: Result | Iterable[Result] | Mapping[str, Result], events: Events) -> pd.DataFrame:
     """Log-likelihood per event on data that the results have not seen.
 
-    A posterior's score averages each day's likelihood over its draws. With dozens of parameters a
-    few draws carry that average, so it runs low and moves with the seed; ``stderr`` leaves this out.
+    A posterior is scored as in its ``score`` method.
 
     Parameters
     ----------
@@ -71,8 +56,11 @@ def held_out(results: Result | Iterable[Result] | Mapping[str, Result], events: 
             "These events include a day that was fitted, so they are not held out. Pass later days only, "
             "or fit to day.until(...) and pass that one day."
         )
-    spans = 1 if len(seen) >= DAYS_FOR_CLUSTERING else _SPANS_A_DAY
-    scored = {label: _span_scores(result, events, spans, after) for label, result in named.items()}
+    units = len(seen) * (1 if len(seen) >= DAYS_FOR_CLUSTERING else _UNITS_A_DAY)
+    scored = {
+        label: [by_span.reshape(units, -1).sum(axis=1) for by_span in result._span_scores(events, after)]
+        for label, result in named.items()
+    }
     best, counts = max(scored.values(), key=lambda pair: pair[0].sum())
     if not (total := int(counts.sum())):
         raise InputError("There is no event to score. Hold out a longer stretch.")

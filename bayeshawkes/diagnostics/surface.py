@@ -145,20 +145,19 @@ def multi_start(
         raise InputError("Every parameter is fixed, so there is nothing to search. Free at least one.")
 
     def objective(logs: Floats) -> tuple[float, Floats]:
-        values[free] = np.exp(logs)
+        # Given these limits as bounds, L-BFGS-B would often leap to a corner at once and stay there.
+        values[free] = np.exp(np.clip(logs, -25, 25))
         scores, gradients = score_timeline(timeline, structure, values)
         return -scores.sum(), -(gradients.sum(axis=0) * values)[free]
 
     ranges = np.log([_START_RANGES[family] for family in structure.families[free]])
-    bounds, rows = [(-25, 25)] * len(free), []
+    rows = []
     for _ in range(check_count("starts", starts)):
         start = rng.uniform(*ranges.T)
         # SciPy's own tolerance stops a climb toward a zero early, which would pass for another peak.
-        found = minimize(
-            objective, start, jac=True, method="L-BFGS-B", bounds=bounds, options={"ftol": 1e-12}
-        )
+        found = minimize(objective, start, jac=True, method="L-BFGS-B", options={"ftol": 1e-12})
         if not found.success:
-            found = minimize(lambda logs: objective(logs)[0], found.x, method="Nelder-Mead", bounds=bounds)
+            found = minimize(lambda logs: objective(logs)[0], found.x, method="Nelder-Mead")
         rows.append([-objective(found.x)[0], bool(found.success), *_fastest_first(structure, values)])
     table = pd.DataFrame(rows, columns=["loglik", "converged", *structure.names]).rename_axis("start")
     return table.sort_values("loglik", ascending=False)

@@ -1,5 +1,6 @@
 """What users do with a fit and a posterior alike: score other events, and simulate."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -11,9 +12,10 @@ from bayeshawkes.events import Events, check_events
 from bayeshawkes.process.fitted import Fitted
 from bayeshawkes.process.intensity import Trajectory
 from bayeshawkes.process.likelihood import score_timeline
-from bayeshawkes.process.timeline import DAY, Timeline, timeline_of
+from bayeshawkes.process.timeline import TimeBlocks, Timeline, timeline_of
 from bayeshawkes.simulation import Seed, generator, simulate
 
+SCORED_SPANS = 100  # a day
 CLOCK_LIMIT = 0.1  # beta times the clock's step; above it a decay lasts under ten steps
 
 
@@ -23,12 +25,27 @@ class Result(Fitted):
     converged: bool
     warnings: list[str]
 
-    def _block_scores(self, events: Events, timeline: Timeline, count: int | None = None) -> Floats:
+    def _block_scores(self, events: Events, timeline: Timeline) -> Floats:
         """The log-likelihood of each block of `timeline`, as [draw, block]."""
         structure = self.model._structure
-        return np.array(
-            [score_timeline(timeline, structure, day)[0] for day in self._values_for(events, count)]
-        )
+        return np.array([score_timeline(timeline, structure, day)[0] for day in self._values_for(events)])
+
+    def _span_scores(self, events: Events, after: float = 0.0) -> tuple[Floats, Floats]:
+        """The log predictive density and the events of each span after `after` seconds, as [day, span].
+
+        An average of a whole day's likelihood would rest on one or two lucky draws. It would also
+        let a posterior learn from the day that it is scored on, which a fit cannot.
+        """
+        scores, counts = [], []
+        for day in events.days:
+            # An event at the very end of the fitted part was fitted, so the cut falls just behind it.
+            timed = TimeBlocks(
+                day, self.model._starts, SCORED_SPANS, after and math.nextafter(after, math.inf)
+            )
+            by_draw = timed.gather(self._block_scores(day, timed.timeline))
+            scores.append(logsumexp(by_draw, axis=0) - np.log(len(by_draw)))
+            counts.append(timed.counts)
+        return np.array(scores), np.array(counts)
 
     def _impossible(self, events: Events, after: float = -1.0) -> int:
         """How many events later than `after` seconds have zero intensity under the estimates."""
@@ -58,8 +75,8 @@ class Result(Fitted):
     def score(self, events: Events) -> float:
         """The log-likelihood of other events, in total.
 
-        For a posterior it is each day's log predictive density, the logarithm of the likelihood
-        averaged over draws, summed over days.
+        For a posterior it is the log predictive density: the likelihood of each hundredth of a
+        day, given the day so far, is averaged over the draws, and the logarithms are summed.
 
         Parameters
         ----------
@@ -70,10 +87,7 @@ class Result(Fitted):
         float
             Minus infinity, with a warning, if an estimate of zero calls an event impossible.
         """
-        timeline = timeline_of(check_events(events), self.model._starts)
-        firsts = np.searchsorted(timeline.blocks[:, DAY], np.arange(len(events._days)))
-        by_day = np.add.reduceat(self._block_scores(events, timeline), firsts, axis=1)
-        total = float((logsumexp(by_day, axis=0) - np.log(len(by_day))).sum())
+        total = float(self._span_scores(check_events(events))[0].sum())
         if total == -np.inf:
             warn(impossible_note(self._label, self._impossible(events)))
         return total

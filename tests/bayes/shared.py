@@ -4,7 +4,9 @@ from pathlib import Path
 
 import numpy as np
 from scipy import stats
+from scipy.special import logsumexp
 
+import bayeshawkes as bh
 from bayeshawkes.bayes.stack import quiet_import
 from tests.reference import by_name
 
@@ -48,6 +50,16 @@ def draws_of(posterior, names=None):
     """Flat arrays of draws by name, taken as a user takes them."""
     group = posterior.idata["posterior"]
     return {name: np.ravel(group[name].values) for name in names or posterior.model.parameters}
+
+
+def predictive_score(day, draws, model="flocking", after=0):
+    """The likelihood of each hundredth of what follows `after`, averaged over draws, in logarithms."""
+    so_far = np.zeros((101, len(draws)))
+    for row, end in zip(so_far, np.linspace(after, day.horizon, 101), strict=True):
+        if end:
+            part = day.until(end)
+            row[:] = [bh.log_likelihood(part, params, model) for params in draws]
+    return (logsumexp(np.diff(so_far, axis=0), axis=1) - np.log(len(draws))).sum()
 
 
 def each_draw(posterior):

@@ -141,7 +141,7 @@ def test_pymc_sampler_gives_the_same_draws_in_spawned_processes(day):
     [
         (BRIEF, "chains disagree on .* rests on only .* effective draws"),
         ({"chains": 1}, "R-hat needs at least two chains"),
-        (BRIEF | {"max_energy_error": 0.2}, "transitions diverged, so raise target_accept"),
+        (BRIEF | {"max_energy_error": 0.01}, "transitions diverged, so raise target_accept"),
     ],
 )
 def test_a_poor_run_warns_in_plain_words(day, options, message):

@@ -27,7 +27,7 @@ def test_a_posterior_comes_back_whole(posterior, tmp_path):
 
 def test_warnings_and_divergences_come_back(tmp_path):
     with pytest.warns(bh.BayesHawkesWarning):
-        poor = bh.sample(reference.two_peaked_events(), draws=50, tune=100, max_energy_error=0.2, seed=1)
+        poor = bh.sample(reference.two_peaked_events(), draws=50, tune=100, max_energy_error=0.01, seed=1)
     poor.save(tmp_path / "poor.nc")
     loaded = bh.load(tmp_path / "poor.nc")
     assert loaded.divergences == poor.divergences > 0

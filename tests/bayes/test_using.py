@@ -2,11 +2,10 @@
 
 import numpy as np
 import pytest
-from scipy.special import logsumexp
 
 import bayeshawkes as bh
 from tests import reference
-from tests.bayes.shared import SAVED, TRUTH, each_draw
+from tests.bayes.shared import SAVED, TRUTH, each_draw, predictive_score
 
 FILLS = (0.7, 0.5, 0.3)
 
@@ -16,10 +15,9 @@ def saved():
     return bh.load(SAVED)
 
 
-def test_score_averages_each_days_likelihood_over_the_draws(saved):
+def test_score_averages_each_spans_likelihood_over_the_draws(saved):
     days = [bh.simulate(TRUTH, 200, seed=seed) for seed in (5, 6)]
-    logliks = np.array([[bh.log_likelihood(day, params) for day in days] for params in each_draw(saved)])
-    expected = (logsumexp(logliks, axis=0) - np.log(len(logliks))).sum()
+    expected = sum(predictive_score(day, each_draw(saved)) for day in days)
     assert saved.score(bh.Events.concat(days)) == pytest.approx(expected)
 
 

@@ -1,11 +1,10 @@
 import numpy as np
 import pytest
-from scipy.special import logsumexp
 
 import bayeshawkes as bh
 from bayeshawkes import diagnostics
 from tests import reference
-from tests.bayes.shared import TRUTH, each_draw
+from tests.bayes.shared import TRUTH, each_draw, predictive_score
 
 LATER = bh.simulate(TRUTH, 400, seed=11)
 
@@ -53,12 +52,8 @@ def test_a_posterior_scores_the_rest_of_its_day(posterior):
     seen, onward = posterior.events, bh.simulate(TRUTH, 100, seed=3, history=posterior.events)
     times, kinds = np.append(seen.times, seen.horizon + onward.times), np.append(seen.kinds, onward.kinds)
     day = bh.Events.from_arrays(times, kinds, seen.horizon + 100)
-    rest = [
-        bh.log_likelihood(day, params) - bh.log_likelihood(seen, params) for params in each_draw(posterior)
-    ]
-    assert diagnostics.held_out(posterior, day)["loglik"].item() == pytest.approx(
-        logsumexp(rest) - np.log(400)
-    )
+    expected = predictive_score(day, each_draw(posterior), after=seen.horizon)
+    assert diagnostics.held_out(posterior, day)["loglik"].item() == pytest.approx(expected)
 
 
 def test_fitted_events_are_not_held_out(fit):
