@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+import pytensor
 import pytensor.tensor as pt
 
 from bayeshawkes.base.kinds import Floats
@@ -12,6 +13,8 @@ from bayeshawkes.bayes.graph import Graph, pm
 from bayeshawkes.bayes.stack import SAMPLE_OPTIONS, quiet_import
 
 _JITTER = 0.2  # in a decay's logarithm, that is several posterior deviations, yet inside the peak
+# With fast math, freshly compiled and cached code can differ in the last bit, and a seed's draws with it.
+_exactly = pytensor.config.change_flags(numba__fastmath=False)
 
 
 def _compiled(position: Any, outputs: list[Any]) -> Callable[[Floats], Any]:
@@ -26,6 +29,7 @@ def _compiled(position: Any, outputs: list[Any]) -> Callable[[Floats], Any]:
     return lambda position: compiled(position, *data)
 
 
+@_exactly
 def run_nutpie(graph: Graph, values: Floats, seed: int, progress: bool, **options: Any) -> Any:
     """Chains that start near the parameter `values`, in threads."""
     nutpie, model, coordinates = quiet_import("nutpie"), graph.pymc, Coordinates(graph, values)
@@ -58,6 +62,7 @@ def run_nutpie(graph: Graph, values: Floats, seed: int, progress: bool, **option
     return nutpie.sample(compiled, seed=seed, progress_bar=progress, save_warmup=False, **options)
 
 
+@_exactly
 def run_pymc(graph: Graph, values: Floats, seed: int, progress: bool, **options: Any) -> Any:
     """Chains that start near the parameter `values`, in processes."""
     sampled = values / graph.structure.ratio_scale(values)
