@@ -1,0 +1,81 @@
+"""The README, the manual and the notebooks run as written."""
+
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+
+import bayeshawkes as bh
+from bayeshawkes.market.writing import write_quotes
+from notebooks.refresh import executed
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md"))]
+NOTEBOOKS = sorted(ROOT.glob("notebooks/*.ipynb"))
+NEEDS_THE_WORLD = {"--sample", "--scheduler", "--intc"}  # such commands are only parsed
+
+
+def blocks(page, language):
+    return re.findall(
+        rf"^```{language}\n(.*?)^```", page.read_text(encoding="utf-8"), re.DOTALL | re.MULTILINE
+    )
+
+
+def commands(page):
+    lines = [shlex.split(line, comments=True) for block in blocks(page, "sh") for line in block.splitlines()]
+    return [words[1:] for words in lines if words[:1] == ["bayeshawkes"]]
+
+
+def write_inputs():
+    days = bh.example_events(days=3).days
+    write_quotes(days[0], "quotes.csv")
+    for number, day in enumerate(days):
+        write_quotes(day, f"days/{number}.csv")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.name
+)
+def test_a_pages_code_runs(page, shell):
+    write_inputs()
+    for arguments in commands(page):
+        ran = shell(*arguments, *["--help"] * bool(NEEDS_THE_WORLD & set(arguments)))
+        assert ran.code == 0, ran.err
+    namespace = {}
+    for block in blocks(page, "python"):
+        exec(compile(block, page.name, "exec"), namespace)
+    assert namespace["bh"] is bh
+
+
+def test_the_command_of_the_page_on_the_paper_parses(shell):
+    (arguments,) = commands(ROOT / "docs/reproducing.md")
+    assert shell(*arguments, "--help").code == 0
+    assert shell(*arguments, "--no-such-option", "--help").code == 2
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for path, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
+        target = page.parent / path if path else page
+        assert target.exists(), path
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", text).lower().replace(" ", "-") for text in headings]
+
+
+def test_every_public_name_is_in_the_manual_and_has_a_docstring():
+    manual = (ROOT / "docs/reference.md").read_text() + (ROOT / "docs/diagnostics.md").read_text()
+    for module in (bh, bh.diagnostics, bh.plots):
+        for name in set(module.__all__) - {"__version__"}:
+            assert re.search(rf"[`.]{name}`", manual), name
+            assert getattr(module, name).__doc__, name
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
+def test_a_notebook_runs_with_no_warning_of_ours(path):
+    outputs = [output for cell in executed(path).cells for output in cell.get("outputs", ())]
+    assert any("data" in output for output in outputs)
+    assert not [output for output in outputs if "BayesHawkesWarning" in output.get("text", "")]
