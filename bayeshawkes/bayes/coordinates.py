@@ -36,13 +36,9 @@ class Coordinates:
         overrides = graph.point(values / graph.structure.ratio_scale(values))
         point = pm.initial_point.make_initial_point_fn(model=model, overrides=overrides, jitter_rvs=set())(0)
         self.position, self.log_jacobian = pt.dvector("position"), pt.zeros((), "float64")
-        self._replacements, starts = {}, []
+        self._replacements, self.start = {}, np.empty(0)
         for variable in model.value_vars:
-            name, start, first = (
-                model.values_to_rvs[variable].name,
-                point[variable.name],
-                sum(map(len, starts)),
-            )
+            name, start, first = model.values_to_rvs[variable].name, point[variable.name], len(self.start)
             own = self.position[first : first + start.size].reshape(start.shape)
             if name.startswith("ratio"):
                 # Shared, so that the compiled code serves every data set.
@@ -52,8 +48,7 @@ class Coordinates:
                 own, scaled = log_width + log_softplus, np.exp(start) / widths[name]
                 start = scaled + np.log(-np.expm1(-scaled))
             self._replacements[variable] = variable.type.filter_variable(own)
-            starts.append(np.ravel(start))
-        self.start = np.concatenate(starts)
+            self.start = np.append(self.start, start)
 
     def express(self, outputs: list[Any]) -> list[Any]:
         """Functions of PyMC's value variables, as functions of `position`."""
