@@ -69,7 +69,9 @@ def maximise(terms: Terms, shares: Floats, events: int, tolerance: float) -> Sol
             trial = shares + length * step
             found = terms(trial)
             starved = length == 1 and not found[1].max() <= max(steepest, _FAR_FROM_OPTIMUM)
-            if found[0] - trial.sum() >= value - rounding and not starved:
+            # By concavity the slope bounds the rise too, where millions of logarithms blur its sum.
+            rise = max(found[0] - trial.sum() - value, length * (found[1] - 1) @ step)
+            if math.isfinite(found[0]) and rise >= -rounding and not starved:
                 break
         else:
             break

@@ -14,6 +14,8 @@ from bayeshawkes.process.recursion import score_blocks
 from bayeshawkes.process.structure import Structure
 from bayeshawkes.process.timeline import DAY
 
+_FIRST_STEP = 0.1  # of a climb, in a decay's logarithm
+
 
 @dataclass(frozen=True, eq=False)
 class Point:
@@ -98,7 +100,10 @@ class SideProfile:
         best = self.solve(start.decays)
         if not len(moving) or not math.isfinite(best.loglik):
             return best
-        origin, unit = best.loglik, max(self.design.count, 1)  # per event, the curvature is about one
+        origin, events = best.loglik, max(self.design.count, 1)
+        # The first step is the slope in this unit. Per event, the curvature is at most about one; on a
+        # faint peak among many events it is far less, and so short a step would be lost in rounding.
+        unit = float(np.clip(np.abs(self.slopes(best)[moving]).max() / _FIRST_STEP, 1, events))
 
         def objective(logs: Floats) -> tuple[float, Floats]:
             nonlocal best
@@ -112,7 +117,7 @@ class SideProfile:
             slopes[np.argsort(-decays, kind="stable")] = self.slopes(point)
             return (origin - point.loglik) / unit, -slopes[moving] / unit
 
-        options = {"ftol": 1e-15, "gtol": 1e-5 / unit + 1e-9, "maxls": 12, "maxiter": 200}
+        options = {"ftol": 1e-15, "gtol": (1e-5 + 1e-9 * events) / unit, "maxls": 12, "maxiter": 200}
         bounds = np.log(limits[moving])
         minimize(
             objective,

@@ -70,6 +70,14 @@ def _scan(profile: SideProfile, decays: Floats, k: int, limits: Floats) -> Scan:
     others = np.delete(decays, k)
     points = [profile.solve(np.append(others, decay), rough=True) for decay in grid]
     logliks = np.array([point.loglik for point in points])
+    # A rough solution's error can pass for a peak, so each stands only among exact neighbours.
+    rough = set(range(len(grid)))
+    while doubtful := rough & {i + step for i in local_maxima(logliks) for step in (-1, 0, 1)}:
+        for i in sorted(doubtful):
+            profile.shares = points[i].shares
+            points[i] = profile.solve(points[i].decays)
+            logliks[i] = points[i].loglik
+        rough -= doubtful
     peaks = []
     for i in local_maxima(logliks):
         slot = int((others > grid[i]).sum())
@@ -101,7 +109,7 @@ def search(profile: SideProfile, resolvable: tuple[float, float]) -> SideResult:
         settled = settled or (sweep > 0 and best.loglik - before < _WORTH_ANOTHER_SWEEP)
         if settled:
             break
-    on_limit = np.isclose(best.decays[:, None], limits, rtol=1e-6, atol=0).any(axis=1)
+    on_limit = np.isclose(best.decays, limits.T, rtol=1e-6, atol=0).sum(axis=0) > 0
     level = np.abs(profile.slopes(best)) <= 1e-2 * math.sqrt(max(profile.design.count, 1))
     converged = settled and best.certified and bool((level | on_limit).all())
     return SideResult(best, scans, [profile.decay_positions[k] for k in free if on_limit[k]], converged)

@@ -96,7 +96,7 @@ class SideDesign:
         counts = np.diff(timeline.blocks[:, CELL_EDGES + 3 * side : CELL_EDGES + 3 * side + 4])
 
         def by_period(weights: np.ndarray) -> Floats:
-            return np.bincount(periods, weights, layout.periods)
+            return np.bincount(periods, weights, layout.periods).astype(float)
 
         self.edges = np.append(0, np.cumsum([by_period(column) for column in counts.T])).astype(np.int64)
         self.count = int(self.edges[-1])

@@ -208,6 +208,31 @@ def test_a_change_of_time_unit_only_rescales_the_estimates(events, fits):
     np.testing.assert_allclose(fit.params / 1e6, fits["flocking"].params, rtol=1e-4)
 
 
+def test_rounding_in_a_long_sum_does_not_stall_the_solver():
+    counts, calls = np.array([4e6, 1.0, 2.0]), []
+
+    def terms(shares):
+        calls.append(shares)
+        blur = -1e-4 * len(calls)  # each sum comes out a little lower than the one before
+        return counts @ np.log(shares) + blur, counts / shares, np.diag(counts / shares**2)
+
+    solution = concave.maximise(terms, counts * [1, 1.01, 0.99], int(counts.sum()), 4e-5)
+    assert solution.gap <= 4e-5
+    np.testing.assert_allclose(solution.shares, counts, rtol=1e-9)
+    assert len(calls) < 40
+
+
+def test_every_reported_peak_is_a_local_maximum():
+    events = bh.simulate(STUDY, 300_000, seed=5)  # the rough scan of this day has a false peak
+    for peak in bh.fit_mle(events).peaks.itertuples():
+        for factor in (0.9, 1.1):
+            fixed = {"beta_ask": 1.0, "beta_bid": 1.0}
+            here, beside = (
+                bh.fit_mle(events, fixed=fixed | {peak.decay: peak.beta * f}).loglik for f in (1, factor)
+            )
+            assert beside < here + 1e-3
+
+
 def test_a_solver_that_stops_short_says_so(events, monkeypatch):
     monkeypatch.setattr(concave, "_MOST_ITERATIONS", 0)
     with pytest.warns(BayesHawkesWarning, match="did not converge"):
