@@ -8,6 +8,8 @@ import os
 for variable in ("BAYESHAWKES", "OMP_NUM", "OPENBLAS_NUM", "RAYON_NUM", "NUMBA_NUM"):
     os.environ[f"{variable}_THREADS"] = "1"
 
+import contextlib
+import io
 from collections.abc import Iterator
 from importlib.metadata import version
 
@@ -77,10 +79,11 @@ def mle(count: int, repeats: int, *, with_hawkesbook: bool = False) -> Iterator[
     if with_hawkesbook:
         start = (BASELINES, EXCITATION * DECAY, np.full(4, DECAY))
         kinds = events.kinds.astype(int)
-        hawkesbook.mutual_exp_mle(events.times[:50], kinds[:50], events.times[50], start)  # compile it
-        times["hawkesbook, one start"] = seconds(
-            lambda: hawkesbook.mutual_exp_mle(events.times, kinds, events.horizon, start)
-        )
+        with contextlib.redirect_stdout(io.StringIO()):  # it prints its iterations
+            hawkesbook.mutual_exp_mle(events.times[:50], kinds[:50], events.times[50], start)  # compile it
+            times["hawkesbook, one start"] = seconds(
+                lambda: hawkesbook.mutual_exp_mle(events.times, kinds, events.horizon, start)
+            )
     yield from rows(f"global MLE with standard errors, {count // 1000}k events", times, "s", 1)
 
 
