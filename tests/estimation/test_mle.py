@@ -223,7 +223,7 @@ def test_rounding_in_a_long_sum_does_not_stall_the_solver():
 
 
 def test_every_reported_peak_is_a_local_maximum():
-    events = bh.simulate(STUDY, 300_000, seed=5)  # the rough scan of this day has a false peak
+    events = bh.simulate(STUDY, 300_000, seed=3)  # the rough scan of this day has a false peak
     for peak in bh.fit_mle(events).peaks.itertuples():
         for factor in (0.9, 1.1):
             fixed = {"beta_ask": 1.0, "beta_bid": 1.0}
