@@ -13,7 +13,7 @@ import pandas as pd
 from bayeshawkes import read_events, read_quotes
 from benchmarks.shared import in_fresh_process, peak_megabytes, print_table, seconds
 
-REPEATS = 3
+REPEATS = 7
 COPIES = 10
 
 

@@ -2,7 +2,7 @@
 
 import os
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ContextDecorator
 from functools import cached_property
@@ -35,6 +35,22 @@ def map_threads(function: Callable[[Item], Result], items: Sequence[Item], rows:
         return [function(item) for item in items]
     with ThreadPoolExecutor(threads) as pool:
         return list(pool.map(function, items))
+
+
+def one_ahead(items: Iterator[Item]) -> Iterator[Item]:
+    """The same items, none of them None, each made in a second thread while the one before is in use."""
+    if thread_count() == 1:
+        yield from items
+        return
+    pool = ThreadPoolExecutor(1)
+    try:
+        coming = pool.submit(next, items, None)
+        while (item := coming.result()) is not None:
+            coming = pool.submit(next, items, None)
+            yield item
+    finally:
+        # The garbage collector closes an abandoned reader at any moment, and waiting there can deadlock.
+        pool.shutdown(wait=False)
 
 
 class _OneBlasThread(ContextDecorator):

@@ -12,6 +12,7 @@ from pyarrow import csv as arrow_csv
 
 from bayeshawkes.base.errors import InputError
 from bayeshawkes.base.kinds import Ints
+from bayeshawkes.base.threads import one_ahead
 from bayeshawkes.base.validation import RowError
 from bayeshawkes.market import limits
 from bayeshawkes.market.cells import is_missing, is_text
@@ -78,6 +79,9 @@ class Delimited:
 
     def batches(self, wanted: Mapping[str, int]) -> Iterator[Batch]:
         """The columns at these positions, by role."""
+        return one_ahead(self._parsed(wanted))
+
+    def _parsed(self, wanted: Mapping[str, int]) -> Iterator[Batch]:
         for number, text in self.blocks:
             if (skipped := self.first_line - number) > 0:
                 number, text = self.first_line, b"".join(text.split(b"\n", skipped)[skipped:])

@@ -1,12 +1,12 @@
 """How much is read at a time, and how much is too much. docs/data.md states the same figures."""
 
-BLOCK_BYTES = 1 << 20
+BLOCK_BYTES = 2 << 20
 BLOCK_ROWS = 50_000
 ROWS_TO_JUDGE_ORDER = 1_000
-LINES_BEFORE_COMPILING = 100_000  # a small file never waits for Numba
+LINES_BEFORE_COMPILING = 10_000  # a small file never waits for Numba
 
 HEADER_LINES = 200
-LINE_BYTES = 1 << 20
+LINE_BYTES = BLOCK_BYTES  # so a longer line always crosses blocks, where it is measured
 COLUMNS = 2_000
 ARCHIVE_MEMBERS = 10_000
 # Market data compress 5 to 30 times. The ratio is judged only past a size that costs nothing to read.

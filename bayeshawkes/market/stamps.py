@@ -3,6 +3,7 @@
 import datetime as dt
 import re
 from contextlib import suppress
+from functools import lru_cache
 
 import numpy as np
 import pandas as pd
@@ -52,6 +53,17 @@ def _scaled(text: pa.Array, digits: int) -> Ints:
         wide = pc.cast(text, options=pc.CastOptions(pa.decimal256(60, 30), allow_decimal_truncate=True))
         exact = pc.round(wide, digits).cast(pa.decimal128(19, digits))
     return exact.view(pa.decimal128(19, 0)).cast(pa.int64()).to_numpy()
+
+
+@lru_cache(maxsize=16)
+def _steady_shift(zone: str | None, first_day: int, last_day: int) -> int | None:
+    """UTC less the zone's clock, in nanoseconds; None if it changes in these days, or they are many."""
+    if last_day - first_day > 7:
+        return None
+    midnights = np.arange(first_day, last_day + 2) * DAY
+    instants = pd.DatetimeIndex(midnights).tz_localize(zone, ambiguous="NaT", nonexistent="NaT")
+    shifts = instants.asi8 - midnights
+    return None if instants.hasnans or np.ptp(shifts) else int(shifts[0])
 
 
 class Stamps:
@@ -237,13 +249,11 @@ class Stamps:
 
     def _localize(self, readings: Ints, cells: pa.Array, lines: Ints) -> Ints:
         """Wall-clock readings as instants. An hour that happens twice is told apart by the step back."""
+        shift = _steady_shift(self._wall_zone, int(readings.min()) // DAY, int(readings.max()) // DAY)
+        if shift is not None:
+            self._previous, self._repeating_hour = int(readings[-1]), False
+            return readings + shift
         steps = self._steps(readings)
-        low, high = int(readings.min()), int(readings.max())
-        probes = [*range(low, high, DAY), high] if high - low < 7 * DAY else []
-        shifts = pd.DatetimeIndex(probes).tz_localize(self._wall_zone, ambiguous="NaT", nonexistent="NaT")
-        if probes and not shifts.hasnans and np.ptp(shifts.asi8 - probes) == 0:
-            self._repeating_hour = False
-            return readings + (shifts.asi8[0] - low)
         wall = pd.DatetimeIndex(readings.view("M8[ns]"))
         summer, winter = (
             wall.tz_localize(self._wall_zone, ambiguous=np.full(len(wall), flag), nonexistent="NaT")

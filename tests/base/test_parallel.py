@@ -7,7 +7,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 from bayeshawkes import InputError
 from bayeshawkes.base.parallel import map_tasks, run_tasks
-from bayeshawkes.base.threads import map_threads, one_blas_thread, thread_count
+from bayeshawkes.base.threads import map_threads, one_ahead, one_blas_thread, thread_count
 
 
 @pytest.mark.parametrize("workers", [1, 2])
@@ -58,3 +58,30 @@ def test_a_bad_thread_count_is_refused_by_name(monkeypatch, setting):
     monkeypatch.setenv("BAYESHAWKES_THREADS", setting)
     with pytest.raises(InputError, match="BAYESHAWKES_THREADS must be a whole number"):
         thread_count()
+
+
+@pytest.mark.parametrize("threads", ["1", "2"])
+def test_reading_ahead_keeps_items_and_errors_in_order(threads, monkeypatch):
+    monkeypatch.setenv("BAYESHAWKES_THREADS", threads)
+    assert list(one_ahead(iter(range(100)))) == list(range(100))
+    items = one_ahead(map(int, ["0", "1", "x"]))
+    assert (next(items), next(items)) == (0, 1)
+    with pytest.raises(ValueError, match="'x'"):
+        next(items)
+
+
+def test_an_abandoned_reader_does_not_wait_for_its_thread(monkeypatch):
+    monkeypatch.setenv("BAYESHAWKES_THREADS", "2")
+    release, finished = threading.Event(), threading.Event()
+
+    def slow():
+        yield 1
+        release.wait(10)
+        finished.set()
+
+    items = one_ahead(slow())
+    next(items)
+    items.close()
+    assert not finished.is_set()
+    release.set()
+    assert finished.wait(10)
