@@ -1,6 +1,8 @@
 """Run chains on a Graph, by nutpie or by PyMC's own NUTS."""
 
-from collections.abc import Callable
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -13,8 +15,14 @@ from bayeshawkes.bayes.graph import Graph, pm
 from bayeshawkes.bayes.stack import SAMPLE_OPTIONS, quiet_import
 
 _JITTER = 0.2  # in a decay's logarithm, that is several posterior deviations, yet inside the peak
-# With fast math, freshly compiled and cached code can differ in the last bit, and a seed's draws with it.
-_exactly = pytensor.config.change_flags(numba__fastmath=False)
+
+
+@contextmanager
+def _compiler_settings() -> Iterator[None]:
+    # With fast math, fresh and cached code can differ in the last bit, and a seed's draws with it.
+    with pytensor.config.change_flags(numba__fastmath=False), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "PyTensor could not link to a BLAS")  # Numba's code needs none
+        yield
 
 
 def _compiled(position: Any, outputs: list[Any]) -> Callable[[Floats], Any]:
@@ -29,7 +37,7 @@ def _compiled(position: Any, outputs: list[Any]) -> Callable[[Floats], Any]:
     return lambda position: compiled(position, *data)
 
 
-@_exactly
+@_compiler_settings()
 def run_nutpie(graph: Graph, values: Floats, seed: int, progress: bool, **options: Any) -> Any:
     """Chains that start near the parameter `values`, in threads."""
     nutpie, model, coordinates = quiet_import("nutpie"), graph.pymc, Coordinates(graph, values)
@@ -62,7 +70,7 @@ def run_nutpie(graph: Graph, values: Floats, seed: int, progress: bool, **option
     return nutpie.sample(compiled, seed=seed, progress_bar=progress, save_warmup=False, **options)
 
 
-@_exactly
+@_compiler_settings()
 def run_pymc(graph: Graph, values: Floats, seed: int, progress: bool, **options: Any) -> Any:
     """Chains that start near the parameter `values`, in processes."""
     sampled = values / graph.structure.ratio_scale(values)
