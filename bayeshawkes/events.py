@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -244,10 +245,13 @@ class Events(Readable):
 def check_events(events: Any) -> Events:
     """Refuse anything that is not an Events."""
     if not isinstance(events, Events):
-        raise InputError(
-            f"Expected Events, not {type(events).__name__}. Get them from read_events(path), "
-            "extract_events(quotes) or Events.from_arrays(...); join days with Events.concat."
+        cure = (
+            "Pass its .events."
+            if hasattr(events, "events")
+            else "Get them from read_events(path), extract_events(quotes) or Events.from_arrays(...); join "
+            "days with Events.concat. Give other arguments by name."
         )
+        raise InputError(f"Expected Events, not {type(events).__name__}. {cure}")
     return events
 
 
@@ -256,6 +260,15 @@ def only_day(events: Events, purpose: str) -> Day:
     if len(check_events(events)._days) != 1:
         raise InputError(f"{purpose} takes one day, but got {len(events._days)}. Pick one from events.days.")
     return events._days[0]
+
+
+def day_at(events: Events, time: Any) -> Events:
+    """The last day whose window holds `time`, which tells days apart if it has a date; else the last day."""
+    for day in check_events(events)._days[::-1] if time is not None else ():
+        with suppress(InputError):
+            seconds_into(day, time)
+            return Events([day])
+    return Events(check_events(events)._days[-1:])
 
 
 def day_labels(events: Events) -> list[str]:

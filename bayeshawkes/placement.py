@@ -12,8 +12,8 @@ from numpy.typing import ArrayLike
 
 from bayeshawkes.base.errors import InputError, check_choice, check_count, warn
 from bayeshawkes.base.kinds import ASK_DOWN, BID_UP, KINDS, Floats
-from bayeshawkes.events import Events, only_day, seconds_into
-from bayeshawkes.process.fitted import Fitted, check_fitted
+from bayeshawkes.events import Events, day_at, day_labels, only_day, seconds_into
+from bayeshawkes.process.fitted import Fitted, check_fitted, events_for
 from bayeshawkes.process.intensity import Trajectory, query_seconds
 from bayeshawkes.process.next_event import is_wide, next_kind
 from bayeshawkes.process.orders import ACTIONS, FILLS_NOTE, Orders, Payoff
@@ -107,8 +107,11 @@ def optimal_orders(
     return orders
 
 
-def _own_events(source: Fitted | Events) -> Events:
-    return source if isinstance(source, Events) else check_fitted(source).events
+def _events_of(source: Fitted | Events, given: Events | None = None) -> Events:
+    """The events given, or else the source's own."""
+    if isinstance(source, Events):
+        return source if given is None else given
+    return events_for(source, given)
 
 
 def _probability_draws(
@@ -118,7 +121,7 @@ def _probability_draws(
     check_choice("method", method, METHODS)
     day = events._days[0]
     if isinstance(source, Events) or method == "frequency":
-        yield _own_events(source).audit.regimes[list(KINDS)].to_numpy()[is_wide(day, times).astype(int)]
+        yield _events_of(source).audit.regimes[list(KINDS)].to_numpy()[is_wide(day, times).astype(int)]
         return
     model = check_fitted(source).model
     for values in source._values_for(events, check_count("draws", draws))[:, 0]:
@@ -158,7 +161,7 @@ def next_event_probabilities(
         A row for each time in seconds, a column for each kind. A row is NaN where the source
         allows no event at all.
     """
-    events = _own_events(source) if events is None else events
+    events = _events_of(source, events)
     day = only_day(events, "next_event_probabilities")
     seconds = events.times if times is None else query_seconds(day, times)
     total, count = np.zeros((len(seconds), 4)), 0
@@ -185,8 +188,10 @@ def place_order(
 
     Parameters
     ----------
-    source, events, method, draws
+    source, method, draws
         As in `next_event_probabilities`.
+    events : Events, optional
+        By default the source's own. Of several days, the last is used unless `time` has a date.
     time : float or str, optional
         Seconds from the window's start, or a clock time; by default the last observed moment.
     tick : float, optional
@@ -200,8 +205,9 @@ def place_order(
         From a posterior, the order for the mean probabilities, with ``size_low`` and ``size_high``:
         the 90% interval of the best size over the draws.
     """
-    events = _own_events(source) if events is None else events
-    day = only_day(events, "place_order")
+    days = _events_of(source, events)
+    events = day_at(days, time)
+    (day,) = events._days
     last_observed = min((begin for begin, end in day.unobserved if end >= day.horizon), default=day.horizon)
     seconds = last_observed if time is None else seconds_into(day, time)
     state = int(np.searchsorted(day.times, seconds, "right"))
@@ -232,9 +238,12 @@ def place_order(
     if len(drawn) > 1:
         sizes = Payoff.of(drawn, fills, **terms).best_size(max_size)
         orders["size_low"], orders["size_high"] = np.quantile(sizes, [0.05, 0.95], axis=0, method="nearest")
+    if len(days._days) > 1:
+        label = day_labels(days)[days._days.index(day)]
+        orders.notes.append(f"Of {len(days._days)} days, this is {label}. A time with a date picks another.")
     if events.audit.lock_widening_share > 0:
         orders.notes.append(
-            f"On this feed {events.audit.lock_widening_share:.0%} of widening moves come from locked "
+            f"On this day {events.audit.lock_widening_share:.0%} of widening moves come from locked "
             "quotes, so a move away from an order need not have filled it, as the sizes assume."
         )
         warn(orders.notes[-1])

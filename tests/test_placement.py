@@ -9,6 +9,7 @@ from scipy.integrate import solve_ivp
 
 import bayeshawkes as bh
 from bayeshawkes import Events, InputError, Model
+from bayeshawkes.base.day import Reading
 from bayeshawkes.process.fitted import Fitted
 from tests import reference
 from tests.reference import INTC, KINDS, STUDY
@@ -263,6 +264,30 @@ def test_a_feed_with_locks_is_warned_of_and_a_locked_quote_is_refused(burst):
         bh.place_order(source(locked, INTC), fills=FILLS, time=1.0005)
 
 
+def test_of_several_days_an_order_takes_the_last_or_the_one_dated():
+    days = [bh.simulate(STUDY, 300, seed=n, tick=0.01, start=f"2024-01-0{n} 10:00") for n in (2, 3)]
+    fitted = source(Events.concat(days), STUDY)
+    first, last = (bh.place_order(fitted, day, fills=FILLS, time="10:03") for day in days)
+    assert not first.equals(last)
+    for time, expected, date in (("10:03", last, "2024-01-03"), ("2024-01-02 10:03", first, "2024-01-02")):
+        orders = bh.place_order(fitted, fills=FILLS, time=time)
+        assert orders.equals(expected)
+        assert f"Of 2 days, this is {date}" in repr(orders)
+
+
+def test_a_fit_to_another_symbol_is_warned_of(burst):
+    aig, bac = (Events([replace(burst._days[0], reading=Reading(symbol=name))]) for name in ("AIG", "BAC"))
+    with pytest.warns(bh.BayesHawkesWarning, match="fitted to AIG, but these events are of BAC"):
+        bh.place_order(source(aig, INTC), bac, fills=FILLS, tick=0.01)
+
+
+def test_a_near_tie_is_named():
+    close, clear = (bh.optimal_orders([0.51, 0, 0, 0.49], fills, tick=0.01) for fills in (FILLS, SIDED))
+    best, second = close["utility"].nlargest(2)
+    assert f"near tie with buy_second, which adds {1 - second / best:.0%} less" in close._verdict
+    assert "near tie" not in clear._verdict
+
+
 def test_the_default_moment_is_the_last_observed_one():
     events = Events.from_arrays([1], ["ask_up"], 10, unobserved=[(1.5, 10)])
     fitted, terms = source(events, STUDY), {"fills": FILLS, "tick": 0.01}
@@ -277,7 +302,11 @@ def test_the_default_moment_is_the_last_observed_one():
         (lambda e: bh.place_order(source(e, INTC), fills=FILLS), "tick=0.01"),
         (lambda e: bh.place_order(INTC, e, fills=FILLS, tick=1), "Expected a fit or a posterior"),
         (lambda e: bh.place_order(e.until(0.5), e, fills=FILLS, tick=1), "allows no event"),
-        (lambda e: bh.place_order(e, Events.concat([e, e]), fills=FILLS, tick=1), "events.days"),
+        (lambda e: bh.next_event_probabilities(e, Events.concat([e, e])), "events.days"),
+        (lambda e: bh.place_order(e, "14:00", fills=FILLS), "other arguments by name"),
+        (lambda e: bh.place_order(e, source(e, INTC), fills=FILLS), "Pass its .events"),
+        (lambda e: bh.plots.utility(source(e, INTC)), "Get them from place_order"),
+        (lambda e: bh.plots.predictive(source(e, INTC)), "predictive_check"),
         (lambda e: bh.next_event_probabilities(e, method="instantaneous"), "exact, instant, frequency"),
         (lambda e: bh.next_event_probabilities(e, times=[1, 2001]), "outside the window"),
         (lambda e: bh.next_event_probabilities(e, times=[np.nan]), "outside the window"),

@@ -148,9 +148,10 @@ def read(path: PathLike) -> "tuple[str, list[Day], dict[str, Any], dict[str, xr.
     """Read back the content's name, the days, the details and the groups that `save` wrote."""
     import xarray as xr
 
+    cure = "Give a .nc file that --out or .save() wrote, such as out/posterior.nc."
     if not os.path.isfile(source := _real_path(path)):
-        raise InputError(f"{path}: no such file. Give the path of a file that .save() wrote.")
-    foreign = f"{path} is not a saved bayeshawkes result, or is damaged. Give a file that .save() wrote."
+        raise InputError(f"{path}: {'this is a folder' if source.is_dir() else 'no such file'}. {cure}")
+    foreign = f"{path} is not a saved bayeshawkes result, or is damaged. {cure}"
     try:
         with xr.open_datatree(source, engine="h5netcdf") as opened:
             tree = opened.load()

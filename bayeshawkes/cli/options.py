@@ -5,6 +5,7 @@ Each group is a function whose parameters are the options and whose result is wh
 
 import functools
 import inspect
+import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -165,16 +166,15 @@ def _fills(text: str) -> tuple[float, ...]:
 
 
 def _moment(text: str) -> float | str:
-    try:
-        return float(text)
-    except ValueError:
-        return text
+    if re.fullmatch(r"[\d.]+", text):  # 1400 or 14.00 would pass for seconds
+        raise InputError(f"--at {text} is ambiguous. Write a clock time as 14:00, or seconds as {text}s.")
+    return float(text[:-1]) if re.fullmatch(r"\d+\.?\d*s", text) else text
 
 
 def order(
     time: Annotated[
         str | None,
-        _order("14:00, or seconds into the window; by default its end.", "--at", "--time"),
+        _order("14:00, '2013-10-08 14:00', or 90s into the window; by default its end.", "--at", "--time"),
     ] = None,
     fills: Annotated[
         str | None, _order("Your assumed chances of a fill at the best three levels; by default 0.7,0.5,0.3.")

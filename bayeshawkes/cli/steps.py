@@ -12,8 +12,16 @@ from bayeshawkes.base.errors import InputError, check_choice, warn
 from bayeshawkes.cli import options
 from bayeshawkes.cli.options import Files, Json, ModelName, ModelNames, Scheduler, Seed, Workers, with_groups
 
+
+def _netcdf(path: Path | None) -> Path | None:
+    if path and path.suffix != ".nc":
+        raise InputError(f"--out writes NetCDF, so end {path} in .nc. For text, use --json > FILE.")
+    return path
+
+
 Saved = Annotated[
-    Path | None, typer.Option("--out", "--save", metavar="FILE", help="Save it to this .nc file.")
+    Path | None,
+    typer.Option("--out", "--save", metavar="FILE", help="Save it to this .nc file.", callback=_netcdf),
 ]
 
 
@@ -209,7 +217,7 @@ def place(
     ],
     files: Annotated[
         list[Path] | None,
-        typer.Argument(metavar="[FILE]", help="The day's quotes; by default the last day fitted."),
+        typer.Argument(metavar="[FILE]", help="The day's quotes; by default those that were fitted."),
     ] = None,
     *,
     method: Annotated[
@@ -223,7 +231,6 @@ def place(
     reading: dict[str, Any],
 ) -> None:
     """Size a limit order at one moment of a day. The fill probabilities are your assumption."""
-    from bayeshawkes.events import day_labels
     from bayeshawkes.report.export import orders_record
     from bayeshawkes.workflows.ordering import stated_order
 
@@ -236,9 +243,7 @@ def place(
         events, order = result.events, {**order, "tick": reading.pop("tick", None)}
         if reading != options.reading():
             raise InputError("The options for reading apply to a quotes file. Give one after the fit.")
-    if len(events.days) > 1:
-        typer.echo(f"Using the last of {len(events.days)} days, {day_labels(events)[-1]}", err=True)
-    orders, moment = stated_order(result, events.days[-1], {**order, "method": method})
+    orders, moment = stated_order(result, events, {**order, "method": method})
     if plot:
         from bayeshawkes.report.style import save_png
 

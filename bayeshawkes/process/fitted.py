@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bayeshawkes.base.display import Readable
-from bayeshawkes.base.errors import InputError
+from bayeshawkes.base.errors import InputError, warn
 from bayeshawkes.base.kinds import Floats
 from bayeshawkes.events import Events, check_events
 from bayeshawkes.process.model import Model
@@ -56,7 +56,16 @@ def check_fitted(result: Any) -> Fitted:
     return result
 
 
+def _symbols(events: Events) -> set[str]:
+    return {day.reading.symbol.upper() for day in events._days if day.reading and day.reading.symbol}
+
+
 def events_for(result: Any, events: Events | None) -> Events:
     """The events given, or else those that the result was fitted to."""
     own = check_fitted(result).events
-    return own if events is None else check_events(events)
+    if events is None:
+        return own
+    fitted, given = _symbols(own), _symbols(check_events(events))
+    if fitted and given and fitted.isdisjoint(given):
+        warn(f"The model was fitted to {min(fitted)}, but these events are of {min(given)}.")
+    return events

@@ -15,6 +15,7 @@ from bayeshawkes.base.kinds import SIDES, Floats
 ACTIONS = ("sell_best", "sell_second", "buy_best", "buy_second")
 FILLS_NOTE = "The fill probabilities are your assumption: the model does not estimate them."
 
+_NEAR_TIE = 0.1  # of the best action's gain in utility over placing no order
 _SIDE = np.array([0, 0, 1, 1])  # [action]
 _DEPTH = np.array([0, 1, 0, 1])  # [action], ticks behind the best quote
 _SIGN = np.array([-1, -1, 1, 1])  # [action], the change in inventory for each share filled
@@ -132,7 +133,12 @@ class Orders(pd.DataFrame):
         interval = (
             f" (90% interval {row['size_low']:,.0f} to {row['size_high']:,.0f})" if "size_low" in row else ""
         )
-        return f"Best action: {self.best}, {row['size']:,.0f} shares{interval}."
+        gains = (self["utility"] - self.utility_at(0).iloc[0]).sort_values(ascending=False, kind="stable")
+        shortfall = 1 - gains.iloc[1] / gains.iloc[0]
+        verdict = f"Best action: {self.best}, {row['size']:,.0f} shares{interval}."
+        if shortfall < _NEAR_TIE:
+            verdict += f" It is a near tie with {gains.index[1]}, which adds {shortfall:.0%} less utility."
+        return verdict
 
     def __repr__(self) -> str:
         return "\n".join([table_text(self), *map(bullet, [self._verdict, *self.notes])])

@@ -97,7 +97,9 @@ class Structure:
     def values(self, params: Mapping[str, Any]) -> Floats:
         """Validate parameters given by name, and put them in order. Fixed ones may be left out."""
         if not hasattr(params, "items"):
-            raise InputError(f"params must map names to values. The names are: {', '.join(self.names)}.")
+            raise InputError(
+                f"params must map names to values, as a fit's .params does: {', '.join(self.names)}."
+            )
         given = dict(params.items())
         values: list[float] = []
         missing = []

@@ -139,6 +139,8 @@ class Analysis(Readable):
 
     def _display(self) -> tuple[str, pd.DataFrame, list[str]]:
         title = f"Estimates of {self.posterior.model.name}, per second"
+        if self.posterior._hierarchical:
+            title += ". The MLE and the MAP pool the days; the posterior lets them differ."
         return title, self.estimates, [self.posterior._convergence_note(), *self.warnings, *self.findings]
 
     def __str__(self) -> str:

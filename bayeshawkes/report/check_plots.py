@@ -97,6 +97,8 @@ def predictive(*checks: PredictiveCheck) -> Figure:
     """
     if not 1 <= len(checks) <= len(SERIES):
         raise InputError(f"predictive draws one to {len(SERIES)} checks, not {len(checks)}.")
+    if not all(isinstance(check, PredictiveCheck) for check in checks):
+        raise InputError("predictive draws checks. Make one with diagnostics.predictive_check(fit).")
     layout = [
         ("Time at one tick", "share of time", "", {"one_tick_share": ""}),
         ("Events by kind", "count", "", {kind: kind for kind in KINDS}),
@@ -201,6 +203,8 @@ def utility(orders: Orders) -> Figure:
     -------
     matplotlib.figure.Figure
     """
+    if not isinstance(orders, Orders):
+        raise InputError(f"utility draws orders, not {type(orders).__name__}. Get them from place_order.")
     return utility_panels({"": orders})
 
 

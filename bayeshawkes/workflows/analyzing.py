@@ -51,7 +51,7 @@ def analyze(
     hierarchical : bool or sequence of str, optional
         As in `sample`. By default the baselines vary by day where there are several days.
     order : mapping, optional
-        Arguments of `place_order`, for the last day. By default the order is placed at its end,
+        Arguments of `place_order`. By default the order is placed at the end of the last day,
         and the fill probabilities are assumed to be (0.7, 0.5, 0.3).
     seed : int or numpy.random.Generator, optional
     progress : bool
@@ -66,9 +66,8 @@ def analyze(
     """
     model, announce = as_model(model, priors=priors), _announcer(progress)
     check_enough(events, model)
-    last_day = events.days[-1]
     if order:  # bad terms should not wait for the sampler
-        stated_order(last_day, last_day, order)
+        stated_order(events, events, order)
 
     models = candidates(model)
     announce(f"Fitting {len(models)} models by maximum likelihood")
@@ -98,7 +97,7 @@ def analyze(
     checked = {best: fits[best], model.name: posterior}
     seed = posterior.settings["seed"]
     try:
-        orders, order_time = stated_order(posterior, last_day, order or {})
+        orders, order_time = stated_order(posterior, events, order or {})
     except InputError as error:
         orders, order_time = None, ""
         notes.append(f"No order was priced. {error}")

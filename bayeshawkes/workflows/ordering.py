@@ -8,7 +8,7 @@ import pandas as pd
 from bayeshawkes.base.clock import clock_label
 from bayeshawkes.base.display import format_value
 from bayeshawkes.base.errors import check_choice
-from bayeshawkes.events import Events, only_day, seconds_into
+from bayeshawkes.events import Events, day_at, seconds_into
 from bayeshawkes.placement import place_order
 from bayeshawkes.process.fitted import Fitted
 from bayeshawkes.process.orders import Orders
@@ -18,7 +18,6 @@ ASSUMED_FILLS = (0.7, 0.5, 0.3)  # the first two are the paper's illustration
 
 def stated_order(source: Fitted | Events, events: Events, options: Mapping[str, Any]) -> tuple[Orders, str]:
     """`place_order` with a note of the terms it used, and its moment in words."""
-    day = only_day(events, "An order")
     terms: dict[str, Any] = {**(place_order.__kwdefaults__ or {}), "fills": ASSUMED_FILLS}
     for name in options:
         check_choice("term of an order", name, terms)
@@ -34,6 +33,7 @@ def stated_order(source: Fitted | Events, events: Events, options: Mapping[str, 
     ]
     if terms["time"] is None:
         return orders, "the end of the data"
+    (day,) = day_at(events, terms["time"])._days
     seconds = seconds_into(day, terms["time"])
     if day.start is None:
         return orders, f"{seconds:g} s into the window"
