@@ -2,11 +2,12 @@
 
 import sys
 import time as stopwatch
+import warnings
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from bayeshawkes import diagnostics
-from bayeshawkes.base.errors import InputError, warn
+from bayeshawkes.base.errors import BayesHawkesWarning, InputError, warn
 from bayeshawkes.bayes.mode import fit_map
 from bayeshawkes.bayes.sampling import sample
 from bayeshawkes.estimation.mle import check_enough
@@ -67,7 +68,8 @@ def analyze(
     model, announce = as_model(model, priors=priors), _announcer(progress)
     check_enough(events, model)
     if order:  # bad terms should not wait for the sampler
-        stated_order(events, events, order)
+        with warnings.catch_warnings(action="ignore", category=BayesHawkesWarning):  # the real order warns
+            stated_order(events, events, order)
 
     models = candidates(model)
     announce(f"Fitting {len(models)} models by maximum likelihood")
