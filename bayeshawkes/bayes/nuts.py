@@ -1,5 +1,6 @@
 """Run chains on a Graph, by nutpie or by PyMC's own NUTS."""
 
+import os
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -14,15 +15,23 @@ from bayeshawkes.bayes.coordinates import Coordinates
 from bayeshawkes.bayes.graph import Graph, pm
 from bayeshawkes.bayes.stack import SAMPLE_OPTIONS, quiet_import
 
+_FLAGS = "PYTENSOR_FLAGS"
 _JITTER = 0.2  # in a decay's logarithm, that is several posterior deviations, yet inside the peak
 
 
 @contextmanager
 def _compiler_settings() -> Iterator[None]:
     # With fast math, fresh and cached code can differ in the last bit, and a seed's draws with it.
-    with pytensor.config.change_flags(numba__fastmath=False), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "PyTensor could not link to a BLAS")  # Numba's code needs none
-        yield
+    inherited = os.environ.get(_FLAGS)
+    os.environ[_FLAGS] = f"{inherited or ''},numba__fastmath=False".lstrip(",")  # for spawned workers
+    try:
+        with pytensor.config.change_flags(numba__fastmath=False), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "PyTensor could not link to a BLAS")  # Numba's code needs none
+            yield
+    finally:
+        os.environ.pop(_FLAGS, None)
+        if inherited is not None:
+            os.environ[_FLAGS] = inherited
 
 
 def _compiled(position: Any, outputs: list[Any]) -> Callable[[Floats], Any]:
