@@ -94,7 +94,6 @@ def test_map_keeps_timescales_in_order():
 
 
 @pytest.mark.slow
-@pytest.mark.compiles_scan
 def test_scan_back_end_finds_the_same_mode():
     events = bh.simulate(TRUTH, 150, seed=2)
     np.testing.assert_allclose(

@@ -118,7 +118,6 @@ def test_pymc_sampler_agrees_with_nutpie(day, posterior):
 
 
 @pytest.mark.slow
-@pytest.mark.compiles_scan
 def test_scan_back_end_samples_the_same_posterior():
     events = bh.simulate(TRUTH, 150, seed=2)
     table, expected = (
