@@ -1,5 +1,6 @@
 """The log-likelihood as a symbolic variable, for our PyMC model and for one's own."""
 
+import itertools
 from collections.abc import Mapping
 from typing import Any
 
@@ -17,6 +18,7 @@ from bayeshawkes.process.structure import Parameter
 from bayeshawkes.process.timeline import timeline_of
 
 BACKENDS = ("numba", "scan")
+_serial = itertools.count()  # nutpie on PyMC 5 refuses shared variables without distinct names
 
 
 def likelihood_of(values: Any, events: Events, model: Model, backend: str) -> Any:
@@ -30,7 +32,7 @@ def likelihood_of(values: Any, events: Events, model: Model, backend: str) -> An
     if backend == "scan":
         return scan_log_likelihood(tables, timeline, structure.layout)
     # As shared variables the data stay out of the compiled code, which then serves every data set.
-    data = [pytensor.shared(array, borrow=True) for array in timeline.arrays]
+    data = [pytensor.shared(array, f"events_{next(_serial)}", borrow=True) for array in timeline.arrays]
     return HawkesLogLikelihood(structure.layout.timescales)(tables, *data)[0]
 
 

@@ -166,3 +166,9 @@ def test_a_parameter_may_differ_by_day(backend):
 def test_bad_arguments_are_refused(params, options, message):
     with pytest.raises(bh.InputError, match=message):
         bh.symbolic_log_likelihood(DAYS, params, **options)
+
+
+def test_two_likelihoods_in_one_graph_name_their_data_apart_as_nutpie_needs(day):
+    total = bh.symbolic_log_likelihood(day, TRUTH) + bh.symbolic_log_likelihood(day, TRUTH)
+    names = [shared.name for shared in pytensor.function([], total, mode="FAST_COMPILE").get_shared()]
+    assert len(set(names)) == len(names) > 2
