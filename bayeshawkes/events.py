@@ -264,11 +264,13 @@ def only_day(events: Events, purpose: str) -> Day:
 
 def day_at(events: Events, time: Any) -> Events:
     """The last day whose window holds `time`, which tells days apart if it has a date; else the last day."""
-    for day in check_events(events)._days[::-1] if time is not None else ():
-        with suppress(InputError):
-            seconds_into(day, time)
-            return Events([day])
-    return Events(check_events(events)._days[-1:])
+    days = check_events(events)._days
+    if time is not None:
+        for day in reversed(days):
+            with suppress(InputError):
+                seconds_into(day, time)
+                return Events([day])
+    return Events(days[-1:])
 
 
 def day_labels(events: Events) -> list[str]:
