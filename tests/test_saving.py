@@ -20,7 +20,7 @@ from tests import reference
 from tests.reference import STUDY
 
 # Written by the release that introduced each format, from simulated data. Never regenerate them.
-SAVED = Path(__file__).parent / "saved"
+SAVED = Path(__file__).parent / "released" / "format-1"
 
 
 def assert_same_days(found, expected):
@@ -102,7 +102,7 @@ def test_a_fit_with_no_free_decay_comes_back(events, path):
 
 
 def test_events_of_format_1_still_open():
-    events = bh.load(SAVED / "events-v1.nc")
+    events = bh.load(SAVED / "events.nc")
     assert events.counts.tolist() == [106, 100, 63, 65]
     assert events.start == pd.Timestamp("2020-01-02 10:00", tz="America/New_York")
     assert (events.audit.excluded, events.audit.unobserved_seconds, events.audit.median_ask_size) == (1, 1, 5)
@@ -111,7 +111,7 @@ def test_events_of_format_1_still_open():
 
 
 def test_a_fit_of_format_1_still_opens():
-    fit = bh.load(SAVED / "fit-v1.nc")
+    fit = bh.load(SAVED / "fit.nc")
     assert fit.model == Model(fixed={"beta_bid": 1.2}, priors={"ratio": "Exponential(2)"})
     assert fit.loglik == pytest.approx(reference.log_likelihood(fit.events, fit.params), abs=1e-6)
     again = bh.fit_mle(fit.events, fit.model)
@@ -126,7 +126,7 @@ def test_the_file_states_its_format_and_the_packages_version(events, path):
 
 
 def test_a_newer_format_is_refused_whatever_it_holds(path):
-    shutil.copy(SAVED / "fit-v1.nc", path)
+    shutil.copy(SAVED / "fit.nc", path)
     with h5py.File(path, "r+") as opened:
         opened.attrs["bayeshawkes_format"] = storage.FORMAT_VERSION + 1
         del opened["events"]
@@ -136,7 +136,7 @@ def test_a_newer_format_is_refused_whatever_it_holds(path):
 
 @pytest.mark.parametrize("kept", [0, 0.5, 0.99])
 def test_a_truncated_file_is_refused(path, kept):
-    whole = (SAVED / "fit-v1.nc").read_bytes()
+    whole = (SAVED / "fit.nc").read_bytes()
     path.write_bytes(whole[: int(kept * len(whole))])
     with pytest.raises(InputError, match="or is damaged"):
         bh.load(path)
@@ -184,7 +184,7 @@ def test_a_disk_that_refuses_the_bytes_gives_an_error_naming_the_file(path):
         "import resource, sys, bayeshawkes as bh; events = bh.load(sys.argv[1]); "
         "resource.setrlimit(resource.RLIMIT_FSIZE, (4096, 4096)); events.save(sys.argv[2])"
     )
-    command = [sys.executable, "-B", "-c", script, SAVED / "events-v1.nc", path]
+    command = [sys.executable, "-B", "-c", script, SAVED / "events.nc", path]
     done = subprocess.run(command, capture_output=True, text=True)
     assert (done.returncode, done.stderr.splitlines()[-1]) == (
         1,

@@ -13,7 +13,7 @@ from tests.reference import by_name
 TRUTH = by_name(0.1, 0.15, 40, 25, 6, 4, 5, 14, 3, 4, 2.5, 9)
 # sample(simulate(TRUTH, 400, seed=1), draws=200, chains=2, seed=1, priors={"ratio": "Exponential(2)"}),
 # saved in format version 1. Never write it again: it shows that later releases open old files.
-SAVED = Path(__file__).with_name("posterior-v1.nc")
+SAVED = Path(__file__).parents[1] / "released" / "format-1" / "posterior.nc"
 
 DEFAULT_PRIORS = {
     "mu": stats.lognorm(3, scale=0.1),

@@ -1,0 +1,69 @@
+"""What a release saved opens whole.
+
+Each ``format-N`` folder was written from simulated data by the release that introduced that format,
+with what that release read from it in ``expected.json``. Never write one again.
+"""
+
+import hashlib
+import json
+import os
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import bayeshawkes as bh
+
+FORMAT_1 = Path(__file__).parent / "format-1"
+EXPECTED = json.loads((FORMAT_1 / "expected.json").read_text())
+
+
+def assert_as_released(result, expected):
+    assert result.model == bh.Model(**expected["model"])
+    assert (result.converged, result.warnings) == (expected["converged"], expected["warnings"])
+    assert [str(day.start) for day in result.events.days] == expected["starts"]
+    assert [day.counts.to_dict() for day in result.events.days] == expected["counts"]
+    table = result.summary(derived=True) if isinstance(result, bh.Posterior) else result.summary()
+    numbers = pd.DataFrame(expected["summary"]).T.drop(columns="note", errors="ignore").astype(float)
+    np.testing.assert_allclose(table.loc[numbers.index, numbers.columns], numbers, rtol=1e-3)
+    assert result.score(result.events) == pytest.approx(expected["score"])
+    chances = bh.next_event_probabilities(result, result.events.days[1], times=["10:45"])
+    assert chances.iloc[0].to_dict() == pytest.approx(expected["next"])
+
+
+@pytest.mark.parametrize("name", EXPECTED)
+def test_results_of_several_days_open_and_can_be_saved_again(name, tmp_path):
+    result = bh.load(FORMAT_1 / name)
+    assert_as_released(result, EXPECTED[name])
+    result.save(tmp_path / name)
+    assert_as_released(bh.load(tmp_path / name), EXPECTED[name])
+
+
+def test_a_hierarchical_posterior_keeps_its_groups_and_settings():
+    posterior = bh.load(FORMAT_1 / "hierarchical.nc")
+    assert posterior.settings == EXPECTED["hierarchical.nc"]["settings"]
+    assert posterior.idata["posterior"]["mu_ask_by_day"].shape == (2, 40, 3)
+    assert posterior.idata["log_likelihood"]["events"].shape == (2, 40, 6)
+    assert posterior.idata["sample_stats"]["diverging"].shape == (2, 40)
+
+
+def test_a_batch_resumes_from_its_folder_and_fits_nothing_again(tmp_path, monkeypatch):
+    for folder in ("quotes", "batch"):
+        shutil.copytree(FORMAT_1 / folder, tmp_path / folder)
+    monkeypatch.chdir(tmp_path)
+    models = {model.name: model for model in (bh.Model(), bh.Model("no-flocking", fixed={"beta_ask": 400}))}
+    saved = pd.read_csv("batch/results.csv")
+    # A part is named after its input's absolute path, and git keeps no times of modification.
+    for part in list(Path("batch/parts").iterdir()):
+        record = json.loads(part.read_text())
+        (row,) = saved[np.isclose(saved["loglik"], record["rows"][0]["loglik"])].itertuples()
+        os.utime(row.file, ns=(record["stamp"][3][0][1],) * 2)
+        key = json.dumps([os.path.abspath(row.file), row.model])
+        part.rename(part.with_stem(hashlib.sha256(key.encode()).hexdigest()[:24]))
+    before = {part: part.stat().st_mtime_ns for part in Path("batch/parts").iterdir()}
+
+    bh.fit_batch("quotes", "batch", models=models.values(), workers=1, start="10:05", end="11:00")
+    assert {part: part.stat().st_mtime_ns for part in Path("batch/parts").iterdir()} == before
+    pd.testing.assert_frame_equal(pd.read_csv("batch/results.csv")[saved.columns], saved)
