@@ -19,15 +19,15 @@ from .market.reading import extract_events as extract_events
 from .market.reading import read_events as read_events
 from .market.reading import read_quotes as read_quotes
 from .market.samples import fetch_sample as fetch_sample
+from .model.model import Model as Model
 from .placement import next_event_probabilities as next_event_probabilities
 from .placement import optimal_orders as optimal_orders
 from .placement import place_order as place_order
 from .process.likelihood import log_likelihood as log_likelihood
 from .process.likelihood import log_likelihood_and_gradient as log_likelihood_and_gradient
-from .process.model import Model as Model
 from .simulation import simulate as simulate
 from .workflows.analyzing import analyze as analyze
 from .workflows.batch import fit_batch as fit_batch
 from .workflows.example import example_events as example_events
 from .workflows.loading import load as load
-from .workflows.reproducing import reproduce as reproduce
+from .workflows.paper.reproducing import reproduce as reproduce

@@ -5,19 +5,20 @@ from dataclasses import replace
 from typing import Any, TypeAlias
 
 import numpy as np
-import pandas as pd
 
-from bayeshawkes.base.clock import parse_clock
-from bayeshawkes.base.day import Day
+from bayeshawkes.base.arrays import Floats, Ints
 from bayeshawkes.base.errors import InputError, check_count, check_number
-from bayeshawkes.base.kinds import BID_STEP, MOST_TICKS, SPREAD_STEP, Floats, Ints
-from bayeshawkes.events import Events, check_events
-from bayeshawkes.process.branching import spectral_radii
-from bayeshawkes.process.cells import KIND_SIDE, TIGHT, WIDE, Cells, by_kind
-from bayeshawkes.process.intensity import Trajectory
-from bayeshawkes.process.model import Model, ModelLike, as_model
-from bayeshawkes.process.thinning import thin
-from bayeshawkes.process.timeline import period_schedule, timeline_of
+from bayeshawkes.events import Events, days_of
+from bayeshawkes.events.clock import parse_clock
+from bayeshawkes.events.day import Day, Days
+from bayeshawkes.events.kinds import BID_STEP, MOST_TICKS, SPREAD_STEP
+from bayeshawkes.model.branching import spectral_radii
+from bayeshawkes.model.cells import KIND_SIDE, TIGHT, WIDE, Cells, by_kind
+from bayeshawkes.model.model import ModelLike, as_model, structure_of
+from bayeshawkes.model.structure import Structure
+from bayeshawkes.process.intensity import trajectory_of
+from bayeshawkes.process.kernels.thinning import thin
+from bayeshawkes.process.timeline import period_schedule
 
 __all__ = ["simulate"]
 
@@ -75,7 +76,7 @@ def _draw_events(
 
 
 def simulate_day(
-    model: Model,
+    structure: Structure,
     values: Floats,
     frame: Day,
     rng: np.random.Generator,
@@ -83,8 +84,8 @@ def simulate_day(
     excitation: Floats | None = None,
 ) -> Day:
     """A day with the window, clock, unobserved intervals and first quote of `frame`."""
-    state = np.zeros((model._timescales, 2, 4)) if excitation is None else excitation
-    times, kinds = _draw_events(model._structure.cells(values), model._starts, frame, rng, cap, state)
+    state = np.zeros((structure.layout.timescales, 2, 4)) if excitation is None else excitation
+    times, kinds = _draw_events(structure.cells(values), structure.starts, frame, rng, cap, state)
 
     def path(first: int, steps: np.ndarray) -> np.ndarray:
         states = np.empty(len(kinds) + 1, np.int64)
@@ -94,21 +95,19 @@ def simulate_day(
 
     bids = None if frame.bids is None else path(frame.bids[0], BID_STEP)
     spreads = path(frame.spreads[0], SPREAD_STEP)
-    return replace(
-        frame, times=times, kinds=kinds, spreads=spreads, bids=bids, locked=None, reading=None, simulated=True
-    )
+    # Only what is named here passes from the frame to the path.
+    window = {name: getattr(frame, name) for name in ("horizon", "start", "unobserved", "tick", "continues")}
+    return Day(times, kinds, spreads, bids=bids, simulated=True, **window)
 
 
-def replicate(events: Events, model: Model, values: Floats, rng: np.random.Generator) -> Events:
-    """New days in the windows of `events`, from values [parameter] or [day, parameter].
+def replicate(days: Days, structure: Structure, values: Floats, rng: np.random.Generator) -> Events:
+    """New days in the windows of `days`, from values [parameter] or [day, parameter].
 
     A path counts as a runaway at fifty times the busiest day's events, and no sooner than 100,000.
     """
-    cap = max(50 * max(len(day.times) for day in events._days), 100_000)
-    by_day = np.broadcast_to(values, (len(events._days), values.shape[-1]))
-    return Events(
-        [simulate_day(model, v, day, rng, cap) for v, day in zip(by_day, events._days, strict=True)]
-    )
+    cap = max(50 * max(len(day.times) for day in days), 100_000)
+    by_day = np.broadcast_to(values, (len(days), values.shape[-1]))
+    return Events([simulate_day(structure, v, day, rng, cap) for v, day in zip(by_day, days, strict=True)])
 
 
 def simulate(
@@ -156,8 +155,8 @@ def simulate(
     InputError
         If the path runs away; it is never cut short silently.
     """
-    model = as_model(model)
-    values = model._structure.values(params)
+    structure = structure_of(as_model(model))
+    values = structure.values(params)
     horizon = check_number("horizon (seconds)", horizon, above=0)
     excitation = None
     if history is None:
@@ -167,19 +166,19 @@ def simulate(
             raise InputError(f"The bid is {ticks:g} ticks, too many to count. Check bid= and tick=.")
         bids = np.array([round(ticks)])
         spreads = np.array([check_count("spread (ticks)", 1 if spread is None else spread)])
-        start = model._starts[0] if start is None and model._starts else start
+        start = structure.starts[0] if start is None and structure.starts else start
         clock = None if start is None else parse_clock(start)
         frame = Day(np.empty(0), np.empty(0, np.int8), spreads, horizon, clock, bids=bids, tick=tick)
     elif any(option is not None for option in (start, spread, bid, tick)):
         raise InputError("A history sets the start, spread, bid and tick. Leave those out, or the history.")
     else:
-        latest = check_events(history).days[-1]
-        past = latest._days[0]
-        trajectory = Trajectory(timeline_of(latest, model._starts), model._structure.cells(values))
+        past = days_of(history)[-1]
+        # A path that went through a file of quotes no longer says whether it continued another.
+        trajectory = trajectory_of(Days([replace(past, continues=past.simulated)]), structure, values)
         end = np.array([past.horizon])
         regimes = [trajectory.excitation(trajectory.rows_after(end), end, g)[0] for g in (TIGHT, WIDE)]
         excitation = np.ascontiguousarray(np.stack(regimes, axis=1))
-        clock = None if past.start is None else past.start + pd.Timedelta(seconds=past.horizon)
+        clock = None if past.start is None else past.clock_at(past.horizon)
         last_bid = None if past.bids is None else past.bids[-1:]
         frame = Day(
             np.empty(0),
@@ -189,6 +188,7 @@ def simulate(
             clock,
             bids=last_bid,
             tick=past.tick,
+            continues=True,
         )
     cap = check_count("max_events", max_events)
-    return Events([simulate_day(model, values, frame, generator(seed), cap, excitation)])
+    return Events([simulate_day(structure, values, frame, generator(seed), cap, excitation)])

@@ -5,7 +5,7 @@ import tracemalloc
 from functools import partial
 
 import bayeshawkes as bh
-from bayeshawkes.workflows.published import STUDY_TRUTH
+from bayeshawkes.workflows.paper.published import STUDY_TRUTH
 from benchmarks.shared import best_times, print_table
 
 HORIZONS = {"1M": 1.485e6, "10M": 1.485e7}

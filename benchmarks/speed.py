@@ -20,7 +20,7 @@ import pytensor
 from tick.hawkes import ModelHawkesExpKernLogLik, SimuHawkesExpKernels
 
 import bayeshawkes as bh
-from bayeshawkes.workflows.published import STUDY_TRUTH
+from bayeshawkes.workflows.paper.published import STUDY_TRUTH
 from benchmarks.shared import best_times, print_table, seconds
 
 EVENTS_A_SECOND = 0.6735  # under STUDY_TRUTH

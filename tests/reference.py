@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 import bayeshawkes as bh
+from bayeshawkes.events import days_of
 
 KINDS = ("ask_up", "ask_down", "bid_up", "bid_down")
 SIDE_OF = ("ask", "ask", "bid", "bid")
@@ -119,7 +120,7 @@ class _Path:
     """One day under given parameters, inside one calendar day."""
 
     def __init__(self, events, params):
-        (day,) = events._days
+        (day,) = days_of(events)
         self.day, self.params = day, dict(params)
         self.times, self.kinds = day.times[day.kinds >= 0], day.kinds[day.kinds >= 0]
         self.scales = _scales(self.params)

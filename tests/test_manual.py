@@ -2,18 +2,21 @@
 
 import re
 import shlex
+import shutil
+from contextlib import ExitStack
 from pathlib import Path
 
 import pytest
+from distributed import LocalCluster
 
 import bayeshawkes as bh
-from bayeshawkes.market.writing import write_quotes
+from bayeshawkes.market import samples
+from bayeshawkes.market.writing import write_lobster, write_quotes
 from notebooks.refresh import executed
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md"))]
 NOTEBOOKS = sorted(ROOT.glob("notebooks/*.ipynb"))
-NEEDS_THE_WORLD = {"--sample", "--scheduler", "--intc"}  # such commands are only parsed
 
 
 def blocks(page, language):
@@ -34,25 +37,41 @@ def write_inputs():
         write_quotes(day, f"days/{number}.csv")
 
 
+@pytest.fixture
+def stand_ins(monkeypatch):
+    """Gives, for a word of a command, what serves offline: simulated files and a cluster on loopback."""
+
+    def fetch(name):
+        assert name in samples.SAMPLES
+        return sorted(Path("days").iterdir())
+
+    def stand_in(word):
+        if word.startswith("tcp://"):
+            cluster = LocalCluster(1, threads_per_worker=1, host="127.0.0.1", dashboard_address=None)
+            return stack.enter_context(cluster).scheduler_address
+        if word.endswith(".zip"):
+            write_lobster(bh.example_events(), word[:-4], word[:-4])
+            shutil.make_archive(word[:-4], "zip", word[:-4])
+        return "days" if word == "/data/quotes" else word
+
+    monkeypatch.setattr(bh, "fetch_sample", fetch)
+    with ExitStack() as stack:
+        yield stand_in
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    "page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.name
+    "page", [page for page in PAGES if blocks(page, "python") or commands(page)], ids=lambda page: page.name
 )
-def test_a_pages_code_runs(page, shell):
+def test_a_pages_code_runs(page, shell, stand_ins):
     write_inputs()
     for arguments in commands(page):
-        ran = shell(*arguments, *["--help"] * bool(NEEDS_THE_WORLD & set(arguments)))
+        ran = shell(*(stand_ins(word) for word in arguments))
         assert ran.code == 0, ran.err
     namespace = {}
     for block in blocks(page, "python"):
         exec(compile(block, page.name, "exec"), namespace)
-    assert namespace["bh"] is bh
-
-
-def test_the_command_of_the_page_on_the_paper_parses(shell):
-    (arguments,) = commands(ROOT / "docs/reproducing.md")
-    assert shell(*arguments, "--help").code == 0
-    assert shell(*arguments, "--no-such-option", "--help").code == 2
+        assert namespace["bh"] is bh
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -5,6 +5,8 @@ from scipy import stats
 
 import bayeshawkes as bh
 from bayeshawkes import Events, InputError, Model, simulation
+from bayeshawkes.events import days_of
+from bayeshawkes.model.model import structure_of
 from tests import reference
 from tests.reference import INTC, STUDY
 
@@ -39,7 +41,9 @@ def test_rescaled_residuals_with_regimes_timescales_periods_and_a_halt():
     params |= {name: 4 * value for name, value in params.items() if name.endswith("wide_at_1004")}
     params |= {name: 2 for name in params if name.startswith(("mu_ask_down", "mu_bid_up"))}
     window = Events.from_arrays([], [], 600, start="10:00", unobserved=[(0, 4), (100, 140)])
-    events = simulation.replicate(window, model, model._structure.values(params), np.random.default_rng(1))
+    events = simulation.replicate(
+        days_of(window), structure_of(model), structure_of(model).values(params), np.random.default_rng(1)
+    )
     assert not (((events.times > 100) & (events.times < 140)) | (events.times < 4)).any()
     assert 0.2 < events.audit.one_tick_share < 0.8
     assert_unit_exponential(rescaled_waits(events, params))
@@ -47,8 +51,8 @@ def test_rescaled_residuals_with_regimes_timescales_periods_and_a_halt():
 
 def test_memories_decay_through_a_halt():
     window = Events.from_arrays([], [], 6000, unobserved=[(t, t + 10) for t in range(2, 6000, 12)])
-    values = Model()._structure.values(STUDY)
-    events = simulation.replicate(window, Model(), values, np.random.default_rng(1))
+    values = structure_of(Model()).values(STUDY)
+    events = simulation.replicate(days_of(window), structure_of(Model()), values, np.random.default_rng(1))
     expected = reference.compensators(events, STUDY, [6000]).sum()
     assert abs(len(events) - expected) < 3 * np.sqrt(expected)
 

@@ -1,1 +1,1 @@
-"""Records and services that every layer uses."""
+"""Tools that know nothing of markets: errors, threads, the executor, atomic writes and display."""

@@ -3,7 +3,7 @@
 import html
 import math
 import textwrap
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -37,6 +37,14 @@ def bullet(note: str) -> str:
     return textwrap.fill(note, 100, initial_indent="* ", subsequent_indent="  ", break_on_hyphens=False)
 
 
+class Display(NamedTuple):
+    """What a result prints as."""
+
+    title: str
+    table: pd.DataFrame
+    notes: list[str]
+
+
 class Readable:
     """Prints as a title, a table and notes."""
 
@@ -51,3 +59,8 @@ class Readable:
         title, table, notes = self._display()
         paragraphs = "".join(f"<p>{html.escape(note)}</p>" for note in notes)
         return f"<p><b>{html.escape(title)}</b></p>{format_table(table).to_html(border=0)}{paragraphs}"
+
+
+def display_of(result: Readable) -> Display:
+    """The parts that a result prints, to lay them out in another way."""
+    return Display(*result._display())  # noqa: SLF001

@@ -2,9 +2,9 @@
 
 import difflib
 import importlib
+import inspect
 import math
 import numbers
-import sys
 import warnings
 from collections.abc import Hashable, Iterable
 from types import FrameType, ModuleType
@@ -15,13 +15,24 @@ class InputError(ValueError):
     """Input that cannot be used. The message names the cause and the cure."""
 
 
+class RowError(InputError):
+    """Bad input at a position in the arrays, which a reader can restate as a line of its file."""
+
+    def __init__(self, row: int, problem: str) -> None:
+        super().__init__(row, problem)
+        self.row, self.problem = row, problem
+
+    def __str__(self) -> str:
+        return f"Row {self.row} (counting from 0): {self.problem}"
+
+
 class BayesHawkesWarning(UserWarning):
     """A result that needs care: an unsuitable instrument, a fit that did not converge."""
 
 
 def warn(message: str) -> None:
     """Issue a warning that points at the caller's line, outside this package."""
-    frame: FrameType | None = sys._getframe()
+    frame: FrameType | None = inspect.currentframe()
     level = 1
     while frame is not None and frame.f_globals.get("__name__", "").split(".")[0] == "bayeshawkes":
         frame, level = frame.f_back, level + 1

@@ -12,8 +12,9 @@ import pytensor
 import pytensor.tensor as pt
 from pytensor.graph.replace import graph_replace
 
-from bayeshawkes.base.kinds import Floats
-from bayeshawkes.bayes.graph import Graph, pm
+from bayeshawkes.base.arrays import Floats
+from bayeshawkes.bayes.graph import Graph
+from bayeshawkes.bayes.internals import initial_point
 from bayeshawkes.process.design import information, side_designs
 from bayeshawkes.process.likelihood import score_timeline
 from bayeshawkes.process.timeline import timeline_of
@@ -21,9 +22,9 @@ from bayeshawkes.process.timeline import timeline_of
 
 def _widths(graph: Graph, values: Floats) -> Floats:
     """Roughly each ratio's posterior deviation: the slope sets it at zero, and the curvature elsewhere."""
-    events, model, structure = graph.events, graph.model, graph.structure
-    slopes = score_timeline(timeline_of(events, model._starts), structure, values)[1].sum(axis=0)
-    curvatures = np.abs(information(side_designs(events, model), structure, values).diagonal())
+    days, structure = graph.days, graph.structure
+    slopes = score_timeline(timeline_of(days, structure.starts), structure, values)[1].sum(axis=0)
+    curvatures = np.abs(information(side_designs(days, structure), structure, values).diagonal())
     # The one stands for the prior, where the data say nothing.
     return 1 / (1 + (np.abs(slopes) + np.sqrt(curvatures)) * structure.ratio_scale(values))
 
@@ -34,7 +35,7 @@ class Coordinates:
     def __init__(self, graph: Graph, values: Floats) -> None:
         model, widths = graph.pymc, graph.point(_widths(graph, values))
         overrides = graph.point(values / graph.structure.ratio_scale(values))
-        point = pm.initial_point.make_initial_point_fn(model=model, overrides=overrides, jitter_rvs=set())(0)
+        point = initial_point(model, overrides)
         self.position, self.log_jacobian = pt.dvector("position"), pt.zeros((), "float64")
         self._replacements, self.start = {}, np.empty(0)
         for variable in model.value_vars:

@@ -6,17 +6,19 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from bayeshawkes.events import Events, day_labels
-from bayeshawkes.process.branching import VIEWS, spectral_radii
-from bayeshawkes.process.model import Model
+from bayeshawkes.base.arrays import Floats
+from bayeshawkes.events.day import Days
+from bayeshawkes.model.branching import VIEWS, spectral_radii
+from bayeshawkes.model.structure import Structure
+from bayeshawkes.results import DayToDay
 
 BY_DAY, DAY_SD = "{}_by_day", "{}_day_sd"
 _DIMS = ("chain", "draw")
 
 
-def label_draws(raw: xr.Dataset, events: Events, model: Model, varying: Sequence[int]) -> xr.Dataset:
+def label_draws(raw: xr.Dataset, days: Days, structure: Structure, varying: Sequence[int]) -> xr.Dataset:
     """One variable for each quantity that is not constant."""
-    structure, values = model._structure, raw["values"].values
+    values = raw["values"].values
     named: dict[str, Any] = {structure.names[i]: values[..., i] for i in structure.free}
     ratios = values / structure.ratio_scale(values)
     for i in structure.free:
@@ -32,7 +34,7 @@ def label_draws(raw: xr.Dataset, events: Events, model: Model, varying: Sequence
         {name: (_DIMS, array) for name, array in named.items()}, {dim: raw[dim] for dim in _DIMS}
     )
     if varying:
-        labelled.coords["day"] = day_labels(events)
+        labelled.coords["day"] = days.labels
         for column, i in enumerate(varying):
             labelled[DAY_SD.format(structure.parameters[i].prior_name)] = (
                 _DIMS,
@@ -45,3 +47,19 @@ def label_draws(raw: xr.Dataset, events: Events, model: Model, varying: Sequence
                     raw["day_values"].values[..., i],
                 )
     return labelled
+
+
+def unlabel_draws(labelled: xr.Dataset, structure: Structure, seed: int) -> tuple[Floats, DayToDay | None]:
+    """The parameters of `label_draws` as [draw, parameter], and how they vary by day if they do."""
+    draws = np.tile(structure.fixed_values, (labelled.sizes["chain"] * labelled.sizes["draw"], 1))
+    for i in structure.free:
+        draws[:, i] = labelled[structure.names[i]].values.ravel()
+    if "day" not in labelled.dims:
+        return draws, None
+    by_day, spreads = np.repeat(draws[:, None], labelled.sizes["day"], axis=1), np.zeros_like(draws)
+    for i, parameter in enumerate(structure.parameters):
+        if (name := BY_DAY.format(parameter.name)) in labelled:
+            by_day[:, :, i] = labelled[name].values.reshape(len(draws), -1)
+        if (name := DAY_SD.format(parameter.prior_name)) in labelled:
+            spreads[:, i] = labelled[name].values.ravel()
+    return draws, DayToDay(by_day, spreads, seed)

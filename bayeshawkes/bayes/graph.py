@@ -8,23 +8,26 @@ import pytensor
 import pytensor.tensor as pt
 from scipy.linalg import helmert
 
+from bayeshawkes.base.arrays import Floats
 from bayeshawkes.base.errors import InputError, check_choice
-from bayeshawkes.base.kinds import Floats
-from bayeshawkes.bayes.stack import quiet_import
+from bayeshawkes.bayes.stack import quiet_arviz
 from bayeshawkes.bayes.symbolic import likelihood_of
 from bayeshawkes.estimation.mle import check_enough, maximise_likelihood
-from bayeshawkes.events import Events, check_events, day_labels
+from bayeshawkes.events import Events, days_of
+from bayeshawkes.events.day import Days
+from bayeshawkes.model.model import ModelLike, as_model, structure_of
+from bayeshawkes.model.priors import FLAT, Prior, decay_bounds, family_prior, prior_of
+from bayeshawkes.model.structure import Structure
 from bayeshawkes.process.design import exposures, side_designs
-from bayeshawkes.process.model import Model, ModelLike, as_model
-from bayeshawkes.process.priors import FLAT, Prior, decay_bounds, family_prior, prior_of
-from bayeshawkes.process.structure import Structure
+from bayeshawkes.results import estimate_of
 
-pm = quiet_import("pymc")
+with quiet_arviz():
+    import pymc as pm
 
 _FAMILY_DIMS = {"mu": "baseline", "ratio": "jump"}
 
 
-def varying_positions(events: Events, model: Model, hierarchical: bool | Sequence[str]) -> list[int]:
+def varying_positions(days: Days, structure: Structure, hierarchical: bool | Sequence[str]) -> list[int]:
     """The free parameters that vary by day."""
     if isinstance(hierarchical, bool | np.bool_):
         hierarchical = ["mu"] if hierarchical else []
@@ -32,9 +35,8 @@ def varying_positions(events: Events, model: Model, hierarchical: bool | Sequenc
     families = list(hierarchical) if listed else [hierarchical]
     for family in families:
         check_choice("family for hierarchical", family, ("mu", "beta", "ratio"))
-    if families and len(events._days) < 2:
+    if families and len(days) < 2:
         raise InputError("A hierarchical model needs at least two days. Pass more, or leave it out.")
-    structure = model._structure
     varying = [int(i) for i in structure.free if structure.parameters[i].prior_family in families]
     if families and not varying:
         raise InputError(
@@ -50,10 +52,10 @@ def events_explained(structure: Structure, values: Floats, exposure: Floats) -> 
     return shares + np.bincount(structure.decay_of, shares * (structure.families == "alpha"), len(shares))
 
 
-def daily_information(events: Events, model: Model, values: Floats, varying: Sequence[int]) -> Floats:
+def daily_information(days: Days, structure: Structure, values: Floats, varying: Sequence[int]) -> Floats:
     """Roughly what one day tells about each varying parameter's logarithm."""
-    exposure = exposures(side_designs(events, model), model._structure, values)
-    return events_explained(model._structure, values, exposure)[list(varying)] / len(events._days)
+    exposure = exposures(side_designs(days, structure), structure, values)
+    return events_explained(structure, values, exposure)[list(varying)] / len(days)
 
 
 def _variable(name: str, prior: Prior, bounds: tuple[Any, Any] = (None, None), **options: Any) -> Any:
@@ -74,27 +76,27 @@ class Graph:
 
     def __init__(
         self,
-        events: Events,
-        model: Model,
+        days: Days,
+        structure: Structure,
         backend: str = "numba",
         varying: Sequence[int] = (),
         information: Floats | None = None,
         *,
         transformed: bool = True,
     ) -> None:
-        self.structure, self.priors, self.varying = model._structure, model._priors, list(varying)
-        self.events, self.model, self.days = events, model, len(events._days)
+        self.structure, self.priors, self.varying = structure, structure.priors, list(varying)
+        self.days = days
         self.positions: dict[str, Any] = {}  # variable name -> the position(s) of its parameters
-        with pm.Model(coords={"parameter": model.parameters}) as self.pymc:
+        with pm.Model(coords={"parameter": structure.names}) as self.pymc:
             sampled = self._priors({} if transformed else {"default_transform": None})
             if self.varying:
-                self.pymc.add_coord("day", day_labels(events))
+                self.pymc.add_coord("day", days.labels)
                 sampled, by_day = self._vary_by_day(sampled, information)
                 day_values = pm.Deterministic("day_values", self._to_jumps(by_day), dims=("day", "parameter"))
             self.values = pm.Deterministic("values", self._to_jumps(sampled), dims="parameter")
             if not self.varying:
-                day_values = pt.broadcast_to(self.values, (self.days, len(model.parameters)))
-            pm.Potential("likelihood", likelihood_of(day_values, events, model, backend))
+                day_values = pt.broadcast_to(self.values, (len(days), len(structure.names)))
+            pm.Potential("likelihood", likelihood_of(day_values, days, structure, backend))
 
     def _priors(self, options: Mapping[str, Any]) -> Any:
         """A vector variable for each family, a scalar for each decay and each prior given by name."""
@@ -142,15 +144,15 @@ class Graph:
         avoids a funnel both where days differ clearly and where they do not.
         """
         self.pymc.add_coord("varying", [self.structure.parameters[i].prior_name for i in self.varying])
-        self.pymc.add_coord("contrast", np.arange(1, self.days))
+        self.pymc.add_coord("contrast", np.arange(1, len(self.days)))
         day_sd = _variable("day_sd", family_prior(self.priors, "day_sd"), dims="varying")
         shared = pytensor.shared(information, "daily_information", shape=(len(self.varying),))
         stretch = pt.sqrt(1 + day_sd**2 * shared)
         contrasts = pm.Normal("day_contrast", 0.0, stretch, dims=("contrast", "varying")) * day_sd / stretch
-        offset = pm.Normal("stock_offset", 0.0, 1.0, dims="varying") * day_sd / np.sqrt(self.days)
-        deviations = (helmert(self.days)[:, :, None] * contrasts[:, None, :]).sum(axis=0)
+        offset = pm.Normal("stock_offset", 0.0, 1.0, dims="varying") * day_sd / np.sqrt(len(self.days))
+        deviations = (helmert(len(self.days))[:, :, None] * contrasts[:, None, :]).sum(axis=0)
         own = pt.set_subtensor(centre[self.varying], centre[self.varying] * pt.exp(offset))
-        by_day = pt.broadcast_to(centre, (self.days, len(self.structure.parameters)))
+        by_day = pt.broadcast_to(centre, (len(self.days), len(self.structure.parameters)))
         return own, pt.set_subtensor(by_day[:, self.varying], centre[self.varying] * pt.exp(deviations))
 
     def point(self, sampled: Floats) -> dict[str, Any]:
@@ -184,13 +186,16 @@ def build_model(
     pymc.Model
     """
     model = as_model(model, priors=priors)
-    varying, information = varying_positions(check_events(events), model, hierarchical), None
+    days, structure = days_of(events), structure_of(model)
+    varying, information = varying_positions(days, structure, hierarchical), None
     if varying:
         check_enough(events, model)
-        information = daily_information(events, model, maximise_likelihood(events, model)._values, varying)
-    graph = Graph(events, model, backend, varying, information)
+        information = daily_information(
+            days, structure, estimate_of(maximise_likelihood(events, model)).values, varying
+        )
+    graph = Graph(days, structure, backend, varying, information)
     with graph.pymc:
-        for i in model._structure.free:
+        for i in structure.free:
             name = model.parameters[i]
             if name not in graph.pymc.named_vars:
                 pm.Deterministic(name, graph.values[i])

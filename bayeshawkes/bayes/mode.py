@@ -5,19 +5,21 @@ from collections.abc import Mapping
 import numpy as np
 from scipy.optimize import minimize
 
+from bayeshawkes.base.arrays import Bools, Floats
 from bayeshawkes.base.errors import InputError, warn
-from bayeshawkes.base.kinds import Bools, Floats
 from bayeshawkes.bayes.graph import Graph, events_explained
 from bayeshawkes.bayes.starts import peak_starts
 from bayeshawkes.estimation.fit import ESTIMATED, Fit, parameter_status
 from bayeshawkes.estimation.mle import check_enough, maximise_likelihood
 from bayeshawkes.estimation.search import resolvable_decays
 from bayeshawkes.estimation.uncertainty import covariance
-from bayeshawkes.events import Events
+from bayeshawkes.events import Events, days_of
+from bayeshawkes.events.day import Days
+from bayeshawkes.model.model import ModelLike, as_model, structure_of
+from bayeshawkes.model.priors import FLAT, prior_of
+from bayeshawkes.model.structure import Structure
 from bayeshawkes.process.design import exposures, side_designs
 from bayeshawkes.process.likelihood import log_likelihood
-from bayeshawkes.process.model import Model, ModelLike, as_model
-from bayeshawkes.process.priors import FLAT, prior_of
 
 _MOST_ROUNDS = 12
 _FLOOR = 1e-12  # in scaled units; an exact zero baseline could make the density minus infinity
@@ -26,10 +28,10 @@ _FLOOR = 1e-12  # in scaled units; an exact zero baseline could make the density
 class _Density:
     """The model's log density and gradient, as a function of all parameters in sampled form."""
 
-    def __init__(self, events: Events, model: Model, backend: str) -> None:
-        self.structure, self.designs = model._structure, side_designs(events, model)
-        self.resolvable = resolvable_decays(events)
-        self._graph = Graph(events, model, backend, transformed=False)
+    def __init__(self, days: Days, structure: Structure, backend: str) -> None:
+        self.structure, self.designs = structure, side_designs(days, structure)
+        self.resolvable = resolvable_decays(days)
+        self._graph = Graph(days, structure, backend, transformed=False)
         pymc = self._graph.pymc
         variables = [pymc[name] for name in self._graph.positions]
         outputs = [pymc.logp(jacobian=False), pymc.dlogp(variables, jacobian=False)]
@@ -38,7 +40,7 @@ class _Density:
         self._function = pymc.compile_fn(outputs, inputs=pymc.value_vars, mode=mode)
         self._places = np.hstack(list(self._graph.positions.values()))
         self.is_decay = self.structure.families == "beta"
-        priors = [prior_of(model._priors, parameter) for parameter in self.structure.parameters]
+        priors = [prior_of(structure.priors, parameter) for parameter in self.structure.parameters]
         self.may_be_zero: Bools = ~self.is_decay & [p == FLAT or p.scipy().pdf(0) > 0 for p in priors]
 
     def __call__(self, sampled: Floats) -> tuple[float, Floats]:
@@ -152,18 +154,20 @@ def fit_map(
     """
     model = as_model(model, fixed=fixed, priors=priors)
     check_enough(events, model)
-    structure = model._structure
+    structure = structure_of(model)
     if not len(structure.free):
         raise InputError("Every parameter is fixed, so there is nothing to estimate. Use log_likelihood.")
     if start is None:
         starts = [peak.values for peak in peak_starts(maximise_likelihood(events, model))]
     else:
         starts = [structure.values(start)]
-    density = _Density(events, model, backend)
+    density = _Density(days_of(events), structure, backend)
     sampled, _, converged = max((_find_mode(density, values) for values in starts), key=lambda mode: mode[1])
     values = density.values(sampled)
     at_edge = np.flatnonzero(np.isclose(values[:, None], density.resolvable, rtol=1e-6, atol=0).any(axis=1))
-    status = parameter_status(model, values, exposures(density.designs, structure, values), at_edge.tolist())
+    status = parameter_status(
+        structure, values, exposures(density.designs, structure, values), at_edge.tolist()
+    )
     fit = Fit(
         model,
         events,

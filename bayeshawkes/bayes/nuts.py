@@ -2,7 +2,7 @@
 
 import os
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -10,10 +10,15 @@ import numpy as np
 import pytensor
 import pytensor.tensor as pt
 
-from bayeshawkes.base.kinds import Floats
+from bayeshawkes.base.arrays import Floats
+from bayeshawkes.bayes import internals
 from bayeshawkes.bayes.coordinates import Coordinates
-from bayeshawkes.bayes.graph import Graph, pm
-from bayeshawkes.bayes.stack import SAMPLE_OPTIONS, quiet_import
+from bayeshawkes.bayes.graph import Graph
+from bayeshawkes.bayes.stack import SAMPLE_OPTIONS, quiet_arviz
+
+with quiet_arviz():
+    import nutpie
+    import pymc as pm
 
 _FLAGS = "PYTENSOR_FLAGS"
 _JITTER = 0.2  # in a decay's logarithm, that is several posterior deviations, yet inside the peak
@@ -34,27 +39,14 @@ def _compiler_settings() -> Iterator[None]:
             os.environ[_FLAGS] = inherited
 
 
-def _compiled(position: Any, outputs: list[Any]) -> Callable[[Floats], Any]:
-    """Compile `outputs` as a function of `position`, which threads can call at once.
-
-    PyTensor caches this code on disk, whatever the data. ``nutpie.compile_pymc_model`` would wrap it
-    in code that every new process compiles again, which takes longer than sampling a day.
-    """
-    function = pm.pytensorf.compile([position], outputs, mode="NUMBA")
-    compiled, data = function.vm.jit_fn, [shared.get_value(borrow=True) for shared in function.get_shared()]
-    compiled.targetoptions["nogil"] = True
-    return lambda position: compiled(position, *data)
-
-
-@_compiler_settings()
-def run_nutpie(graph: Graph, values: Floats, seed: int, progress: bool, **options: Any) -> Any:
-    """Chains that start near the parameter `values`, in threads."""
-    nutpie, model, coordinates = quiet_import("nutpie"), graph.pymc, Coordinates(graph, values)
+def _direct_model(graph: Graph, values: Floats) -> Any:
+    """The model for nutpie in our own coordinates, on code that PyTensor has cached."""
+    model, coordinates = graph.pymc, Coordinates(graph, values)
     names = [name for name in ("values", "day_values", "day_sd") if name in model.named_vars]
     logp, *kept = coordinates.express([model.logp(), *model.replace_rvs_by_values([model[n] for n in names])])
-    logp = pm.pytensorf.rewrite_pregrad(logp + coordinates.log_jacobian)
-    density = _compiled(coordinates.position, [logp, pt.grad(logp, coordinates.position)])
-    record, centre = _compiled(coordinates.position, kept), coordinates.start
+    logp = internals.stabilised(logp + coordinates.log_jacobian)
+    density = internals.compiled(coordinates.position, [logp, pt.grad(logp, coordinates.position)])
+    record, centre = internals.compiled(coordinates.position, kept), coordinates.start
     density(centre)  # compile here, not in a sampler thread
 
     def log_density(position: Floats) -> tuple[float, Floats]:
@@ -64,19 +56,21 @@ def run_nutpie(graph: Graph, values: Floats, seed: int, progress: bool, **option
     def recorded(position: Floats) -> dict[str, np.ndarray]:
         return dict(zip(names, map(np.ascontiguousarray, record(position)), strict=True))
 
-    def initial_point(chain_seed: int) -> Floats:
+    def start(chain_seed: int) -> Floats:
         return centre + np.random.default_rng(chain_seed).uniform(-_JITTER, _JITTER, len(centre))
 
-    compiled = quiet_import("nutpie.compiled_pyfunc").from_pyfunc(
-        len(centre),
-        lambda: log_density,
-        lambda *seeds: recorded,
-        expanded_dtypes=[np.dtype(float)] * len(names),
-        expanded_shapes=[array.shape for array in recorded(centre).values()],
-        expanded_names=names,
-        make_initial_point_fn=initial_point,
-    )
-    return nutpie.sample(compiled, seed=seed, progress_bar=progress, save_warmup=False, **options)
+    return internals.nutpie_model(log_density, recorded, start)
+
+
+@_compiler_settings()
+def run_nutpie(graph: Graph, values: Floats, seed: int, progress: bool, **options: Any) -> Any:
+    """Chains that start near the parameter `values`, in threads."""
+    try:
+        model = _direct_model(graph, values)
+    except internals.MissingPartError:
+        start = graph.point(values / graph.structure.ratio_scale(values))
+        model = nutpie.compile_pymc_model(graph.pymc, initial_points=start, jitter_rvs=set())
+    return nutpie.sample(model, seed=seed, progress_bar=progress, save_warmup=False, **options)
 
 
 @_compiler_settings()

@@ -9,12 +9,14 @@ import pytensor.tensor as pt
 from pytensor.gradient import DisconnectedType
 from pytensor.graph.basic import Apply
 from pytensor.graph.op import Op
-from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_default_op_cache_key
 
 from bayeshawkes.base import compiling
+from bayeshawkes.bayes.internals import register_with_numba
 from bayeshawkes.bayes.stack import GRADIENT_HOOK, infer_shape_method
-from bayeshawkes.process import cells, lanes, recursion, timeline, vector_math
-from bayeshawkes.process.recursion import score_total
+from bayeshawkes.model import cells
+from bayeshawkes.process import timeline
+from bayeshawkes.process.kernels import lanes, recursion, vector_math
+from bayeshawkes.process.kernels.recursion import score_total
 
 # The arrays of a timeline, in order, with their types and dimensions.
 DATA_TYPES = {
@@ -71,17 +73,15 @@ def _source_digest() -> int:
     return int(hashlib.sha256(b"".join(Path(file).read_bytes() for file in files)).hexdigest()[:15], 16)
 
 
-# Taken at import: after an upgrade under a running process, the files no longer describe its code.
-_SOURCE_DIGEST = _source_digest()
-
-
-@register_funcify_default_op_cache_key(HawkesLogLikelihood)
-def _numba_implementation(op: HawkesLogLikelihood, **context: Any) -> tuple[Any, int]:
+def _numba_implementation(op: HawkesLogLikelihood) -> Any:
     timescales, contiguous = op.timescales, np.ascontiguousarray
 
-    @numba_njit
     def loglik(tables: Any, durations: Any, codes: Any, order: Any, blocks: Any, exposures: Any) -> Any:
         rows = contiguous(durations), contiguous(codes), contiguous(order)
         return score_total(timescales, contiguous(tables), *rows, contiguous(blocks), contiguous(exposures))
 
-    return loglik, _SOURCE_DIGEST
+    return loglik
+
+
+# The digest is taken at import: after an upgrade under a running process, the files no longer describe it.
+register_with_numba(HawkesLogLikelihood, _numba_implementation, _source_digest())

@@ -9,16 +9,16 @@ import pandas as pd
 import xarray as xr
 from arviz_stats.base import array_stats
 
-from bayeshawkes.base import storage
+from bayeshawkes.base.arrays import Floats
 from bayeshawkes.base.errors import check_count
-from bayeshawkes.base.kinds import Floats
-from bayeshawkes.bayes.draws import BY_DAY, DAY_SD
+from bayeshawkes.base.files import PathLike
+from bayeshawkes.bayes.draws import unlabel_draws
 from bayeshawkes.bayes.stack import group_of, to_idata
-from bayeshawkes.estimation.result import Result
-from bayeshawkes.events import Events
-from bayeshawkes.process.model import Model
-from bayeshawkes.process.priors import DEFAULT_PRIORS, family_prior, log_prior
-from bayeshawkes.process.timeline import TimeBlocks, timeline_of
+from bayeshawkes.events import Events, storage
+from bayeshawkes.model.model import Model, structure_of
+from bayeshawkes.model.priors import DEFAULT_PRIORS
+from bayeshawkes.process.timeline import TimeBlocks
+from bayeshawkes.results import Result
 
 R_HAT_LIMIT = 1.01
 ESS_LIMIT = 400
@@ -62,13 +62,10 @@ class Posterior(Result):
         settings: Mapping[str, Any],
         rival_peaks: Sequence[str],
     ) -> None:
-        self._labelled, structure = groups["posterior"], model._structure
-        draws = np.tile(
-            structure.fixed_values, (self._labelled.sizes["chain"] * self._labelled.sizes["draw"], 1)
-        )
-        for i in structure.free:
-            draws[:, i] = self._labelled[structure.names[i]].values.ravel()
-        super().__init__(model, events, draws)
+        self._labelled = groups["posterior"]
+        draws, day_to_day = unlabel_draws(self._labelled, structure_of(model), settings["seed"])
+        label = f"{model.name} ({'hierarchical ' * bool(day_to_day)}posterior)"
+        super().__init__(model, events, draws, label, day_to_day=day_to_day)
         self._groups, self.settings, self._rival_peaks = dict(groups), dict(settings), list(rival_peaks)
         self.divergences = int(groups["sample_stats"]["diverging"].sum())
         problems = self._convergence_problems()
@@ -137,7 +134,7 @@ class Posterior(Result):
         names = self.model.parameters
         others = [name for name in self._table.index if name not in names] if derived else []
         table = self._table.reindex(names + others).rename_axis("parameter")
-        for parameter in self.model._structure.parameters:
+        for parameter in self._estimate.structure.parameters:
             if parameter.fixed is not None:
                 table.loc[parameter.name, ["mean", "sd", "q5", "q95"]] = (
                     np.array([1, 0, 1, 1]) * parameter.fixed
@@ -160,8 +157,9 @@ class Posterior(Result):
         xarray.DataTree or arviz.InferenceData
             The new `idata`.
         """
-        timed = TimeBlocks(self.events, self.model._starts, check_count("blocks", blocks))
-        scores = timed.gather(self._block_scores(self.events, timed.timeline))[:, timed.observed]
+        estimate = self._estimate
+        timed = TimeBlocks(estimate.days, estimate.structure.starts, check_count("blocks", blocks))
+        scores = timed.gather(estimate.block_scores(estimate.days, timed.timeline))[:, timed.observed]
         shaped = scores.reshape(self._labelled.sizes["chain"], self._labelled.sizes["draw"], -1)
         coords = {
             "chain": self._labelled["chain"],
@@ -178,63 +176,6 @@ class Posterior(Result):
             return self._groups
         return {name: group_of(self.idata, name) for name in self.idata}
 
-    @property
-    def _hierarchical(self) -> bool:
-        return "day" in self._labelled.dims
-
-    @property
-    def _label(self) -> str:
-        return f"{self.model.name} ({'hierarchical ' * self._hierarchical}posterior)"
-
-    @cached_property
-    def _day_sds(self) -> Floats:
-        """The spread over days of each sampled logarithm, as [draw, parameter]; zero where it has none."""
-        spreads = np.zeros_like(self._draws)
-        for i, parameter in enumerate(self.model._structure.parameters):
-            if (name := DAY_SD.format(parameter.prior_name)) in self._labelled:
-                spreads[:, i] = self._labelled[name].values.ravel()
-        return spreads
-
-    def _unseen_day(self, rows: Any, rng: np.random.Generator) -> Floats:
-        """Values for a new day, drawn around the stock's own in the given draws."""
-        structure = self.model._structure
-        shifts = self._day_sds[rows] * rng.standard_normal(self._draws[rows].shape)
-        jumps = structure.free[structure.families[structure.free] == "alpha"]
-        shifts[..., jumps] += shifts[..., structure.decay_of[jumps]]
-        return self._draws[rows] * np.exp(shifts)
-
-    def _new_day_values(self, rng: np.random.Generator) -> Floats:
-        return self._unseen_day(rng.integers(len(self._draws)), rng)
-
-    def _values_for(self, events: Events, count: int | None = None) -> Floats:
-        if not self._hierarchical:
-            return super()._values_for(events, count)
-        rows, own_days, days = self._thinning(count), self.events.days, []
-        for day in events.days:
-            if day not in own_days:
-                # Repeatable, yet independent from one new day to the next.
-                rng = np.random.default_rng([self.settings["seed"], int(day._fingerprint, 16)])
-                days.append(self._unseen_day(rows, rng))
-                continue
-            days.append(self._draws[rows])
-            for i, name in enumerate(map(BY_DAY.format, self.model.parameters)):
-                if name in self._labelled:
-                    days[-1][:, i] = self._labelled[name].values[..., own_days.index(day)].ravel()[rows]
-        return np.stack(days, axis=1)
-
-    def _log_densities(self) -> tuple[Floats, Floats]:
-        """Each draw's log prior density at the top level, and its log-likelihood."""
-        structure, priors = self.model._structure, self.model._priors
-        centre = self._draws
-        if self._hierarchical:  # the priors describe the days' geometric mean
-            with np.errstate(divide="ignore"):
-                centre = np.exp(np.log(self._values_for(self.events)).mean(axis=1))
-        spreads = self._day_sds[:, self._day_sds.any(axis=0)]
-        prior = log_prior(structure, priors, centre)
-        prior += family_prior(priors, "day_sd").scipy().logpdf(spreads).sum(axis=1)
-        scores = self._block_scores(self.events, timeline_of(self.events, self.model._starts))
-        return prior, scores.sum(axis=1)
-
     def _convergence_note(self) -> str:
         r_hat, ess = self._table["r_hat"].max(), self._table["ess_bulk"].min()
         return (
@@ -248,12 +189,13 @@ class Posterior(Result):
             {"ess_bulk": 0, "ess_tail": 0}
         )
         title = (
-            f"Posterior of {self.model.name} on {self.events._description}, {self.settings['chains']} chains "
+            f"Posterior of {self.model.name} on {self._estimate.days.description}, "
+            f"{self.settings['chains']} chains "
             f"of {self.settings['draws']:,} draws. Rates are per second, half-lives in seconds."
         )
-        return title, table, [self._convergence_note(), *self.warnings, *self._clock_notes()]
+        return title, table, [self._convergence_note(), *self.warnings, *self._estimate.clock_notes]
 
-    def save(self, path: storage.PathLike) -> None:
+    def save(self, path: PathLike) -> None:
         """Write the posterior, with its model and events, to a NetCDF file that `load` and ArviZ open.
 
         Parameters
@@ -267,14 +209,11 @@ class Posterior(Result):
             "settings": self.settings,
             "rival_peaks": self._rival_peaks,
         }
-        storage.save(path, "posterior", self.events._days, details, self._current_groups())
+        storage.save(path, "posterior", self._estimate.days, details, self._current_groups())
 
-    @classmethod
-    def _restore(
-        cls, events: Events, details: dict[str, Any], groups: Mapping[str, xr.Dataset]
-    ) -> "Posterior":
-        outdated = {
-            key: text for key, text in details["default_priors"].items() if text != DEFAULT_PRIORS[key]
-        }
-        model = Model(**{**details["model"], "priors": outdated | details["model"]["priors"]})
-        return cls(model, events, groups, details["settings"], details["rival_peaks"])
+
+def restore_posterior(events: Events, details: dict[str, Any], groups: Mapping[str, xr.Dataset]) -> Posterior:
+    """The posterior that `Posterior.save` wrote."""
+    outdated = {key: text for key, text in details["default_priors"].items() if text != DEFAULT_PRIORS[key]}
+    model = Model(**{**details["model"], "priors": outdated | details["model"]["priors"]})
+    return Posterior(model, events, groups, details["settings"], details["rival_peaks"])

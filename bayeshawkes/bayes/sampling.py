@@ -16,21 +16,21 @@ from bayeshawkes.bayes.stack import group_of
 from bayeshawkes.bayes.starts import peak_starts
 from bayeshawkes.bayes.symbolic import BACKENDS
 from bayeshawkes.estimation.mle import check_enough, maximise_likelihood
-from bayeshawkes.events import Events
-from bayeshawkes.process.model import Model, ModelLike, as_model
-from bayeshawkes.process.priors import FLAT, family_prior, prior_of
+from bayeshawkes.events import Events, days_of
+from bayeshawkes.model.model import ModelLike, as_model, structure_of
+from bayeshawkes.model.priors import FLAT, family_prior, prior_of
+from bayeshawkes.model.structure import Structure
 from bayeshawkes.simulation import Seed, generator
 
 # With fewer, a gradient is so quick that threads only queue for the interpreter.
 _EVENTS_WORTH_THREADS = 3000
 
 
-def _check_proper(model: Model) -> None:
-    structure = model._structure
+def _check_proper(structure: Structure) -> None:
     if not len(structure.free):
         raise InputError("Every parameter is fixed, so there is nothing to sample. Free at least one.")
-    priors = [prior_of(model._priors, structure.parameters[i]) for i in structure.free]
-    if FLAT in (*priors, family_prior(model._priors, "day_sd")):
+    priors = [prior_of(structure.priors, structure.parameters[i]) for i in structure.free]
+    if FLAT in (*priors, family_prior(structure.priors, "day_sd")):
         raise InputError(
             "Sampling with flat priors is refused, because that posterior is improper. Use the default "
             "priors or wider ones; fit_map(priors='flat') gives the mode."
@@ -96,7 +96,8 @@ def sample(
     Posterior
     """
     model = as_model(model, fixed=fixed, priors=priors)
-    _check_proper(model)
+    days, structure = days_of(events), structure_of(model)
+    _check_proper(structure)
     check_enough(events, model)
     check_choice("sampler", sampler, SAMPLERS)
     check_choice("backend", backend, BACKENDS)
@@ -107,18 +108,18 @@ def sample(
         "tune": check_count("tune", tune),
         "target_accept": target_accept,
     }
-    chains, varying = check_count("chains", chains), varying_positions(events, model, hierarchical)
+    chains, varying = check_count("chains", chains), varying_positions(days, structure, hierarchical)
     if not isinstance(seed, int | np.integer):  # an integer can be saved, and repeats the run
         seed = int(generator(seed).integers(2**32))
     rng = generator(seed)
     if (cores := options.pop("cores", None)) is None:
-        cores = thread_count() if len(events) * model._timescales >= _EVENTS_WORTH_THREADS else 1
+        cores = thread_count() if len(events) * structure.layout.timescales >= _EVENTS_WORTH_THREADS else 1
     cores = check_count("cores", cores)
 
     starts = peak_starts(maximise_likelihood(events, model))
     covered = starts[:chains]
     graph = Graph(
-        events, model, backend, varying, daily_information(events, model, starts[0].values, varying)
+        days, structure, backend, varying, daily_information(days, structure, starts[0].values, varying)
     )
     runs = []
     for start, own_seed in zip(covered, rng.integers(2**32, size=len(covered)), strict=True):
@@ -127,7 +128,7 @@ def sample(
         runs.append(SAMPLERS[sampler](graph, start.values, int(own_seed), progress, **arguments))
 
     groups = {
-        "posterior": label_draws(_joined(runs, "posterior"), events, model, varying),
+        "posterior": label_draws(_joined(runs, "posterior"), days, structure, varying),
         "sample_stats": _joined(runs, "sample_stats"),
     }
     settings |= {"chains": chains, "seed": int(seed), "sampler": sampler, "backend": backend}

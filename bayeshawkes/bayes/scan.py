@@ -6,8 +6,8 @@ import numpy as np
 import pytensor
 import pytensor.tensor as pt
 
-from bayeshawkes.process.cells import CELL_REGIME, Layout
-from bayeshawkes.process.timeline import CODE_CELL, DAY, IMPULSE, IN_REGIME, PERIOD, Timeline
+from bayeshawkes.model.cells import CELL_REGIME, Layout
+from bayeshawkes.process.timeline import CODE_CELL, DAY_NUMBER, IMPULSE, IN_REGIME, PERIOD, Timeline
 
 
 def _remember(kept: Any, impulse: Any, memory: Any) -> tuple[Any, Any]:
@@ -19,7 +19,7 @@ def _remember(kept: Any, impulse: Any, memory: Any) -> tuple[Any, Any]:
 def scan_log_likelihood(tables: Any, timeline: Timeline, layout: Layout) -> Any:
     """The log-likelihood for symbolic tables [day, side, entry]."""
     entries = layout.split(np.arange(layout.width))
-    days, periods, codes = timeline.per_row(DAY), timeline.per_row(PERIOD), timeline.codes
+    days, periods, codes = timeline.per_row(DAY_NUMBER), timeline.per_row(PERIOD), timeline.codes
     decays = tables[:, :, entries.decays][days]  # [row, side, timescale]
     exponents = -decays * timeline.durations[:, None, None]
     impulses, empty = IMPULSE[codes][:, None, None], pt.zeros((2, layout.timescales, 4), "float64")

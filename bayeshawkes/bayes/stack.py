@@ -5,9 +5,9 @@ Python 3.11 resolves PyMC 5, PyTensor 2 and ArviZ 0; later Pythons get PyMC 6, P
 
 import importlib
 import warnings
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from importlib.metadata import version
-from types import ModuleType
 from typing import Any
 
 import xarray as xr
@@ -24,8 +24,9 @@ SAMPLE_OPTIONS: dict[str, Any] = {"nuts_sampler": "pymc"} | (
 )
 
 
-def quiet_import(name: str) -> ModuleType:
-    """Import a module that loads ArviZ, without the daily notice by which ArviZ 0 announces ArviZ 1."""
+@contextmanager
+def quiet_arviz() -> Iterator[None]:
+    """For imports that load ArviZ: without the daily notice by which ArviZ 0 announces ArviZ 1."""
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", r"\s*ArviZ is undergoing", FutureWarning)
         if _major("arviz") < 1:
@@ -33,14 +34,16 @@ def quiet_import(name: str) -> ModuleType:
             warnings.filterwarnings("ignore", r".*matplotlib\.style\.core", DeprecationWarning)
             with suppress(ImportError):
                 importlib.import_module("matplotlib.style.core")
-        return importlib.import_module(name)
+        yield
 
 
 def to_idata(groups: dict[str, xr.Dataset]) -> Any:
     """The container that the installed ArviZ takes."""
     if _major("arviz") >= 1:
         return xr.DataTree.from_dict(groups)
-    return quiet_import("arviz").InferenceData(**groups)
+    with quiet_arviz():
+        import arviz
+    return arviz.InferenceData(**groups)
 
 
 def group_of(idata: Any, name: str) -> xr.Dataset:

@@ -7,13 +7,15 @@ from itertools import pairwise
 import numpy as np
 from scipy.special import logsumexp
 
+from bayeshawkes.base.arrays import Floats
 from bayeshawkes.base.display import format_value
-from bayeshawkes.base.kinds import Floats
 from bayeshawkes.estimation.fit import Fit
 from bayeshawkes.estimation.profile import SideProfile
 from bayeshawkes.estimation.search import local_maxima
+from bayeshawkes.model.model import structure_of
+from bayeshawkes.model.priors import FLAT, prior_of
 from bayeshawkes.process.design import SideDesign, exposures, side_designs
-from bayeshawkes.process.priors import FLAT, prior_of
+from bayeshawkes.results import estimate_of
 
 # Masses below are rough, so a peak is kept down to about a thousandth of the best one's.
 _NEGLIGIBLE = 7.0
@@ -44,9 +46,12 @@ class _Peaks:
     """Weighs the peaks of an MLE's profile under its model's priors."""
 
     def __init__(self, fit: Fit) -> None:
-        self.fit, self.structure = fit, fit.model._structure
-        self.designs = side_designs(fit.events, fit.model)
-        priors = {i: prior_of(fit.model._priors, self.structure.parameters[i]) for i in self.structure.free}
+        estimate = estimate_of(fit)
+        self.profile, self.structure, self.values = fit.profile, estimate.structure, estimate.values
+        self.designs = side_designs(estimate.days, self.structure)
+        priors = {
+            i: prior_of(self.structure.priors, self.structure.parameters[i]) for i in self.structure.free
+        }
         self.priors = {i: prior.scipy() for i, prior in priors.items() if prior != FLAT}
 
     def moved_to(self, values: Floats, position: int, decay: float) -> Floats:
@@ -82,7 +87,7 @@ class _Peaks:
 
     def along(self, position: int) -> list[tuple[float, float]]:
         """Each peak along one decay that may hold mass, as (rough log mass, decay), heaviest first."""
-        curve = self.fit.profile[self.fit.profile["decay"] == self.structure.names[position]]
+        curve = self.profile[self.profile["decay"] == self.structure.names[position]]
         decays, heights = curve["beta"].to_numpy(), curve["loglik"].to_numpy()
         if position in self.priors:
             heights = heights + self.priors[position].logpdf(decays) + np.log(decays)
@@ -91,7 +96,7 @@ class _Peaks:
         for basin in _basins(heights):
             if heights[basin].max() > heights.max() - 10 * _NEGLIGIBLE:
                 decay = decays[basin][heights[basin].argmax()]
-                room = self._log_room(self.moved_to(self.fit._values, position, decay))
+                room = self._log_room(self.moved_to(self.values, position, decay))
                 found.append((logsumexp(heights[basin], b=steps[basin]) + room, decay))
         found.sort(reverse=True)
         return [peak for peak in found if peak[0] > found[0][0] - _NEGLIGIBLE]
@@ -99,9 +104,9 @@ class _Peaks:
 
 def peak_starts(fit: Fit) -> list[Start]:
     """Strictly positive values at the heaviest peak, then at each of its rivals."""
-    peaks, structure = _Peaks(fit), fit.model._structure
+    peaks, structure = _Peaks(fit), structure_of(fit.model)
     found = {int(i): peaks.along(i) for i in structure.free if structure.families[i] == "beta"}
-    best = fit._values
+    best = peaks.values
     if structure.layout.timescales == 1:  # with more, the scans cross and only the MLE is a joint peak
         for position, ((_, decay), *_) in found.items():
             best = peaks.moved_to(best, position, decay)

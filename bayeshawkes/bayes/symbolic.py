@@ -12,23 +12,23 @@ from pytensor.graph.basic import Variable
 from bayeshawkes.base.errors import InputError, check_choice
 from bayeshawkes.bayes.op import HawkesLogLikelihood
 from bayeshawkes.bayes.scan import scan_log_likelihood
-from bayeshawkes.events import Events, check_events
-from bayeshawkes.process.model import Model, ModelLike, as_model
-from bayeshawkes.process.structure import Parameter
+from bayeshawkes.events import Events, days_of
+from bayeshawkes.events.day import Days
+from bayeshawkes.model.model import ModelLike, as_model, structure_of
+from bayeshawkes.model.structure import Parameter, Structure
 from bayeshawkes.process.timeline import timeline_of
 
 BACKENDS = ("numba", "scan")
 _serial = itertools.count()  # nutpie on PyMC 5 refuses shared variables without distinct names
 
 
-def likelihood_of(values: Any, events: Events, model: Model, backend: str) -> Any:
+def likelihood_of(values: Any, days: Days, structure: Structure, backend: str) -> Any:
     """The log-likelihood for symbolic values [day, parameter]."""
     check_choice("backend", backend, BACKENDS)
-    structure = model._structure
     # Entries that no parameter fills read the first one and are masked to zero.
     filled = structure.index < len(structure.parameters)
     tables = values[:, (structure.index * filled).ravel()].reshape((-1, *filled.shape)) * filled.astype(float)
-    timeline = timeline_of(events, model._starts)
+    timeline = timeline_of(days, structure.starts)
     if backend == "scan":
         return scan_log_likelihood(tables, timeline, structure.layout)
     # As shared variables the data stay out of the compiled code, which then serves every data set.
@@ -64,15 +64,15 @@ def symbolic_log_likelihood(
     -------
     pytensor.tensor.TensorVariable
     """
-    model = as_model(model)
-    free = [model.parameters[i] for i in model._structure.free]
+    structure = structure_of(as_model(model))
+    free = [structure.names[i] for i in structure.free]
     if not hasattr(params, "items"):
         raise InputError(f"params must map names to values. The names are: {', '.join(free)}.")
     params = dict(params.items())
     for name in params:
         check_choice("free parameter", name, free)
-    days, columns = len(check_events(events)._days), []
-    for parameter in model._structure.parameters:
+    days, columns = len(days_of(events)), []
+    for parameter in structure.parameters:
         if parameter.fixed is None and parameter.name not in params:
             raise InputError(f"params lacks {parameter.name}. Give a value for each of: {', '.join(free)}.")
         column = _column(parameter, params.get(parameter.name, parameter.fixed))
@@ -81,4 +81,4 @@ def symbolic_log_likelihood(
                 f"{parameter.name} must be a scalar, or a vector with one value for each of {days} days."
             )
         columns.append(pt.broadcast_to(column, (days,)))
-    return likelihood_of(pt.stack(columns, axis=1), events, model, backend)
+    return likelihood_of(pt.stack(columns, axis=1), days_of(events), structure, backend)

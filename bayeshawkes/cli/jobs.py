@@ -23,12 +23,14 @@ def _say(message: str) -> None:
 
 
 def _analyze(events: "bh.Events", model: "bh.Model", out: Path, seed: int | None, **settings: Any) -> None:
+    from bayeshawkes.events import days_of
+
     out.mkdir(parents=True, exist_ok=True)  # fail now, not after sampling
     command = ["bayeshawkes", *sys.argv[1:]]
     if seed is None:
         seed = secrets.randbelow(2**32)
         command += ["--seed", str(seed)]
-    _say(f"Read {events._description}")
+    _say(f"Read {days_of(events).description}")
     analysis = bh.analyze(events, model, seed=seed, progress=True, **settings)
     analysis.save(out, command=shlex.join(command))
     _say(f"Wrote report.html, summary.json and posterior.nc in {out}\n")

@@ -7,6 +7,7 @@ import warnings
 from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand, TyperGroup
 
 from bayeshawkes.base.errors import InputError
 from bayeshawkes.base.version import __version__
@@ -14,19 +15,33 @@ from bayeshawkes.cli import jobs, options, steps
 
 BAD_INPUT = 2
 
-app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+
+class _BareSwitches:
+    """Keeps Typer from showing a switch as ``--json <bool>``, as if it took a value."""
+
+    def get_params(self, context: Any) -> list[Any]:
+        params = super().get_params(context)  # type: ignore[misc]
+        for param in params:
+            if getattr(param, "is_flag", False):
+                param.metavar = ""
+        return params
+
+
+class _Command(_BareSwitches, TyperCommand):
+    pass
+
+
+class _Group(_BareSwitches, TyperGroup):
+    pass
+
+
+app = typer.Typer(cls=_Group, add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 for _command in (
-    jobs.analyze,
-    jobs.demo,
-    steps.inspect,
-    steps.fit,
-    steps.compare,
-    steps.simulate,
-    steps.place,
+    *(jobs.analyze, jobs.demo),
+    *(steps.inspect, steps.fit, steps.compare, steps.simulate, steps.place),
+    *(jobs.batch, jobs.reproduce),
 ):
-    app.command()(_command)
-app.command()(jobs.batch)
-app.command()(jobs.reproduce)
+    app.command(cls=_Command)(_command)
 
 _KEYWORDS = [*inspect.signature(options.reading).parameters, "max_events", "max_size"]
 _KEYWORD = re.compile(rf"(?<![\w/.-])({'|'.join(_KEYWORDS)})=(?:(\{{[^}}]*\}})|(?=['\d])|(?=[\s.,)]|$)())")

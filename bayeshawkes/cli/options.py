@@ -115,7 +115,7 @@ def shaping(
     """What turns a model's name or file into the Model with these additions."""
 
     def shape(name: str) -> "bh.Model":
-        from bayeshawkes.process.model import as_model
+        from bayeshawkes.model.model import as_model
 
         model = as_model(name)
         additions = _given({"timescales": timescales, "time_of_day": time_of_day and time_of_day.split(",")})

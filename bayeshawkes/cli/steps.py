@@ -99,7 +99,7 @@ def fit(
 
 def _fits_to_compare(files: list[Path], names: list[str] | None, shape: Any, reading: dict[str, Any]) -> Any:
     from bayeshawkes.estimation.comparison import labelled
-    from bayeshawkes.process.catalog import RECIPES
+    from bayeshawkes.model.catalog import RECIPES
     from bayeshawkes.workflows.contest import fit_each
 
     if not names and len(files) > 1 and all(file.suffix == ".nc" for file in files):
@@ -231,8 +231,9 @@ def place(
     reading: dict[str, Any],
 ) -> None:
     """Size a limit order at one moment of a day. The fill probabilities are your assumption."""
+    from bayeshawkes.placement.stated import stated_order
     from bayeshawkes.report.export import orders_record
-    from bayeshawkes.workflows.ordering import stated_order
+    from bayeshawkes.results import estimate_of
 
     result = _load_result(saved)
     for message in result.warnings:
@@ -248,5 +249,6 @@ def place(
         from bayeshawkes.report.style import save_png
 
         save_png(bh.plots.utility(orders), plot)
-    title = f"Orders at {moment}, from {result._label}. Sizes are in shares, utility and mean in money."
+    label = estimate_of(result).label
+    title = f"Orders at {moment}, from {label}. Sizes are in shares, utility and mean in money."
     _show(as_json, {"time": moment, **orders_record(orders)}, f"{title}\n{orders!r}")

@@ -5,28 +5,35 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 import pandas as pd
 
-from bayeshawkes.base.day import Day
+from bayeshawkes.base.arrays import Floats, Ints
 from bayeshawkes.base.errors import InputError, check_count, warn
-from bayeshawkes.base.kinds import OTHER, Floats, Ints
 from bayeshawkes.estimation.comparison import labelled
 from bayeshawkes.estimation.fit import DAYS_FOR_CLUSTERING
-from bayeshawkes.estimation.result import Result, impossible_note
-from bayeshawkes.events import Events, check_events
-from bayeshawkes.placement import METHODS, next_event_probabilities
-from bayeshawkes.process.fitted import Fitted, events_for
+from bayeshawkes.events import Events, days_of
+from bayeshawkes.events.day import Days
+from bayeshawkes.events.identity import overlap
+from bayeshawkes.events.kinds import OTHER
+from bayeshawkes.placement import next_event_probabilities
+from bayeshawkes.placement.placing import METHODS
+from bayeshawkes.results import Estimate, Result, estimate_of, events_for, impossible_note
 
 _UNITS_A_DAY = 20  # taken as independent, for a standard error
 
 
-def _seen_seconds(results: Iterable[Result], day: Day) -> float:
-    """How much of the start of `day` any of the results was fitted to."""
-    seen = 0.0
-    for own in {id(own): own for result in results for own in result.events._days}.values():
-        shared = min(own.horizon, day.horizon)
-        ours, theirs = own.times[own.times < shared], day.times[day.times < shared]
-        if len(ours) and np.array_equal(ours, theirs):
-            seen = max(seen, shared)
-    return seen
+def _seen_seconds(estimates: Iterable[Estimate], days: Days) -> float:
+    """How much of the start of a single day was fitted. Any other overlap is refused."""
+    fitted = {id(own): own for estimate in estimates for own in estimate.days}.values()
+    seen = sorted(span for day in days for own in fitted if (span := overlap(day, own)))
+    after = 0.0
+    for begin, end in seen:
+        # The time before the first event holds nothing to score.
+        after = max(after, end) if begin <= max(after, days[0].times.min(initial=np.inf)) else np.inf
+    if seen and (len(days) > 1 or after >= days[0].horizon):
+        raise InputError(
+            "These events include a day that was fitted, so they are not held out. Pass later days only, "
+            "or fit to day.until(...) and pass that one day."
+        )
+    return after
 
 
 def held_out(results: Result | Iterable[Result] | Mapping[str, Result], events: Events) -> pd.DataFrame:
@@ -39,7 +46,8 @@ def held_out(results: Result | Iterable[Result] | Mapping[str, Result], events: 
     results : Fit or Posterior, or a sequence or mapping of them
     events : Events
         Later days; or the whole of a day whose first part was fitted, as ``day.until("14:00")``.
-        Then only the rest is scored, with the first part as its history.
+        Then only the rest is scored, with the first part as its history. Any other overlap with
+        what was fitted is refused.
 
     Returns
     -------
@@ -48,18 +56,13 @@ def held_out(results: Result | Iterable[Result] | Mapping[str, Result], events: 
         difference's ``stderr``, and the events that a zero estimate calls ``impossible``. The
         standard error takes days as independent where there are ten, and else twentieths of a day.
     """
-    named = labelled(results, Result)
-    seen = [_seen_seconds(named.values(), day) for day in check_events(events)._days]
-    after = max(seen)
-    if after and (len(seen) > 1 or after >= events.horizon):
-        raise InputError(
-            "These events include a day that was fitted, so they are not held out. Pass later days only, "
-            "or fit to day.until(...) and pass that one day."
-        )
-    units = len(seen) * (1 if len(seen) >= DAYS_FOR_CLUSTERING else _UNITS_A_DAY)
+    named = {label: estimate_of(result) for label, result in labelled(results, Result).items()}
+    days = days_of(events)
+    after = _seen_seconds(named.values(), days)
+    units = len(days) * (1 if len(days) >= DAYS_FOR_CLUSTERING else _UNITS_A_DAY)
     scored = {
-        label: [by_span.reshape(units, -1).sum(axis=1) for by_span in result._span_scores(events, after)]
-        for label, result in named.items()
+        label: [by_span.reshape(units, -1).sum(axis=1) for by_span in estimate.span_scores(days, after)]
+        for label, estimate in named.items()
     }
     best, counts = max(scored.values(), key=lambda pair: pair[0].sum())
     if not (total := int(counts.sum())):
@@ -71,7 +74,7 @@ def held_out(results: Result | Iterable[Result] | Mapping[str, Result], events: 
             error = np.sqrt(len(counts) * np.var(scores - best - difference * counts, ddof=1)) / total
             rows[label] = (total, scores.sum(), scores.sum() / total, difference, error, 0)
         else:
-            impossible = named[label]._impossible(events, after or -1.0)
+            impossible = named[label].impossible(days, after or -1.0)
             warn(impossible_note(label, impossible))
             rows[label] = (total, -np.inf, -np.inf, -np.inf, np.nan, impossible)
     columns = ["events", "loglik", "per_event", "difference", "stderr", "impossible"]
@@ -79,10 +82,10 @@ def held_out(results: Result | Iterable[Result] | Mapping[str, Result], events: 
     return table.sort_values("loglik", ascending=False, kind="stable")
 
 
-def _forecasts(result: Fitted, events: Events, method: str) -> tuple[Floats, Ints]:
+def _forecasts(result: Result, events: Events, method: str) -> tuple[Floats, Ints]:
     """Probabilities just after each event that another follows directly, and the kind that followed."""
     probabilities, outcomes = [], []
-    for single, day in zip(events.days, events._days, strict=True):
+    for single, day in zip(events.days, days_of(events), strict=True):
         unbroken = np.diff(np.searchsorted(day.unobserved.ravel(), day.times, "right")) == 0
         paired = (day.kinds[:-1] != OTHER) & (day.kinds[1:] != OTHER) & unbroken
         probabilities.append(
@@ -92,7 +95,7 @@ def _forecasts(result: Fitted, events: Events, method: str) -> tuple[Floats, Int
     return np.nan_to_num(np.concatenate(probabilities)), np.concatenate(outcomes)
 
 
-def log_scores(result: Fitted, events: Events | None = None) -> pd.DataFrame:
+def log_scores(result: Result, events: Events | None = None) -> pd.DataFrame:
     """The mean log probability given to the next event's kind, by each method; higher is better.
 
     Parameters
@@ -117,7 +120,7 @@ def log_scores(result: Fitted, events: Events | None = None) -> pd.DataFrame:
 
 
 def reliability(
-    result: Fitted, events: Events | None = None, *, method: str = "exact", bins: int = 10
+    result: Result, events: Events | None = None, *, method: str = "exact", bins: int = 10
 ) -> pd.DataFrame:
     """Whether events that were given probability p came next with frequency p.
 

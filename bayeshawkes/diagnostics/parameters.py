@@ -7,15 +7,17 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from bayeshawkes.base.arrays import Floats
 from bayeshawkes.base.errors import InputError
-from bayeshawkes.base.kinds import KINDS
 from bayeshawkes.estimation.comparison import labelled
 from bayeshawkes.estimation.fit import Fit
-from bayeshawkes.estimation.result import Result
-from bayeshawkes.process import branching
-from bayeshawkes.process.cells import Cells
-from bayeshawkes.process.fitted import Fitted
-from bayeshawkes.process.model import ModelLike, as_model
+from bayeshawkes.events.kinds import KINDS
+from bayeshawkes.model import branching
+from bayeshawkes.model.cells import Cells
+from bayeshawkes.model.model import ModelLike, as_model, structure_of
+from bayeshawkes.model.priors import family_prior, log_prior
+from bayeshawkes.process.timeline import timeline_of
+from bayeshawkes.results import Estimate, Result, estimate_of
 
 if TYPE_CHECKING:
     from bayeshawkes.bayes.posterior import Posterior
@@ -51,14 +53,15 @@ def estimates(*results: Result) -> pd.DataFrame:
     return table
 
 
-def _cells(source: Fitted | Mapping[str, float], model: ModelLike) -> Cells:
-    if isinstance(source, Fitted):
-        return source.model._structure.cells(source._values)
-    structure = as_model(model)._structure
+def _cells(source: Result | Mapping[str, float], model: ModelLike) -> Cells:
+    if isinstance(source, Result):
+        estimate = estimate_of(source)
+        return estimate.structure.cells(estimate.values)
+    structure = structure_of(as_model(model))
     return structure.cells(structure.values(source))
 
 
-def branching_matrices(source: Fitted | Mapping[str, float], model: ModelLike = "flocking") -> pd.DataFrame:
+def branching_matrices(source: Result | Mapping[str, float], model: ModelLike = "flocking") -> pd.DataFrame:
     """The expected number of events of each kind that one event causes directly.
 
     Parameters
@@ -79,7 +82,7 @@ def branching_matrices(source: Fitted | Mapping[str, float], model: ModelLike = 
     return pd.DataFrame(matrices.reshape(-1, 4), index, pd.Index(KINDS, name="cause"))
 
 
-def spectral_radii(source: Fitted | Mapping[str, float], model: ModelLike = "flocking") -> pd.Series:
+def spectral_radii(source: Result | Mapping[str, float], model: ModelLike = "flocking") -> pd.Series:
     """The spectral radii of the branching matrices: how much of the activity feeds on itself.
 
     Parameters
@@ -93,6 +96,21 @@ def spectral_radii(source: Fitted | Mapping[str, float], model: ModelLike = "flo
         ``overall``, ``tight`` and ``wide``. The overall one ignores the gate, so it overstates.
     """
     return pd.Series(branching.spectral_radii(_cells(source, model)), branching.VIEWS, name="radius")
+
+
+def log_densities(estimate: Estimate) -> tuple[Floats, Floats]:
+    """Each draw's log prior density at the top level, and its log-likelihood."""
+    structure, day_to_day = estimate.structure, estimate.day_to_day
+    if day_to_day is None:
+        prior = log_prior(structure, estimate.draws)
+    else:  # the priors describe the days' geometric mean
+        with np.errstate(divide="ignore"):
+            prior = log_prior(structure, np.exp(np.log(day_to_day.values).mean(axis=1)))
+        spreads = day_to_day.spreads[:, day_to_day.spreads.any(axis=0)]
+        prior += family_prior(structure.priors, "day_sd").scipy().logpdf(spreads).sum(axis=1)
+    return prior, estimate.block_scores(estimate.days, timeline_of(estimate.days, structure.starts)).sum(
+        axis=1
+    )
 
 
 def prior_sensitivity(posterior: "Posterior") -> pd.DataFrame:
@@ -116,15 +134,17 @@ def prior_sensitivity(posterior: "Posterior") -> pd.DataFrame:
 
     from bayeshawkes.bayes.draws import DAY_SD
     from bayeshawkes.bayes.posterior import Posterior
+    from bayeshawkes.bayes.stack import group_of
 
     if not isinstance(posterior, Posterior):
         raise InputError(f"Prior sensitivity needs a posterior from sample, not {type(posterior).__name__}.")
-    structure = posterior.model._structure
+    estimate, labelled_draws = estimate_of(posterior), group_of(posterior.idata, "posterior")
+    structure = estimate.structure
     spreads = [DAY_SD.format(parameter.prior_name) for parameter in structure.parameters]
-    names = [name for name in (*structure.names, *spreads) if name in posterior._labelled]
-    draws = posterior._labelled[names]
+    names = [name for name in (*structure.names, *spreads) if name in labelled_draws]
+    draws = labelled_draws[names]
     groups = {"posterior": draws}
-    for name, densities in zip(("log_prior", "log_likelihood"), posterior._log_densities(), strict=True):
+    for name, densities in zip(("log_prior", "log_likelihood"), log_densities(estimate), strict=True):
         groups[name] = xr.Dataset(
             {"total": (("chain", "draw"), np.reshape(densities, (draws.sizes["chain"], -1)))}, draws.coords
         )

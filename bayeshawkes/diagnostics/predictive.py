@@ -6,14 +6,16 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from bayeshawkes.base.day import Day
+from bayeshawkes.base.arrays import Floats
 from bayeshawkes.base.display import Readable
 from bayeshawkes.base.errors import check_count
-from bayeshawkes.base.kinds import OTHER, Floats
-from bayeshawkes.events import Events, check_events
-from bayeshawkes.process.fitted import Fitted, events_for
-from bayeshawkes.process.model import Model, ModelLike, as_model
-from bayeshawkes.process.priors import draw_prior
+from bayeshawkes.events import Events, days_of
+from bayeshawkes.events.day import Day
+from bayeshawkes.events.kinds import OTHER
+from bayeshawkes.model.model import ModelLike, as_model, structure_of
+from bayeshawkes.model.priors import draw_prior
+from bayeshawkes.model.structure import Structure
+from bayeshawkes.results import Result, estimate_of, events_for
 from bayeshawkes.simulation import RunawayError, Seed, generator, replicate
 
 INTERVALS = (0.001, 0.01, 0.1, 1.0, 10.0, 60.0)  # seconds between samples of the mid-price
@@ -39,7 +41,7 @@ def _squared_mid_moves(day: Day, interval: float) -> float:
 
 def statistics(events: Events) -> dict[str, float]:
     """The figures that a predictive check compares."""
-    days, audit = events._days, events.audit
+    days, audit = days_of(events), events.audit
     spells = np.concatenate([_wide_spells(day) for day in days])
     median, long = np.quantile(spells, [0.5, 0.9]) if len(spells) else (np.nan, np.nan)
     variances = {
@@ -103,12 +105,12 @@ class PredictiveCheck(Readable):
 
 
 def _check(
-    label: str, events: Events, model: Model, draws: Floats, rng: np.random.Generator
+    label: str, events: Events, structure: Structure, draws: Floats, rng: np.random.Generator
 ) -> PredictiveCheck:
     observed, rows = pd.Series(statistics(events)), []
     for values in draws:
         try:
-            rows.append(statistics(replicate(events, model, values, rng)))
+            rows.append(statistics(replicate(days_of(events), structure, values, rng)))
         except RunawayError:
             continue
     simulated = pd.DataFrame(rows, columns=observed.index, dtype=float)
@@ -116,7 +118,7 @@ def _check(
 
 
 def predictive_check(
-    result: Fitted, events: Events | None = None, *, draws: int = 200, seed: Seed = None
+    result: Result, events: Events | None = None, *, draws: int = 200, seed: Seed = None
 ) -> PredictiveCheck:
     """Simulate from a posterior's draws, or from a fit's estimates, and compare with the data.
 
@@ -133,10 +135,10 @@ def predictive_check(
     -------
     PredictiveCheck
     """
-    events = events_for(result, events)
-    values = result._values_for(events, check_count("draws", draws))
+    events, estimate = events_for(result, events), estimate_of(result)
+    values = estimate.values_for(days_of(events), check_count("draws", draws))
     return _check(
-        result._label, events, result.model, values[np.arange(draws) % len(values)], generator(seed)
+        estimate.label, events, estimate.structure, values[np.arange(draws) % len(values)], generator(seed)
     )
 
 
@@ -166,5 +168,5 @@ def prior_predictive_check(
     PredictiveCheck
     """
     model, rng = as_model(model, priors=priors), generator(seed)
-    values = draw_prior(model._structure, model._priors, check_count("draws", draws), rng)
-    return _check(f"{model.name} (prior)", check_events(events), model, values, rng)
+    values = draw_prior(structure := structure_of(model), check_count("draws", draws), rng)
+    return _check(f"{model.name} (prior)", events, structure, values, rng)

@@ -8,26 +8,25 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from bayeshawkes.base.arrays import Floats
 from bayeshawkes.base.errors import InputError
-from bayeshawkes.base.kinds import KINDS, Floats
 from bayeshawkes.estimation.bootstrap import bootstrap_pvalue
-from bayeshawkes.estimation.fit import Fit
 from bayeshawkes.estimation.mle import maximise_likelihood
-from bayeshawkes.events import Events, only_day
-from bayeshawkes.process.fitted import Fitted, events_for
-from bayeshawkes.process.intensity import Trajectory, query_seconds
-from bayeshawkes.process.model import Model
-from bayeshawkes.process.timeline import timeline_of
+from bayeshawkes.events import Events, days_of, only_day
+from bayeshawkes.events.kinds import KINDS
+from bayeshawkes.model.model import Model
+from bayeshawkes.process.intensity import Trajectory, query_seconds, trajectory_of
+from bayeshawkes.results import Result, estimate_of, events_for
 from bayeshawkes.simulation import Seed
 
 
-def _trajectories(result: Fitted, events: Events) -> Iterator[Trajectory]:
-    model = result.model
-    for day, values in zip(events.days, result._values_for(events).mean(axis=0), strict=True):
-        yield Trajectory(timeline_of(day, model._starts), model._structure.cells(values))
+def _trajectories(result: Result, events: Events) -> Iterator[Trajectory]:
+    estimate, days = estimate_of(result), days_of(events)
+    for day, values in zip(days.singly, estimate.values_for(days).mean(axis=0), strict=True):
+        yield trajectory_of(day, estimate.structure, values)
 
 
-def _along_day(quantity: str, result: Fitted, events: Events | None, times: ArrayLike | None) -> pd.DataFrame:
+def _along_day(quantity: str, result: Result, events: Events | None, times: ArrayLike | None) -> pd.DataFrame:
     events = events_for(result, events)
     day = only_day(events, quantity)
     seconds = events.times if times is None else query_seconds(day, times)
@@ -36,7 +35,7 @@ def _along_day(quantity: str, result: Fitted, events: Events | None, times: Arra
 
 
 def intensities(
-    result: Fitted, events: Events | None = None, *, times: ArrayLike | None = None
+    result: Result, events: Events | None = None, *, times: ArrayLike | None = None
 ) -> pd.DataFrame:
     """The four intensities just before given times, per second; zero while unobserved.
 
@@ -58,7 +57,7 @@ def intensities(
 
 
 def compensators(
-    result: Fitted, events: Events | None = None, *, times: ArrayLike | None = None
+    result: Result, events: Events | None = None, *, times: ArrayLike | None = None
 ) -> pd.DataFrame:
     """The integrals of the intensities from the window's start: the events expected so far.
 
@@ -75,7 +74,7 @@ def compensators(
     return _along_day("compensators", result, events, times)
 
 
-def expected_counts(result: Fitted, events: Events | None = None) -> pd.DataFrame:
+def expected_counts(result: Result, events: Events | None = None) -> pd.DataFrame:
     """Observed against expected counts of each kind.
 
     Parameters
@@ -96,7 +95,7 @@ def expected_counts(result: Fitted, events: Events | None = None) -> pd.DataFram
     return table.assign(z=(table["observed"] - expected) / np.sqrt(table["expected"]))
 
 
-def residuals(result: Fitted, events: Events | None = None) -> pd.DataFrame:
+def residuals(result: Result, events: Events | None = None) -> pd.DataFrame:
     """Time-rescaled residuals: the compensator's growth since the previous event of the same kind.
 
     If the model is right they are independent Exponential(1).
@@ -125,7 +124,7 @@ def residuals(result: Fitted, events: Events | None = None) -> pd.DataFrame:
     return pd.concat(frames, ignore_index=True)
 
 
-def _ks_table(result: Fitted, events: Events | None) -> pd.DataFrame:
+def _ks_table(result: Result, events: Events | None) -> pd.DataFrame:
     from scipy.stats import kstest
 
     rows = [
@@ -140,7 +139,7 @@ def _refitted_distances(model: Model, events: Events) -> Floats:
 
 
 def ks_test(
-    result: Fitted,
+    result: Result,
     events: Events | None = None,
     *,
     bootstrap: int = 0,
@@ -170,11 +169,12 @@ def ks_test(
     table = _ks_table(result, events)
     if not bootstrap:
         return table
-    if not (isinstance(result, Fit) and result._maximises_likelihood and events in (None, result.events)):
+    estimate = estimate_of(result)
+    if not (estimate.maximises_likelihood and events in (None, result.events)):
         raise InputError(
             "The bootstrap repeats a maximum-likelihood fit to the same events. Pass a fit_mle result alone; "
             "on other events the plain p-value applies."
         )
     refit, observed = partial(_refitted_distances, result.model), table["distance"].to_numpy()
-    calibrated = bootstrap_pvalue(result, refit, observed, bootstrap, seed, workers=workers, client=client)
+    calibrated = bootstrap_pvalue(estimate, refit, observed, bootstrap, seed, workers=workers, client=client)
     return table.assign(bootstrap_pvalue=np.where(np.isnan(observed), np.nan, calibrated))

@@ -7,17 +7,18 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import minimize
 
+from bayeshawkes.base.arrays import Floats
 from bayeshawkes.base.display import Readable
 from bayeshawkes.base.errors import InputError, check_choice, check_count, check_number
-from bayeshawkes.base.kinds import Floats
 from bayeshawkes.estimation.fit import AT_ZERO, ESTIMATED, Fit
 from bayeshawkes.estimation.mle import check_enough
-from bayeshawkes.events import Events
+from bayeshawkes.events import Events, days_of
+from bayeshawkes.model.model import ModelLike, as_model, structure_of
+from bayeshawkes.model.structure import Structure
 from bayeshawkes.process.design import information, side_designs
 from bayeshawkes.process.likelihood import score_timeline
-from bayeshawkes.process.model import ModelLike, as_model
-from bayeshawkes.process.structure import Structure
 from bayeshawkes.process.timeline import timeline_of
+from bayeshawkes.results import estimate_of
 from bayeshawkes.simulation import Seed, generator
 
 _START_RANGES = {"mu": (1e-3, 1.0), "beta": (1e-2, 1e4), "alpha": (1e-2, 1e3)}  # per second
@@ -82,8 +83,9 @@ def conditioning(
     """
     if not isinstance(fit, Fit):
         raise InputError(f"conditioning needs a result of fit_mle or fit_map, not {type(fit).__name__}.")
-    structure, values = fit.model._structure, fit._values
-    used = np.isin(fit._status, [ESTIMATED, AT_ZERO] if include_zeros else [ESTIMATED])
+    estimate = estimate_of(fit)
+    structure, values = estimate.structure, estimate.values
+    used = np.isin(estimate.status, [ESTIMATED, AT_ZERO] if include_zeros else [ESTIMATED])
     if not used.any():
         raise InputError(
             "No parameter of this fit is an interior estimate, so there is no curvature to describe."
@@ -93,11 +95,11 @@ def conditioning(
     for family, size in (scales or {}).items():
         check_choice("family", family, _START_RANGES)
         typical[structure.families == family] = check_number(f"the scale of {family}", size, above=0)
-    full = information(side_designs(fit.events, fit.model), structure, values)
+    full = information(side_designs(estimate.days, structure), structure, values)
     eigenvalues, directions = np.linalg.eigh((full * typical * typical[:, None])[np.ix_(used, used)])
     weakest = directions[:, 0] * np.sign(directions[np.abs(directions[:, 0]).argmax(), 0])
     flattest = 1 / eigenvalues[0] if eigenvalues[0] > 0 else np.inf
-    days = len(fit.events._days) * flattest / check_number("precision", precision, above=0) ** 2
+    days = len(estimate.days) * flattest / check_number("precision", precision, above=0) ** 2
     direction = pd.Series(weakest, np.array(structure.names)[used])
     return Conditioning(eigenvalues, float(eigenvalues[-1] * flattest), direction, float(days), precision)
 
@@ -139,7 +141,8 @@ def multi_start(
     """
     model = as_model(model)
     check_enough(events, model)
-    structure, timeline, rng = model._structure, timeline_of(events, model._starts), generator(seed)
+    structure = structure_of(model)
+    timeline, rng = timeline_of(days_of(events), structure.starts), generator(seed)
     free, values = structure.free, structure.fixed_values.copy()
     if not len(free):
         raise InputError("Every parameter is fixed, so there is nothing to search. Free at least one.")

@@ -7,39 +7,33 @@ from typing import Any
 import numpy as np
 
 from bayeshawkes.base.errors import InputError, check_count, warn
-from bayeshawkes.base.kinds import Floats
 from bayeshawkes.base.parallel import map_tasks
-from bayeshawkes.estimation.fit import Fit
 from bayeshawkes.events import Events
-from bayeshawkes.process.model import Model
+from bayeshawkes.results import Estimate
 from bayeshawkes.simulation import RunawayError, Seed, generator, replicate
 
 Statistic = Callable[[Events], Any]
 
 
-def _one_replicate(
-    statistic: Statistic, events: Events, model: Model, values: Floats, rng: np.random.Generator
-) -> Any:
+def _one_replicate(statistic: Statistic, fit: Estimate, rng: np.random.Generator) -> Any:
     try:
-        return statistic(replicate(events, model, values, rng))
+        return statistic(replicate(fit.days, fit.structure, fit.values, rng))
     except RunawayError:
         return None
 
 
 def bootstrap_pvalue(
-    fit: Fit, statistic: Statistic, observed: Any, replicates: int, seed: Seed, **execution: Any
+    fit: Estimate, statistic: Statistic, observed: Any, replicates: int, seed: Seed, **execution: Any
 ) -> Any:
     """The share of replicates whose statistic is at least `observed`, counting the data as one.
 
     Each replicate has its own random stream, so the result does not depend on the workers.
     """
     streams = generator(seed).spawn(check_count("bootstrap", replicates))
-    results = map_tasks(
-        partial(_one_replicate, statistic, fit.events, fit.model, fit._values), streams, **execution
-    )
+    results = map_tasks(partial(_one_replicate, statistic, fit), streams, **execution)
     finished = np.array([result for result in results if result is not None])
     if not len(finished):
-        raise InputError(f"Every path simulated from {fit._label} ran away, so there is no bootstrap for it.")
+        raise InputError(f"Every path simulated from {fit.label} ran away, so there is no bootstrap for it.")
     if len(finished) < replicates:
         lost = replicates - len(finished)
         warn(f"{lost} of {replicates} simulated paths ran away; the p-value rests on the rest.")

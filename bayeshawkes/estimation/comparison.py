@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import partial
+from itertools import combinations
 from typing import Any, TypeVar
 
 import numpy as np
@@ -14,10 +15,10 @@ from bayeshawkes.base.errors import InputError, warn
 from bayeshawkes.estimation.bootstrap import bootstrap_pvalue
 from bayeshawkes.estimation.fit import Fit
 from bayeshawkes.estimation.mle import maximise_likelihood
-from bayeshawkes.estimation.nesting import is_nested
-from bayeshawkes.estimation.result import Result
 from bayeshawkes.events import Events
-from bayeshawkes.process.model import Model
+from bayeshawkes.model.model import Model
+from bayeshawkes.model.nesting import is_nested
+from bayeshawkes.results import Result, estimate_of
 from bayeshawkes.simulation import Seed
 
 AnyResult = TypeVar("AnyResult", bound=Result)
@@ -29,7 +30,9 @@ def labelled(results: Any, kind: type[AnyResult]) -> dict[str, AnyResult]:
         pairs = list(results.items())
     else:
         listed = results if isinstance(results, Iterable) else [results]
-        pairs = [(getattr(result, "_label", ""), result) for result in listed]
+        pairs = [
+            (estimate_of(result).label if isinstance(result, Result) else "", result) for result in listed
+        ]
     if not pairs or not all(isinstance(result, kind) for _, result in pairs):
         makers = "fit_mle or fit_map" if kind is Fit else "fit_mle, fit_map or sample"
         raise InputError(f"Expected one or more results of {makers}, in a list or a mapping.")
@@ -40,7 +43,7 @@ def labelled(results: Any, kind: type[AnyResult]) -> dict[str, AnyResult]:
 
 
 def _check_same_data(fits: Iterable[Fit]) -> None:
-    if len({fit.events for fit in fits}) > 1:
+    if any(one.events != other.events for one, other in combinations(fits, 2)):
         raise InputError(
             "These are fits to different data, so their likelihoods cannot be compared. Fit every model to "
             "the same Events."
@@ -62,7 +65,7 @@ def compare(fits: Iterable[Fit] | Mapping[str, Fit]) -> pd.DataFrame:
     """
     named = labelled(fits, Fit)
     _check_same_data(named.values())
-    rows = [(fit._free_count, fit.loglik, fit.aic, fit.bic) for fit in named.values()]
+    rows = [(len(estimate_of(fit).structure.free), fit.loglik, fit.aic, fit.bic) for fit in named.values()]
     table = pd.DataFrame(rows, pd.Index(named, name="model"), ["parameters", "loglik", "aic", "bic"])
     for criterion in ("aic", "bic"):
         table[f"delta_{criterion}"] = table[criterion] - table[criterion].min()
@@ -137,28 +140,29 @@ def lr_test(
     """
     fits = labelled([null_fit, full_fit], Fit).values()
     _check_same_data(fits)
-    if not all(fit._maximises_likelihood for fit in fits):
+    null, full = estimate_of(null_fit), estimate_of(full_fit)
+    if not (null.maximises_likelihood and full.maximises_likelihood):
         raise InputError(
             "A likelihood-ratio test needs maxima of the likelihood. Use fit_mle, not a MAP with priors."
         )
-    null, full = null_fit.model, full_fit.model
-    df = full_fit._free_count - null_fit._free_count
-    if df <= 0 or not is_nested(null, full):
+    df = len(full.structure.free) - len(null.structure.free)
+    if df <= 0 or not is_nested(null.structure, full.structure):
         cure = "Compare by AIC or BIC."
-        if is_nested(full, null):
+        if is_nested(full.structure, null.structure):
             cure = "Swap the two: the smaller comes first." if df else "They are the same model."
-        raise InputError(f"{null.name} is not nested in {full.name} as a restriction of it. {cure}")
+        raise InputError(f"{null.label} is not nested in {full.label} as a restriction of it. {cure}")
 
     statistic = 2 * (full_fit.loglik - null_fit.loglik)
     if statistic < -1e-4 or not (null_fit.converged and full_fit.converged):
         warn(
-            f"The test of {null.name} against {full.name} is unreliable: a fit stopped short of its maximum."
+            f"The test of {null.label} against {full.label} is unreliable: "
+            "a fit stopped short of its maximum."
         )
     else:
         statistic = (
             statistic if statistic > 1e-8 else 0.0
         )  # equal maxima can differ by the solver's tolerance
-    if null._timescales == full._timescales:
+    if null.structure.layout.timescales == full.structure.layout.timescales:
         pvalue = float(chdtrc(df, max(statistic, 0.0)))
         note = (
             "The chi-square p-value is inexact, and usually conservative, where the null puts a coefficient "
@@ -168,8 +172,8 @@ def lr_test(
         pvalue, note = np.nan, "The chi-square distribution does not apply to timescales. Use the bootstrap."
     calibrated = np.nan
     if bootstrap:
-        refit = partial(_statistic, null, full)
+        refit = partial(_statistic, null_fit.model, full_fit.model)
         calibrated = float(
-            bootstrap_pvalue(null_fit, refit, statistic, bootstrap, seed, workers=workers, client=client)
+            bootstrap_pvalue(null, refit, statistic, bootstrap, seed, workers=workers, client=client)
         )
-    return LikelihoodRatioTest(null_fit._label, full_fit._label, statistic, df, pvalue, calibrated, note)
+    return LikelihoodRatioTest(null.label, full.label, statistic, df, pvalue, calibrated, note)

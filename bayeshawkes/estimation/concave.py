@@ -12,7 +12,7 @@ import numpy as np
 from scipy.linalg import lapack
 from scipy.optimize import nnls
 
-from bayeshawkes.base.kinds import Floats
+from bayeshawkes.base.arrays import Floats
 
 # From shares to sum(log intensity), its gradient and minus its Hessian.
 Terms = Callable[[Floats], tuple[float, Floats, Floats]]

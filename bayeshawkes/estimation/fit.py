@@ -8,18 +8,19 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from bayeshawkes.base import storage
+from bayeshawkes.base.arrays import Floats
 from bayeshawkes.base.display import format_value
-from bayeshawkes.base.kinds import Floats
-from bayeshawkes.estimation.result import Result
+from bayeshawkes.base.files import PathLike
 from bayeshawkes.estimation.search import resolvable_decays
 from bayeshawkes.estimation.uncertainty import clustered_errors, upper_bound
-from bayeshawkes.events import Events
+from bayeshawkes.events import Events, storage
+from bayeshawkes.model.model import Model, structure_of
+from bayeshawkes.model.priors import FLAT, prior_of
+from bayeshawkes.model.structure import Structure
 from bayeshawkes.process.design import side_designs
 from bayeshawkes.process.likelihood import score_timeline
-from bayeshawkes.process.model import Model
-from bayeshawkes.process.priors import FLAT, prior_of
 from bayeshawkes.process.timeline import timeline_of
+from bayeshawkes.results import Result
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -36,10 +37,9 @@ PROFILE_COLUMNS = ["decay", "beta", "loglik", "peak"]
 
 
 def parameter_status(
-    model: Model, values: Floats, exposure: Floats, at_edge: Sequence[int] = ()
+    structure: Structure, values: Floats, exposure: Floats, at_edge: Sequence[int] = ()
 ) -> list[str]:
     """Say of each parameter whether it is an ordinary interior estimate, and if not, why."""
-    structure = model._structure
     active = (structure.families == "alpha") & (values * exposure > 0)
     status = []
     for i, parameter in enumerate(structure.parameters):
@@ -89,14 +89,22 @@ class Fit(Result):
         converged: bool,
         profile: pd.DataFrame | None = None,
     ) -> None:
-        super().__init__(model, events, values[None, :])
+        structure = structure_of(model)
+        flat = all(prior_of(structure.priors, structure.parameters[i]) == FLAT for i in structure.free)
+        super().__init__(
+            model,
+            events,
+            values[None, :],
+            model.name if method == "mle" else f"{model.name} (MAP)",
+            status=tuple(
+                UNIDENTIFIED if state == ESTIMATED and np.isnan(variance) else state
+                for state, variance in zip(status, cov.diagonal(), strict=True)
+            ),
+            maximises_likelihood=method == "mle" or flat,
+        )
         self.method, self.loglik, self.converged = method, float(loglik), bool(converged)
         self.profile = pd.DataFrame(columns=PROFILE_COLUMNS) if profile is None else profile
         self._cov = cov
-        self._status = [
-            UNIDENTIFIED if state == ESTIMATED and np.isnan(variance) else state
-            for state, variance in zip(status, cov.diagonal(), strict=True)
-        ]
         self.warnings = self._find_warnings()
 
     @property
@@ -105,18 +113,14 @@ class Fit(Result):
         return pd.Series(np.sqrt(self._cov.diagonal()), self.model.parameters, name="stderr")
 
     @property
-    def _free_count(self) -> int:
-        return len(self.model._structure.free)
-
-    @property
     def aic(self) -> float:
         """Akaike's criterion; lower is better."""
-        return 2 * self._free_count - 2 * self.loglik
+        return 2 * len(self._estimate.structure.free) - 2 * self.loglik
 
     @property
     def bic(self) -> float:
         """The Bayesian information criterion; lower is better."""
-        return self._free_count * math.log(len(self.events)) - 2 * self.loglik
+        return len(self._estimate.structure.free) * math.log(len(self.events)) - 2 * self.loglik
 
     @property
     def peaks(self) -> pd.DataFrame:
@@ -124,35 +128,24 @@ class Fit(Result):
         found = self.profile[self.profile["peak"].astype(bool)].drop(columns="peak")
         return found.sort_values(["decay", "loglik"], ascending=[True, False], ignore_index=True)
 
-    @property
-    def _maximises_likelihood(self) -> bool:
-        structure = self.model._structure
-        return self.method == "mle" or all(
-            prior_of(self.model._priors, structure.parameters[i]) == FLAT for i in structure.free
-        )
-
-    @property
-    def _label(self) -> str:
-        return self.model.name if self.method == "mle" else f"{self.model.name} (MAP)"
-
     def _named(self, state: str) -> str:
         return ", ".join(
-            n for n, own in zip(self.model.parameters, self._status, strict=True) if own == state
+            n for n, own in zip(self.model.parameters, self._estimate.status, strict=True) if own == state
         )
 
     def _find_warnings(self) -> list[str]:
-        found = []
+        found, label = [], self._estimate.label
         if not self.converged:
-            found.append(f"The fit of {self._label} did not converge. Try fewer parameters, or more events.")
+            found.append(f"The fit of {label} did not converge. Try fewer parameters, or more events.")
         if names := self._named(AT_EDGE):
             found.append(
-                f"{names} of {self._label} ended at the edge of the range that the data can resolve, so it "
+                f"{names} of {label} ended at the edge of the range that the data can resolve, so it "
                 "is a bound and not an estimate. At the slow edge it stands for a trend through the day."
             )
         unseen = [name for name in self._named(UNIDENTIFIED).split(", ") if name.startswith("mu_")]
         if unseen and self.method == "mle":
             found.append(
-                f"The data say nothing on {', '.join(unseen)} of {self._label}, as when a period or regime "
+                f"The data say nothing on {', '.join(unseen)} of {label}, as when a period or regime "
                 "has no observed time. Do not simulate or score with such baselines: widen the window, or "
                 "drop the period."
             )
@@ -160,13 +153,13 @@ class Fit(Result):
 
     @cached_property
     def _upper_bounds(self) -> Floats:
-        bounds = np.full(len(self._status), np.nan)
-        if self._maximises_likelihood:
-            structure, resolvable = self.model._structure, resolvable_decays(self.events)
-            designs = side_designs(self.events, self.model)
-            for i in np.flatnonzero(np.array(self._status) == AT_ZERO).tolist():
+        bounds = np.full(len(self._estimate.status), np.nan)
+        if self._estimate.maximises_likelihood:
+            structure, resolvable = self._estimate.structure, resolvable_decays(self._estimate.days)
+            designs = side_designs(self._estimate.days, structure)
+            for i in np.flatnonzero(np.array(self._estimate.status) == AT_ZERO).tolist():
                 design = designs[structure.parameters[i].side]
-                bounds[i] = upper_bound(design, structure, self._values, i, resolvable)
+                bounds[i] = upper_bound(design, structure, self._estimate.values, i, resolvable)
         return bounds
 
     def summary(self) -> pd.DataFrame:
@@ -179,17 +172,19 @@ class Fit(Result):
             ``upper_95``, the one-sided profile-likelihood bound of an estimate at zero; ``note``.
         """
         table = pd.DataFrame({"estimate": self.params, "stderr": self.stderr}).rename_axis("parameter")
-        if len(self.events._days) >= DAYS_FOR_CLUSTERING:
-            timeline = timeline_of(self.events, self.model._starts)
-            gradients = score_timeline(timeline, self.model._structure, self._values)[1]
+        if len(self._estimate.days) >= DAYS_FOR_CLUSTERING:
+            timeline = timeline_of(self._estimate.days, self._estimate.structure.starts)
+            gradients = score_timeline(timeline, self._estimate.structure, self._estimate.values)[1]
             table["stderr_by_day"] = clustered_errors(self._cov, gradients)
         table["upper_95"] = self._upper_bounds
-        clock = np.where(self._clock_limited(), "partly measures the clock", "")
-        table["note"] = ["; ".join(filter(None, notes)) for notes in zip(self._status, clock, strict=True)]
+        clock = np.where(self._estimate.clock_limited, "partly measures the clock", "")
+        table["note"] = [
+            "; ".join(filter(None, notes)) for notes in zip(self._estimate.status, clock, strict=True)
+        ]
         return table
 
     def _notes(self) -> list[str]:
-        notes = self.warnings + self._clock_notes()
+        notes = self.warnings + self._estimate.clock_notes
         for decay, peaks in self.peaks.groupby("decay"):
             if len(peaks) > 1:
                 lower = [
@@ -197,9 +192,9 @@ class Fit(Result):
                     for beta, loglik in zip(peaks["beta"][1:], peaks["loglik"][1:], strict=True)
                 ]
                 notes.append(f"The log-likelihood has other peaks along {decay}, at {', '.join(lower)}.")
-        if self.model._timescales > 1 and self.method == "mle":
+        if self._estimate.structure.layout.timescales > 1 and self.method == "mle":
             notes.append("With several timescales the maximum comes from a search, with no guarantee.")
-        if 1 < len(self.events._days) < DAYS_FOR_CLUSTERING:
+        if 1 < len(self._estimate.days) < DAYS_FOR_CLUSTERING:
             notes.append(
                 "The standard errors assume that all days are alike. Errors clustered by day need "
                 f"{DAYS_FOR_CLUSTERING} days; with fewer, use a hierarchical posterior."
@@ -208,12 +203,12 @@ class Fit(Result):
 
     def _display(self) -> tuple[str, pd.DataFrame, list[str]]:
         title = (
-            f"{self.method.upper()} of {self.model.name} on {self.events._description}: log-likelihood "
-            f"{self.loglik:.3f}, AIC {self.aic:.1f}, BIC {self.bic:.1f}. Rates are per second."
+            f"{self.method.upper()} of {self.model.name} on {self._estimate.days.description}: "
+            f"log-likelihood {self.loglik:.3f}, AIC {self.aic:.1f}, BIC {self.bic:.1f}. Rates are per second."
         )
         return title, self.summary(), self._notes()
 
-    def save(self, path: storage.PathLike) -> None:
+    def save(self, path: PathLike) -> None:
         """Write the fit, with its model and events, to a NetCDF file that `load` opens.
 
         Parameters
@@ -223,20 +218,24 @@ class Fit(Result):
         """
         import xarray as xr
 
-        arrays = {"estimate": ("parameter", self._values), "cov": (("parameter", "other"), self._cov)}
+        arrays = {
+            "estimate": ("parameter", self._estimate.values),
+            "cov": (("parameter", "other"), self._cov),
+        }
         details = {
             "model": self.model.to_dict(),
             "method": self.method,
-            "status": self._status,
+            "status": self._estimate.status,
             "loglik": self.loglik,
             "converged": self.converged,
             "profile": self.profile.to_dict("list"),
         }
         estimates = xr.Dataset(arrays, {"parameter": self.model.parameters})
-        storage.save(path, "fit", self.events._days, details, {"estimates": estimates})
+        storage.save(path, "fit", self._estimate.days, details, {"estimates": estimates})
 
-    @classmethod
-    def _restore(cls, events: Events, details: dict[str, Any], groups: "Mapping[str, xr.Dataset]") -> "Fit":
-        model, profile = Model(**details.pop("model")), pd.DataFrame(details.pop("profile"))
-        values, cov = (groups["estimates"][name].values for name in ("estimate", "cov"))
-        return cls(model, events, values=values, cov=cov, profile=profile, **details)
+
+def restore_fit(events: Events, details: dict[str, Any], groups: "Mapping[str, xr.Dataset]") -> Fit:
+    """The fit that `Fit.save` wrote."""
+    model, profile = Model(**details.pop("model")), pd.DataFrame(details.pop("profile"))
+    values, cov = (groups["estimates"][name].values for name in ("estimate", "cov"))
+    return Fit(model, events, values=values, cov=cov, profile=profile, **details)

@@ -11,18 +11,18 @@ from bayeshawkes.estimation.fit import ESTIMATED, PROFILE_COLUMNS, Fit, paramete
 from bayeshawkes.estimation.profile import SideProfile
 from bayeshawkes.estimation.search import SideResult, resolvable_decays, search
 from bayeshawkes.estimation.uncertainty import covariance
-from bayeshawkes.events import Events, check_events
+from bayeshawkes.events import Events, days_of
+from bayeshawkes.model.model import Model, ModelLike, as_model, structure_of
 from bayeshawkes.process.design import SideDesign, exposures, information, side_designs
-from bayeshawkes.process.model import Model, ModelLike, as_model
 
 _FEWEST_EVENTS = 10
 
 
 def check_enough(events: Events, model: Model) -> None:
     """Refuse events that are too few for the model."""
-    free = len(model._structure.free)
+    free = len(structure_of(model).free)
     needed = max(free + 1, _FEWEST_EVENTS)
-    if len(check_events(events)) < needed:
+    if days_of(events).scored < needed:
         raise InputError(
             f"Too few events to fit: {len(events)}, and {model.name} needs at least {needed} for its {free} "
             "parameters. Use a longer window or more days; events.audit shows what was excluded."
@@ -43,14 +43,17 @@ def _profile_table(model: Model, sides: list[SideResult]) -> pd.DataFrame:
 @one_blas_thread
 def maximise_likelihood(events: Events, model: Model) -> Fit:
     """The MLE, without issuing its warnings: for callers that fit many times, or only need a start."""
-    structure, designs, resolvable = model._structure, side_designs(events, model), resolvable_decays(events)
+    days, structure = days_of(events), structure_of(model)
+    designs, resolvable = side_designs(days, structure), resolvable_decays(days)
 
     def search_side(design: SideDesign) -> SideResult:
         return search(SideProfile(design, structure), resolvable)
 
     ask, bid = sides = map_threads(search_side, designs, len(events))
     values = ask.best.values + bid.best.values
-    status = parameter_status(model, values, exposures(designs, structure, values), ask.at_edge + bid.at_edge)
+    status = parameter_status(
+        structure, values, exposures(designs, structure, values), ask.at_edge + bid.at_edge
+    )
     return Fit(
         model,
         events,

@@ -6,13 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import minimize
 
+from bayeshawkes.base.arrays import Floats
 from bayeshawkes.base.errors import InputError
-from bayeshawkes.base.kinds import SIDES, Floats
 from bayeshawkes.estimation.concave import maximise
+from bayeshawkes.events.kinds import SIDES
+from bayeshawkes.model.structure import Structure
 from bayeshawkes.process.design import SideDesign, log_intensity_terms
-from bayeshawkes.process.recursion import score_blocks
-from bayeshawkes.process.structure import Structure
-from bayeshawkes.process.timeline import DAY
+from bayeshawkes.process.kernels.recursion import score_blocks
+from bayeshawkes.process.timeline import DAY_NUMBER
 
 _FIRST_STEP = 0.1  # of a climb, in a decay's logarithm
 
@@ -87,7 +88,7 @@ class SideProfile:
     def slopes(self, point: Point) -> Floats:
         """The profile's slope in each log decay, which at an optimum is the likelihood's own."""
         timeline, layout, side = self.design.timeline, self.structure.layout, self.design.side
-        tables = np.tile(self.structure.table(point.values), (timeline.blocks[-1, DAY] + 1, 1, 1))
+        tables = np.tile(self.structure.table(point.values), (timeline.blocks[-1, DAY_NUMBER] + 1, 1, 1))
         gradients = np.zeros_like(tables)
         score_blocks(
             tables, layout.timescales, *timeline.arrays, side, np.zeros(len(timeline.blocks)), gradients

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayeshawkes.base.kinds import OTHER, Floats, Ints
+from bayeshawkes.base.arrays import Floats, Ints
 from bayeshawkes.estimation.profile import Point, SideProfile
-from bayeshawkes.events import Events
+from bayeshawkes.events.day import Days
+from bayeshawkes.events.kinds import OTHER
 
 POINTS_PER_DECADE = 5
 _NOISE = 1e-4  # log-likelihood; a smaller bump is the solver's tolerance, not a peak
@@ -34,14 +35,14 @@ class SideResult:
     converged: bool
 
 
-def resolvable_decays(events: Events) -> tuple[float, float]:
+def resolvable_decays(days: Days) -> tuple[float, float]:
     """The range to scan, per second.
 
     At the slow end a memory outlasts the day tenfold. Beyond one over the shortest wait, a faster
     decay lowers every event's intensity at the same branching ratio, so no maximum lies there.
     """
-    longest = max(day.horizon for day in events._days)
-    shortest = min(np.diff(day.times[day.kinds != OTHER]).min(initial=longest) for day in events._days)
+    longest = max(day.horizon for day in days)
+    shortest = min(np.diff(day.times[day.kinds != OTHER]).min(initial=longest) for day in days)
     return 0.1 / longest, 2 / max(float(shortest), 1e-12)
 
 

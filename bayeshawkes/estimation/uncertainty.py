@@ -6,12 +6,12 @@ from dataclasses import replace
 import numpy as np
 from scipy.optimize import brentq
 
-from bayeshawkes.base.kinds import Bools, Floats
+from bayeshawkes.base.arrays import Bools, Floats
 from bayeshawkes.base.threads import one_blas_thread
 from bayeshawkes.estimation.profile import SideProfile
 from bayeshawkes.estimation.search import decay_limits
+from bayeshawkes.model.structure import Structure
 from bayeshawkes.process.design import SideDesign
-from bayeshawkes.process.structure import Structure
 
 _ONE_SIDED_95 = 2.7055 / 2  # the drop in log-likelihood: half the 90% point of chi-square(1)
 

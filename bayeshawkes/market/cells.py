@@ -7,8 +7,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from bayeshawkes.base.arrays import Bools, Floats, Ints
 from bayeshawkes.base.errors import InputError
-from bayeshawkes.base.kinds import Bools, Floats, Ints
 from bayeshawkes.market.problems import refuse_first
 
 _MISSING = r"(?i)^(|nan|nat|n/?a|#n/a|<na>|null|none|\\n|[-.])$"

@@ -5,8 +5,8 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
+from bayeshawkes.base.arrays import Floats
 from bayeshawkes.base.errors import InputError, import_extra
-from bayeshawkes.base.kinds import Floats
 from bayeshawkes.market.cells import distinct
 from bayeshawkes.market.delimited import Batch
 

@@ -9,7 +9,7 @@ import pandas as pd
 import pyarrow as pa
 from dateutil import parser
 
-from bayeshawkes.base.kinds import Ints
+from bayeshawkes.base.arrays import Ints
 from bayeshawkes.market.cells import distinct
 from bayeshawkes.market.feed import DAY
 from bayeshawkes.market.problems import refuse_first

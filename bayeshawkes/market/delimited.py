@@ -10,10 +10,9 @@ import numpy as np
 import pyarrow as pa
 from pyarrow import csv as arrow_csv
 
-from bayeshawkes.base.errors import InputError
-from bayeshawkes.base.kinds import Ints
+from bayeshawkes.base.arrays import Ints
+from bayeshawkes.base.errors import InputError, RowError
 from bayeshawkes.base.threads import one_ahead
-from bayeshawkes.base.validation import RowError
 from bayeshawkes.market import limits
 from bayeshawkes.market.cells import is_missing, is_text
 from bayeshawkes.market.text import Lines

@@ -6,10 +6,11 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from bayeshawkes.base.day import Day, Reading
-from bayeshawkes.base.errors import InputError
-from bayeshawkes.base.kinds import OTHER, SPREAD_STEP, Ints
-from bayeshawkes.base.validation import RowError, day_from_arrays
+from bayeshawkes.base.arrays import Ints
+from bayeshawkes.base.errors import InputError, RowError
+from bayeshawkes.events.day import Day, Reading
+from bayeshawkes.events.kinds import OTHER, SPREAD_STEP
+from bayeshawkes.events.validation import day_from_arrays
 from bayeshawkes.market.extraction import OutsideWindowError, Rule
 from bayeshawkes.market.feed import HOUR, SECOND, Block, Feed, differs, join, stretches, take
 from bayeshawkes.market.tape import check_held, clock_step

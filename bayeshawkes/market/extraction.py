@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from bayeshawkes.base.day import Day, Reading
-from bayeshawkes.base.errors import InputError, check_choice, check_count, check_number
-from bayeshawkes.base.kinds import ASK_DOWN, ASK_UP, BID_DOWN, BID_UP, OTHER, Floats, Ints
-from bayeshawkes.base.validation import RowError
+from bayeshawkes.base.arrays import Floats, Ints
+from bayeshawkes.base.errors import InputError, RowError, check_choice, check_count, check_number
+from bayeshawkes.events.day import Day, Reading
+from bayeshawkes.events.kinds import ASK_DOWN, ASK_UP, BID_DOWN, BID_UP, OTHER
 from bayeshawkes.market.feed import SECOND, Block, Feed, differs, join, take
 from bayeshawkes.market.grid import TOLERATED_OFF_GRID_SHARE, infer_tick, to_ticks
 from bayeshawkes.market.tape import Span, median_size, record

@@ -9,8 +9,8 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from bayeshawkes.base.clock import Clock
 from bayeshawkes.base.errors import InputError, check_choice
+from bayeshawkes.events.clock import Clock
 
 FORMATS = ("lobster", "lean", "databento", "tardis", "binance", "taq", "polygon", "table", "events")
 US_EQUITY_FORMATS = ("lobster", "lean", "taq")

@@ -9,11 +9,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayeshawkes.base import storage
-from bayeshawkes.base.clock import clock_label
-from bayeshawkes.base.day import Day, Reading
 from bayeshawkes.base.errors import InputError
-from bayeshawkes.events import Events
+from bayeshawkes.events import storage
+from bayeshawkes.events.clock import clock_label
+from bayeshawkes.events.day import Day, Reading
 from bayeshawkes.market.cells import name_key
 from bayeshawkes.market.columnar import is_frame
 from bayeshawkes.market.detection import SAVED_MAGIC, Input, file_input, frame_input, is_chosen, named_symbol
@@ -129,10 +128,10 @@ def _in_date_order(days: list[tuple[str, Day]]) -> list[Day]:
             )
     if len(dated) == len(days):
         return [day for *_, day in dated]
-    seen: dict[Events, str] = {}
+    seen: dict[str, str] = {}
     for label, day in days:
-        if len(day.times) and seen.setdefault(Events([day]), label) != label:
-            raise InputError(f"{seen[Events([day])]} and {label} hold the same day. Leave one out.")
+        if len(day.times) and seen.setdefault(day.digest, label) != label:
+            raise InputError(f"{seen[day.digest]} and {label} hold the same day. Leave one out.")
     return [day for _, day in days]
 
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from bayeshawkes.base.arrays import Bools, Floats, Ints
 from bayeshawkes.base.errors import InputError
-from bayeshawkes.base.kinds import Bools, Floats, Ints
 
 # On a grid that is twice too coarse about half the prices are off, so this leaves room for stray prints.
 TOLERATED_OFF_GRID_SHARE = 0.15

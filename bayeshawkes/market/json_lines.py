@@ -6,8 +6,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from itertools import chain
 from typing import Any
 
-from bayeshawkes.base.errors import InputError
-from bayeshawkes.base.validation import RowError
+from bayeshawkes.base.errors import InputError, RowError
 from bayeshawkes.market.delimited import Batch, text_batch
 from bayeshawkes.market.feed import Options
 from bayeshawkes.market.layouts import match_header, no_header

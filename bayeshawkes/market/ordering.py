@@ -4,8 +4,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from bayeshawkes.base.errors import InputError
-from bayeshawkes.base.validation import RowError
+from bayeshawkes.base.errors import InputError, RowError
 from bayeshawkes.market import limits
 from bayeshawkes.market.feed import Block, Feed, join, take
 

@@ -9,9 +9,8 @@ from contextlib import contextmanager
 import numpy as np
 import pyarrow as pa
 
-from bayeshawkes.base.errors import InputError
-from bayeshawkes.base.kinds import Bools, Ints
-from bayeshawkes.base.validation import RowError
+from bayeshawkes.base.arrays import Bools, Ints
+from bayeshawkes.base.errors import InputError, RowError
 
 _DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, pa.ArrowException)
 

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TypeAlias
 
 from bayeshawkes.base.errors import InputError
-from bayeshawkes.base.storage import PathLike
+from bayeshawkes.base.files import PathLike
 from bayeshawkes.market.problems import blaming
 from bayeshawkes.market.streams import ZIP_MAGIC, Member, archive_names
 

@@ -10,7 +10,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from bayeshawkes.base.kinds import Ints
+from bayeshawkes.base.arrays import Ints
 from bayeshawkes.market.cells import Numbers, distinct, matches, tidy
 from bayeshawkes.market.dates import ELAPSED_DAYS, SPREADSHEET_DAYS, SPREADSHEET_EPOCH, Dates
 from bayeshawkes.market.delimited import Batch

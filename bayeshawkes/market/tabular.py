@@ -8,8 +8,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from bayeshawkes.base.kinds import LABELS, OTHER
-from bayeshawkes.base.validation import RowError
+from bayeshawkes.base.errors import RowError
+from bayeshawkes.events.kinds import LABELS, OTHER
 from bayeshawkes.market import databento
 from bayeshawkes.market.books import one_of
 from bayeshawkes.market.cells import Numbers, distinct, is_missing, is_text, matches, tidy, truths

@@ -7,8 +7,8 @@ from typing import TypeAlias
 import numpy as np
 import pyarrow.compute as pc
 
+from bayeshawkes.base.arrays import Floats, Ints
 from bayeshawkes.base.errors import InputError
-from bayeshawkes.base.kinds import Floats, Ints
 from bayeshawkes.market import limits
 from bayeshawkes.market.feed import SECOND, Block, Feed, differs, stretches, take
 from bayeshawkes.market.windows import Calendar

@@ -7,8 +7,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from bayeshawkes.base.errors import InputError
-from bayeshawkes.base.validation import RowError
+from bayeshawkes.base.errors import InputError, RowError
 from bayeshawkes.market import limits
 
 # The number of the first line, and the text. Only a file's last block can lack its line end.

@@ -9,9 +9,9 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from bayeshawkes.base.clock import Clock, clock_label, parse_clock
+from bayeshawkes.base.arrays import Ints
 from bayeshawkes.base.errors import InputError
-from bayeshawkes.base.kinds import Ints
+from bayeshawkes.events.clock import Clock, clock_label, parse_clock
 from bayeshawkes.market import limits
 from bayeshawkes.market.feed import DAY, HOUR, NEW_YORK, US_EQUITY_FORMATS, US_EQUITY_WINDOW, Feed
 

@@ -5,12 +5,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from bayeshawkes.base.clock import time_of_day
-from bayeshawkes.base.day import Day
+from bayeshawkes.base.arrays import Ints
 from bayeshawkes.base.errors import InputError
-from bayeshawkes.base.kinds import Ints
-from bayeshawkes.base.storage import PathLike, replacing
-from bayeshawkes.events import Events, check_events, only_day
+from bayeshawkes.base.files import PathLike, replacing
+from bayeshawkes.events import Events, days_of, only_day
+from bayeshawkes.events.clock import time_of_day
+from bayeshawkes.events.day import Day
 from bayeshawkes.market.feed import DAY, NEW_YORK, SECOND, US_EQUITY_WINDOW
 from bayeshawkes.market.lobster import HALT_MESSAGE, PRICE_SCALE, RESUME_PRICE
 
@@ -69,7 +69,7 @@ def write_quotes(events: Events, path: PathLike) -> None:
     Times are ISO where every day has a date, and seconds after midnight otherwise. The columns day,
     halted and simulated appear only where they have something to say.
     """
-    days = check_events(events)._days
+    days = days_of(events)
     starts = [day.start for day in days if isinstance(day.start, pd.Timestamp)]
     dated = len(starts) == len(days) and len({start.tz is None for start in starts}) == 1
     frames = []

@@ -1,1 +1,1 @@
-"""The process: models as data, the compiled recursion, intensities and branching."""
+"""The process along a day: its timeline, likelihood, intensities and next event."""

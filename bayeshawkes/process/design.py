@@ -6,16 +6,15 @@ a one for the baseline and the memories for the jumps.
 
 import numpy as np
 
+from bayeshawkes.base.arrays import Floats, Ints
 from bayeshawkes.base.compiling import kernel
-from bayeshawkes.base.kinds import Floats, Ints
-from bayeshawkes.events import Events
-from bayeshawkes.process.cells import CELL_REGIME, Layout
-from bayeshawkes.process.lanes import add, load, store, total, zeros
-from bayeshawkes.process.model import Model
-from bayeshawkes.process.recursion import trace_memories
-from bayeshawkes.process.structure import Structure
+from bayeshawkes.events.day import Days
+from bayeshawkes.model.cells import CELL_REGIME, Layout
+from bayeshawkes.model.structure import Structure
+from bayeshawkes.process.kernels.lanes import add, load, store, total, zeros
+from bayeshawkes.process.kernels.recursion import trace_memories
+from bayeshawkes.process.kernels.vector_math import invert, sum_of_logs
 from bayeshawkes.process.timeline import BLOCK_ROWS, CELL_EDGES, FIRST, PERIOD, Timeline, timeline_of
-from bayeshawkes.process.vector_math import invert, sum_of_logs
 
 
 @kernel()
@@ -152,10 +151,10 @@ class SideDesign:
         return second - slopes.T @ np.minimum(products, 1e300) @ slopes
 
 
-def side_designs(events: Events, model: Model) -> list[SideDesign]:
+def side_designs(days: Days, structure: Structure) -> list[SideDesign]:
     """The ask side's design and the bid side's."""
-    timeline = timeline_of(events, model._starts)
-    return [SideDesign(timeline, side, model._structure.layout) for side in range(2)]
+    timeline = timeline_of(days, structure.starts)
+    return [SideDesign(timeline, side, structure.layout) for side in range(2)]
 
 
 def information(designs: list[SideDesign], structure: Structure, values: Floats) -> Floats:

@@ -3,13 +3,21 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bayeshawkes.base.day import Day
+from bayeshawkes.base.arrays import Floats
 from bayeshawkes.base.errors import InputError
-from bayeshawkes.base.kinds import Floats
-from bayeshawkes.events import seconds_into
-from bayeshawkes.process.cells import KIND_SIDE, TIGHT, WIDE, Cells, by_kind
-from bayeshawkes.process.recursion import trace_memories
-from bayeshawkes.process.timeline import CODE_KIND, IMPULSE, IN_REGIME, NO_EVENT, PERIOD, Timeline
+from bayeshawkes.events.day import Day, Days, seconds_into
+from bayeshawkes.model.cells import KIND_SIDE, TIGHT, WIDE, Cells, by_kind
+from bayeshawkes.model.structure import Structure
+from bayeshawkes.process.kernels.recursion import trace_memories
+from bayeshawkes.process.timeline import (
+    CODE_KIND,
+    IMPULSE,
+    IN_REGIME,
+    NO_EVENT,
+    PERIOD,
+    Timeline,
+    timeline_of,
+)
 
 
 def query_seconds(day: Day, times: ArrayLike) -> Floats:
@@ -96,3 +104,8 @@ class Trajectory:
         """The rows that end in an event, and its kind."""
         rows = np.flatnonzero(CODE_KIND[self.codes] != NO_EVENT)
         return rows, CODE_KIND[self.codes[rows]]
+
+
+def trajectory_of(day: Days, structure: Structure, values: Floats) -> Trajectory:
+    """The trajectory of a single day."""
+    return Trajectory(timeline_of(day, structure.starts), structure.cells(values))

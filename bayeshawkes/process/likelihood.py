@@ -6,13 +6,13 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from bayeshawkes.base.kinds import Floats
+from bayeshawkes.base.arrays import Floats
 from bayeshawkes.base.threads import map_threads
-from bayeshawkes.events import Events
-from bayeshawkes.process.model import ModelLike, as_model
-from bayeshawkes.process.recursion import score_blocks
-from bayeshawkes.process.structure import Structure
-from bayeshawkes.process.timeline import DAY, Timeline, timeline_of
+from bayeshawkes.events import Events, days_of
+from bayeshawkes.model.model import ModelLike, as_model, structure_of
+from bayeshawkes.model.structure import Structure
+from bayeshawkes.process.kernels.recursion import score_blocks
+from bayeshawkes.process.timeline import DAY_NUMBER, Timeline, timeline_of
 
 
 def score_timeline(timeline: Timeline, structure: Structure, values: Floats) -> tuple[Floats, Floats]:
@@ -20,7 +20,7 @@ def score_timeline(timeline: Timeline, structure: Structure, values: Floats) -> 
 
     `values` is [parameter], or [day, parameter] where days differ.
     """
-    days = int(timeline.blocks[-1, DAY]) + 1
+    days = int(timeline.blocks[-1, DAY_NUMBER]) + 1
     tables = np.broadcast_to(structure.table(values), (days, *structure.index.shape)).copy()
     scores, gradients = np.zeros((2, len(timeline.blocks))), np.zeros_like(tables)
     rows = timeline.arrays[:3]
@@ -30,7 +30,7 @@ def score_timeline(timeline: Timeline, structure: Structure, values: Floats) -> 
         blocks = (timeline.blocks[day], timeline.exposures[day])
         score_blocks(tables, structure.layout.timescales, *rows, *blocks, side, scores[side, day], gradients)
 
-    edges = np.searchsorted(timeline.blocks[:, DAY], np.arange(days + 1))
+    edges = np.searchsorted(timeline.blocks[:, DAY_NUMBER], np.arange(days + 1))
     tasks = [(slice(*span), side) for span in pairwise(edges) for side in range(2)]
     map_threads(score_day, tasks, len(timeline.durations))
     by_parameter = np.zeros((days, len(structure.parameters) + 1))
@@ -57,10 +57,9 @@ def log_likelihood_and_gradient(
     gradient : pandas.Series
         Its derivative in each parameter, by name.
     """
-    model = as_model(model)
-    structure = model._structure
+    structure = structure_of(as_model(model))
     scores, gradients = score_timeline(
-        timeline_of(events, model._starts), structure, structure.values(params)
+        timeline_of(days_of(events), structure.starts), structure, structure.values(params)
     )
     return float(scores.sum()), pd.Series(gradients.sum(axis=0), structure.names, name="gradient")
 

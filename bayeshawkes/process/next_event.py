@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from bayeshawkes.base.day import Day
-from bayeshawkes.base.kinds import Floats
-from bayeshawkes.process.cells import TIGHT, WIDE
+from bayeshawkes.base.arrays import Floats
+from bayeshawkes.events.day import Day
+from bayeshawkes.model.cells import TIGHT, WIDE
 from bayeshawkes.process.intensity import Trajectory
 from bayeshawkes.process.timeline import period_schedule
 

@@ -11,13 +11,13 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from bayeshawkes.base.clock import clock_label, parse_clock, seconds_until, time_of_day
+from bayeshawkes.base.arrays import Floats, Ints
 from bayeshawkes.base.compiling import kernel
-from bayeshawkes.base.day import Day
 from bayeshawkes.base.errors import InputError
-from bayeshawkes.base.kinds import OTHER, Floats, Ints
-from bayeshawkes.events import Events, check_events
-from bayeshawkes.process.cells import CELL_KIND, CELL_REGIME, UNOBSERVED
+from bayeshawkes.events.clock import clock_label, parse_clock, seconds_until, time_of_day
+from bayeshawkes.events.day import Day, Days
+from bayeshawkes.events.kinds import OTHER
+from bayeshawkes.model.cells import CELL_KIND, CELL_REGIME, UNOBSERVED
 
 BLOCK_ROWS = 512  # few enough that a block's buffers stay in cache, and for sum_of_logs
 NO_EVENT = 4
@@ -31,7 +31,7 @@ CODE_CELL = np.full(15, 6)  # 3 * side + cell, or 6 for a row that ends in no ev
 CODE_CELL[5 * CELL_REGIME + CELL_KIND] = np.arange(6).reshape(2, 3)
 
 # Columns of the block table. The seven from CELL_EDGES on bound each cell's part of `order`.
-FIRST, STOP, DAY, PERIOD, CELL_EDGES = range(5)
+FIRST, STOP, DAY_NUMBER, PERIOD, CELL_EDGES = range(5)
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,13 +69,13 @@ def period_schedule(day: Day, starts: Sequence[str]) -> tuple[Floats, Ints]:
             "Time-of-day baselines need the clock at the window's start. Pass start=, such as start='10:00'."
         )
     readings = [parse_clock(start) for start in starts]
-    if time_of_day(day.start) < readings[0]:
+    if time_of_day(day.start) < readings[0] and not day.continues:
         opening = clock_label(time_of_day(day.start))
         raise InputError(
             f"The window opens at {opening}, before the first period of the day ({starts[0]}). "
             f"Add '{opening[:5]}' to time_of_day."
         )
-    dates = range(int(day.horizon / pd.Timedelta(days=1).total_seconds()) + 2)
+    dates = range(-1, int(day.horizon / pd.Timedelta(days=1).total_seconds()) + 2)
     edges = np.array([seconds_until(day.start, reading, date) for date in dates for reading in readings])
     periods = np.arange(len(edges)) % len(starts)
     inside = (edges > 0) & (edges < day.horizon)
@@ -133,7 +133,7 @@ def build_timeline(
             firsts = np.arange(first, stop, BLOCK_ROWS)
             table = np.zeros((len(firsts), CELL_EDGES + 7), np.int64)
             table[:, FIRST], table[:, STOP] = firsts, np.minimum(firsts + BLOCK_ROWS, stop)
-            table[:, DAY], table[:, PERIOD] = number, period
+            table[:, DAY_NUMBER], table[:, PERIOD] = number, period
             blocks.append(table)
         offset = bounds[-1]
     timeline = Timeline(
@@ -148,23 +148,26 @@ def build_timeline(
     return timeline
 
 
-def timeline_of(events: Events, starts: tuple[str, ...]) -> Timeline:
-    """The events' timeline, built once for each set of periods."""
-    if starts not in check_events(events)._timelines:
-        events._timelines[starts] = build_timeline(events._days, starts)
-    return events._timelines[starts]
+def timeline_of(days: Days, starts: tuple[str, ...]) -> Timeline:
+    """The days' timeline, built once for each set of periods."""
+    if starts not in days.timelines:
+        days.timelines[starts] = build_timeline(days, starts)
+    return days.timelines[starts]
 
 
 class TimeBlocks:
     """Each day from `after` seconds on, cut into `count` equal spans, for sums by span."""
 
-    def __init__(self, events: Events, starts: Sequence[str], count: int, after: float = 0.0) -> None:
-        cuts = [np.linspace(after, day.horizon, count + 1)[0 if after else 1 : -1] for day in events._days]
-        self.timeline = build_timeline(events._days, starts, cuts)
-        days, ends = self.timeline.blocks[:, DAY], self.timeline.ends[self.timeline.blocks[:, STOP] - 1]
-        spans = np.concatenate([np.searchsorted(cut, ends[days == d]) for d, cut in enumerate(cuts)])
+    def __init__(self, days: Days, starts: Sequence[str], count: int, after: float = 0.0) -> None:
+        cuts = [np.linspace(after, day.horizon, count + 1)[0 if after else 1 : -1] for day in days]
+        self.timeline = build_timeline(days, starts, cuts)
+        numbers, ends = (
+            self.timeline.blocks[:, DAY_NUMBER],
+            self.timeline.ends[self.timeline.blocks[:, STOP] - 1],
+        )
+        spans = np.concatenate([np.searchsorted(cut, ends[numbers == d]) for d, cut in enumerate(cuts)])
         spans -= bool(after)  # what precedes the first cut becomes span -1, which is left out
-        self._kept, self._spans, self._size = spans >= 0, days * count + spans, len(cuts) * count
+        self._kept, self._spans, self._size = spans >= 0, numbers * count + spans, len(cuts) * count
         self.counts = self.gather(self.timeline.block_counts[None])[0].astype(int)
         self.observed = self.gather(self.timeline.exposures.sum(axis=1)[None])[0] > 0
 

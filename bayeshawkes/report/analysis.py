@@ -2,31 +2,24 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 
-from bayeshawkes.base.display import Readable, bullet, table_text
-from bayeshawkes.base.storage import PathLike, write_text
+from bayeshawkes.base.display import Readable, bullet, display_of, table_text
+from bayeshawkes.base.files import PathLike, write_text
 from bayeshawkes.base.version import __version__
-from bayeshawkes.diagnostics import estimates
-from bayeshawkes.diagnostics.predictive import PredictiveCheck
-from bayeshawkes.estimation.comparison import compare
-from bayeshawkes.estimation.fit import Fit
-from bayeshawkes.events import Events
-from bayeshawkes.process.orders import Orders
 from bayeshawkes.report.export import events_record, orders_record, plain, result_record, to_json
 from bayeshawkes.report.findings import findings
+from bayeshawkes.report.outcomes import Outcomes
 from bayeshawkes.report.page import render
-
-if TYPE_CHECKING:
-    from bayeshawkes.bayes.posterior import Posterior
+from bayeshawkes.results import estimate_of
 
 SUMMARY_FORMAT = 1
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Analysis(Readable):
+class Analysis(Outcomes, Readable):
     """The result of `analyze`.
 
     Attributes
@@ -57,47 +50,10 @@ class Analysis(Readable):
         The keyword arguments of `analyze` that repeat this run, with the seed.
     """
 
-    events: Events
-    fits: dict[str, Fit]
-    map: Fit
-    posterior: "Posterior"
-    tests: pd.DataFrame
-    held_out: pd.DataFrame | None
-    held_out_part: str
-    best: str
-    residual_tests: dict[str, pd.DataFrame]
-    checks: dict[str, PredictiveCheck]
-    orders: Orders | None
-    order_time: str
-    notes: list[str]
-    options: dict[str, Any]
-
-    @property
-    def mle(self) -> Fit:
-        """The maximum-likelihood fit of the chosen model."""
-        return self.fits[self.posterior.model.name]
-
-    @property
-    def comparison(self) -> pd.DataFrame:
-        """Log-likelihood, AIC and BIC of every model, as from `compare`."""
-        return compare(self.fits)
-
-    @property
-    def estimates(self) -> pd.DataFrame:
-        """The MLE, the MAP and the posterior side by side, per second."""
-        return estimates(self.mle, self.map, self.posterior)
-
     @property
     def findings(self) -> list[str]:
         """What was found, in plain sentences."""
         return findings(self)
-
-    @property
-    def warnings(self) -> list[str]:
-        """Reasons to distrust the findings: unsuitable data, or a fit that did not converge."""
-        unconverged = [fit for fit in self.fits.values() if not fit.converged]
-        sources: list[Any] = [self.events.audit, self.posterior, self.mle, self.map, *unconverged]
-        return list(dict.fromkeys(message for source in sources for message in source.warnings))
 
     def to_dict(self) -> dict[str, Any]:
         """The content of ``summary.json``, as plain values. What is not finite is None."""
@@ -139,9 +95,9 @@ class Analysis(Readable):
 
     def _display(self) -> tuple[str, pd.DataFrame, list[str]]:
         title = f"Estimates of {self.posterior.model.name}, per second"
-        if self.posterior._hierarchical:
+        if estimate_of(self.posterior).day_to_day:
             title += ". The MLE and the MAP pool the days; the posterior lets them differ."
-        return title, self.estimates, [self.posterior._convergence_note(), *self.warnings, *self.findings]
+        return title, self.estimates, [display_of(self.posterior).notes[0], *self.warnings, *self.findings]
 
     def __str__(self) -> str:
         tables = {

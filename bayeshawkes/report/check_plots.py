@@ -9,14 +9,14 @@ from matplotlib.ticker import NullFormatter
 
 from bayeshawkes import diagnostics
 from bayeshawkes.base.errors import InputError
-from bayeshawkes.base.kinds import KINDS
 from bayeshawkes.diagnostics.predictive import INTERVALS, VARIANCE, PredictiveCheck
 from bayeshawkes.estimation.comparison import labelled
-from bayeshawkes.estimation.result import Result
-from bayeshawkes.events import Events, only_day, seconds_into
-from bayeshawkes.process.fitted import Fitted, events_for
-from bayeshawkes.process.orders import FILLS_NOTE, Orders
+from bayeshawkes.events import Events, only_day
+from bayeshawkes.events.day import seconds_into
+from bayeshawkes.events.kinds import KINDS
+from bayeshawkes.placement.orders import FILLS_NOTE, Orders
 from bayeshawkes.report.style import BLUE, GREY, INK, SERIES, finish, literal, panels
+from bayeshawkes.results import Result, events_for
 
 _MOST_POINTS = 600
 
@@ -51,7 +51,7 @@ def qq(results: Result | Iterable[Result] | Mapping[str, Result], events: Events
     return finish(figure)
 
 
-def intensities(result: Fitted, events: Events | None = None, *, start: Any = 0.0, end: Any = None) -> Figure:
+def intensities(result: Result, events: Events | None = None, *, start: Any = 0.0, end: Any = None) -> Figure:
     """The four intensities through a stretch of one day.
 
     Parameters
@@ -147,7 +147,7 @@ def predictive(*checks: PredictiveCheck) -> Figure:
     return finish(figure)
 
 
-def reliability(result: Fitted, events: Events | None = None) -> Figure:
+def reliability(result: Result, events: Events | None = None) -> Figure:
     """Next-event probabilities against how often those events came, exact and instantaneous.
 
     Parameters

@@ -10,13 +10,14 @@ from matplotlib.ticker import MaxNLocator
 
 from bayeshawkes.base.errors import InputError, check_choice
 from bayeshawkes.estimation.fit import Fit
-from bayeshawkes.process.fitted import Fitted, check_fitted
 from bayeshawkes.report.style import BLUE, GREY, INK, ORANGE, SERIES, SKY, VERMILION, finish, literal, panels
+from bayeshawkes.results import Result, estimate_of
 
 
-def _draws_of(result: Fitted, name: str) -> Any:
-    check_choice("parameter", name, check_fitted(result).model.parameters)
-    return result._draws[:, result.model.parameters.index(name)]
+def _draws_of(result: Result, name: str) -> Any:
+    estimate = estimate_of(result)
+    check_choice("parameter", name, estimate.structure.names)
+    return estimate.draws[:, estimate.structure.names.index(name)]
 
 
 def _below_maximum(ax: Any) -> None:
@@ -26,7 +27,7 @@ def _below_maximum(ax: Any) -> None:
     ax.set_ylabel("log-likelihood less its maximum")
 
 
-def _posterior_band(ax: Any, draws: Fitted | None, name: str) -> None:
+def _posterior_band(ax: Any, draws: Result | None, name: str) -> None:
     if draws is not None:
         ax.axvspan(
             *np.quantile(_draws_of(draws, name), [0.05, 0.95]),
@@ -36,7 +37,7 @@ def _posterior_band(ax: Any, draws: Fitted | None, name: str) -> None:
         )
 
 
-def _profile_axes(fit: Fit, draws: Fitted | None) -> tuple[Figure, dict[str, Any]]:
+def _profile_axes(fit: Fit, draws: Result | None) -> tuple[Figure, dict[str, Any]]:
     if not isinstance(fit, Fit) or fit.profile.empty:
         raise InputError(
             "There is no profile to draw. Pass a result of fit_mle with at least one free decay."
@@ -55,7 +56,7 @@ def _profile_axes(fit: Fit, draws: Fitted | None) -> tuple[Figure, dict[str, Any
     return figure, dict(zip(curves, axes, strict=True))
 
 
-def profile(fit: Fit, posterior: Fitted | None = None) -> Figure:
+def profile(fit: Fit, posterior: Result | None = None) -> Figure:
     """The profile likelihood along each decay, with its peaks.
 
     Parameters
@@ -72,7 +73,7 @@ def profile(fit: Fit, posterior: Fitted | None = None) -> Figure:
     return finish(_profile_axes(fit, posterior)[0])
 
 
-def multi_start(searches: pd.DataFrame, fit: Fit, posterior: Fitted | None = None) -> Figure:
+def multi_start(searches: pd.DataFrame, fit: Fit, posterior: Result | None = None) -> Figure:
     """Where local searches ended, over the profile likelihood.
 
     Parameters
@@ -96,7 +97,7 @@ def multi_start(searches: pd.DataFrame, fit: Fit, posterior: Fitted | None = Non
     return finish(figure)
 
 
-def posterior(draws: Fitted, *fits: Fit, names: Sequence[str] | None = None) -> Figure:
+def posterior(draws: Result, *fits: Fit, names: Sequence[str] | None = None) -> Figure:
     """Each parameter's posterior, with point estimates marked.
 
     Parameters
@@ -111,8 +112,8 @@ def posterior(draws: Fitted, *fits: Fit, names: Sequence[str] | None = None) -> 
     -------
     matplotlib.figure.Figure
     """
-    model = check_fitted(draws).model
-    names = [model.parameters[i] for i in model._structure.free] if names is None else names
+    structure = estimate_of(draws).structure
+    names = [structure.names[i] for i in structure.free] if names is None else names
     figure, axes = panels(len(names), 4 if max(map(len, names)) < 24 else 3, 1.5)
     for ax, name in zip(axes, names, strict=True):
         ax.hist(_draws_of(draws, name), bins=40, density=True, color=SKY, label="posterior")

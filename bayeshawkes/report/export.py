@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayeshawkes.base.storage import PathLike, write_text
+from bayeshawkes.base.display import display_of
+from bayeshawkes.base.files import PathLike, write_text
 from bayeshawkes.estimation.fit import Fit
-from bayeshawkes.events import Events, day_labels
-from bayeshawkes.process.orders import Orders
+from bayeshawkes.events import Events, days_of
+from bayeshawkes.placement.orders import Orders
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
@@ -55,7 +56,7 @@ def events_record(events: Events) -> dict[str, Any]:
             "simulated": day.simulated,
             **{key: getattr(day.reading, key, None) for key in ("source", "format", "symbol", "options")},
         }
-        for label, single, day in zip(day_labels(events), events.days, events._days, strict=True)
+        for label, single, day in zip(days_of(events).labels, events.days, days_of(events), strict=True)
     ]
     return {"events": len(events), "counts": events.counts, "days": days, "audit": events.audit.to_dict()}
 
@@ -67,7 +68,6 @@ def result_record(result: Any) -> dict[str, Any]:
             "method": result.method,
             **{name: getattr(result, name) for name in ("loglik", "aic", "bic", "stderr", "peaks")},
             "summary": result.summary(),
-            "notes": result._notes(),
         }
     else:
         own = {
@@ -75,7 +75,6 @@ def result_record(result: Any) -> dict[str, Any]:
             "divergences": result.divergences,
             "settings": result.settings,
             "summary": result.summary(derived=True),
-            "notes": result._display()[2],
         }
     return {
         "model": {**result.model.to_dict(), "name": result.model.name},
@@ -83,6 +82,7 @@ def result_record(result: Any) -> dict[str, Any]:
         "converged": result.converged,
         "params": result.params,
         **own,
+        "notes": display_of(result).notes,
     }
 
 

@@ -1,17 +1,16 @@
 """An analysis in a few plain sentences, each derived from its numbers."""
 
 from collections.abc import Iterable
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from bayeshawkes.base.kinds import KINDS, SIDES
 from bayeshawkes.diagnostics.predictive import PredictiveCheck
-from bayeshawkes.process.orders import FILLS_NOTE
-
-if TYPE_CHECKING:
-    from bayeshawkes.report.analysis import Analysis
+from bayeshawkes.events import days_of
+from bayeshawkes.events.kinds import KINDS, SIDES
+from bayeshawkes.placement.orders import FILLS_NOTE, verdict
+from bayeshawkes.report.outcomes import Outcomes
+from bayeshawkes.results import estimate_of
 
 CROSS_SIDE_TESTS = (("no-flocking", "flocking"), ("no-flocking-split", "flocking-split"))
 LEVEL = 0.01  # a test rejects below this p-value
@@ -40,10 +39,10 @@ def _pvalue(value: float) -> str:
     return "p < 0.0001" if value < 1e-4 else f"p = {value:.2g}"
 
 
-def _data(analysis: "Analysis") -> str:
+def _data(analysis: Outcomes) -> str:
     audit = analysis.events.audit
     sentence = (
-        f"The data hold {analysis.events._description}, and the spread is one tick "
+        f"The data hold {days_of(analysis.events).description}, and the spread is one tick "
         f"{audit.one_tick_share:.2%} of the time."
     )
     if audit.lock_widening_share >= 0.005:
@@ -54,7 +53,7 @@ def _data(analysis: "Analysis") -> str:
     return sentence
 
 
-def _cross_side(analysis: "Analysis") -> str:
+def _cross_side(analysis: Outcomes) -> str:
     tests = analysis.tests.set_index(["null", "full"])
     if CROSS_SIDE_TESTS[0] not in tests.index:
         return ""
@@ -72,7 +71,7 @@ def _cross_side(analysis: "Analysis") -> str:
     )
 
 
-def _memory(analysis: "Analysis") -> str:
+def _memory(analysis: Outcomes) -> str:
     posterior = analysis.posterior
     table, sides = posterior.summary(derived=True), []
     for side in SIDES:
@@ -86,7 +85,7 @@ def _memory(analysis: "Analysis") -> str:
     if not sides:
         return ""
     caveat = ""
-    if posterior._clock_limited().any():
+    if estimate_of(posterior).clock_limited.any():
         caveat += (
             f" That is so near the clock's step of {_duration(*[analysis.events.audit.resolution] * 2)} "
             "that it partly measures the clock."
@@ -95,14 +94,14 @@ def _memory(analysis: "Analysis") -> str:
     return f"Under {posterior.model.name}, an event's effect halves in {listed(sides)}.{caveat}"
 
 
-def _order(analysis: "Analysis") -> str:
+def _order(analysis: Outcomes) -> str:
     if analysis.orders is None:
         return ""
-    verdict = analysis.orders._verdict.replace("Best action:", "The best action is")
-    return f"For a limit order at {analysis.order_time}, {verdict[0].lower()}{verdict[1:]} {FILLS_NOTE}"
+    advice = verdict(analysis.orders).replace("Best action:", "The best action is")
+    return f"For a limit order at {analysis.order_time}, {advice[0].lower()}{advice[1:]} {FILLS_NOTE}"
 
 
-def _prediction(analysis: "Analysis") -> str:
+def _prediction(analysis: Outcomes) -> str:
     if analysis.held_out is None:
         return f"No held-out score could be computed; by BIC, {analysis.best} fits best."
     table, own = analysis.held_out, analysis.posterior.model.name
@@ -150,7 +149,7 @@ def _failures(name: str, ks: pd.DataFrame, check: PredictiveCheck) -> str:
     return f"The model {name} still fails some checks: {'; '.join(parts)}."
 
 
-def findings(analysis: "Analysis") -> list[str]:
+def findings(analysis: Outcomes) -> list[str]:
     """What was found; the last sentences say which model predicts best, and which checks fail."""
     sentences = [step(analysis) for step in (_data, _cross_side, _memory, _order, _prediction)]
     sentences += [_failures(name, ks, analysis.checks[name]) for name, ks in analysis.residual_tests.items()]

@@ -3,24 +3,25 @@
 import base64
 import datetime as dt
 from importlib.metadata import version
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import jinja2
 import pandas as pd
 from matplotlib.figure import Figure
 
 from bayeshawkes import diagnostics
-from bayeshawkes.base.display import format_table
+from bayeshawkes.base.display import display_of, format_table
 from bayeshawkes.diagnostics.predictive import INTERVALS, VARIANCE
-from bayeshawkes.events import Events, day_labels
-from bayeshawkes.process.priors import DEFAULT_PRIORS
+from bayeshawkes.events import Events, days_of
+from bayeshawkes.model.model import structure_of
+from bayeshawkes.model.priors import DEFAULT_PRIORS
+from bayeshawkes.placement.orders import verdict
 from bayeshawkes.report import check_plots, estimate_plots
 from bayeshawkes.report.export import events_record
-from bayeshawkes.report.findings import LEVEL
+from bayeshawkes.report.findings import LEVEL, findings
+from bayeshawkes.report.outcomes import Outcomes
 from bayeshawkes.report.style import png
-
-if TYPE_CHECKING:
-    from bayeshawkes.report.analysis import Analysis
+from bayeshawkes.results import estimate_of
 
 _LABELS = {
     "mle": "MLE",
@@ -71,15 +72,15 @@ def _data_uri(figure: Figure) -> str:
 
 
 def _title(events: Events) -> str:
-    first = events._days[0]
+    days = days_of(events)
+    first, labels = days[0], days.labels
     name = (first.reading.symbol or first.reading.source) if first.reading else ""
-    labels = day_labels(events)
     when = labels[0] if len(labels) == 1 else f"{labels[0]} to {labels[-1]}"
     parts = [name or "Events", when * isinstance(first.start, pd.Timestamp), "simulated" * first.simulated]
     return ", ".join(filter(None, parts))
 
 
-def _python_call(analysis: "Analysis") -> str:
+def _python_call(analysis: Outcomes) -> str:
     def spelled(arguments: dict[str, Any]) -> str:
         return ", ".join(f"{name}={value!r}" for name, value in arguments.items())
 
@@ -87,7 +88,7 @@ def _python_call(analysis: "Analysis") -> str:
     return f"bh.analyze(events, bh.Model({spelled(model)}), {spelled(analysis.options)})"
 
 
-def render(analysis: "Analysis", command: str | None) -> str:
+def render(analysis: Outcomes, command: str | None) -> str:
     """The page, with its plots inside it."""
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("bayeshawkes.report", ""),
@@ -96,7 +97,7 @@ def render(analysis: "Analysis", command: str | None) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters.update(cells=_cells, data_uri=_data_uri)
+    environment.filters.update(cells=_cells, data_uri=_data_uri, display=display_of, verdict=verdict)
     mle, posterior = analysis.mle, analysis.posterior
     draws = posterior.summary(derived=True).round({"ess_bulk": 0, "ess_tail": 0})
     draws["r_hat"] = draws["r_hat"].map("{:.3f}".format, na_action="ignore")
@@ -116,6 +117,8 @@ def render(analysis: "Analysis", command: str | None) -> str:
     }
     return environment.get_template("page.html").render(
         analysis=analysis,
+        findings=findings(analysis),
+        hierarchical=estimate_of(posterior).day_to_day is not None,
         title=_title(analysis.events),
         name=posterior.model.name,
         estimates=analysis.estimates.join(mle.summary().drop(columns=["estimate", "stderr"])),
@@ -125,7 +128,7 @@ def render(analysis: "Analysis", command: str | None) -> str:
         figures=figures,
         level=LEVEL,
         days=events_record(analysis.events)["days"],
-        priors=DEFAULT_PRIORS | posterior.model._priors,
+        priors={**DEFAULT_PRIORS, **structure_of(posterior.model).priors},
         command=command or _python_call(analysis),
         today=dt.date.today(),
         versions={name: version(name) for name in ("bayeshawkes", "pymc", "nutpie", "numba", "numpy")},

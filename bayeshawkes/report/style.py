@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from bayeshawkes.base.storage import PathLike, replacing
+from bayeshawkes.base.files import PathLike, replacing
 
 # Okabe and Ito's colours, which stay distinct for colour-blind readers. Lines also differ in dash.
 BLUE, ORANGE, GREEN, VERMILION, PURPLE, SKY = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9"

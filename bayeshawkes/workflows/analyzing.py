@@ -12,11 +12,11 @@ from bayeshawkes.bayes.mode import fit_map
 from bayeshawkes.bayes.sampling import sample
 from bayeshawkes.estimation.mle import check_enough
 from bayeshawkes.events import Events
-from bayeshawkes.process.model import ModelLike, as_model
+from bayeshawkes.model.model import ModelLike, as_model
+from bayeshawkes.placement.stated import stated_order
 from bayeshawkes.report.analysis import Analysis
 from bayeshawkes.simulation import Seed
 from bayeshawkes.workflows.contest import candidates, fit_each, held_out_scores, nested_tests
-from bayeshawkes.workflows.ordering import stated_order
 
 
 def _announcer(progress: bool) -> Callable[[str], None]:

@@ -11,18 +11,19 @@ from typing import Any
 import pandas as pd
 
 from bayeshawkes.base.errors import InputError, check_choice, warn
+from bayeshawkes.base.files import PathLike, write_text
 from bayeshawkes.base.parallel import run_tasks
-from bayeshawkes.base.storage import PathLike, write_text
 from bayeshawkes.base.version import __version__
 from bayeshawkes.estimation.mle import check_enough, maximise_likelihood
-from bayeshawkes.events import Events
+from bayeshawkes.events import Events, days_of
 from bayeshawkes.market.extraction import Rule
 from bayeshawkes.market.feed import Options
 from bayeshawkes.market.gathering import gather_days
 from bayeshawkes.market.sources import Paths, Source, list_sources
-from bayeshawkes.process.branching import VIEWS, spectral_radii
-from bayeshawkes.process.model import Model, ModelLike, as_model
+from bayeshawkes.model.branching import VIEWS, spectral_radii
+from bayeshawkes.model.model import Model, ModelLike, as_model, structure_of
 from bayeshawkes.report.export import write_csv
+from bayeshawkes.results import estimate_of
 
 Row = dict[str, Any]
 
@@ -54,9 +55,9 @@ def _message(error: Exception) -> str:
 
 
 def _fit_day(events: Events, model: Model) -> Row:
-    day = events._days[0]
+    day = days_of(events)[0]
     row = {
-        "symbol": day.reading.symbol if day.reading else "",
+        "symbol": day.instrument,
         "date": str(day.start.date()) if isinstance(day.start, pd.Timestamp) else "",
         "events": len(events),
         "one_tick_share": events.audit.one_tick_share,
@@ -66,7 +67,7 @@ def _fit_day(events: Events, model: Model) -> Row:
         fit = maximise_likelihood(events, model)
     except InputError as error:
         return {**row, "error": str(error)}
-    radii = spectral_radii(model._structure.cells(fit._values)).tolist()
+    radii = spectral_radii(structure_of(model).cells(estimate_of(fit).values)).tolist()
     return {
         **row,
         **{name: getattr(fit, name) for name in ("loglik", "aic", "bic", "converged")},

@@ -11,11 +11,12 @@ from bayeshawkes.diagnostics import held_out
 from bayeshawkes.estimation.comparison import lr_test
 from bayeshawkes.estimation.fit import Fit
 from bayeshawkes.estimation.mle import check_enough, maximise_likelihood
-from bayeshawkes.estimation.nesting import is_nested
-from bayeshawkes.events import Events, day_labels
-from bayeshawkes.process.catalog import RECIPES
-from bayeshawkes.process.model import Model
+from bayeshawkes.events import Events, days_of
+from bayeshawkes.model.catalog import RECIPES
+from bayeshawkes.model.model import Model, structure_of
+from bayeshawkes.model.nesting import is_nested
 from bayeshawkes.report.findings import CROSS_SIDE_TESTS
+from bayeshawkes.results import estimate_of
 
 HELD_OUT_SHARE = 0.3
 
@@ -24,7 +25,9 @@ def candidates(chosen: Model) -> list[Model]:
     """The named models, with `chosen` added or in the place of the one that it equals."""
     models = {name: Model(name) for name in RECIPES}
     namesake = models.get(chosen.name)
-    if namesake is not None and not (is_nested(chosen, namesake) and is_nested(namesake, chosen)):
+    if namesake is not None and not all(
+        is_nested(*map(structure_of, pair)) for pair in permutations([chosen, namesake])
+    ):
         raise InputError(
             f"This model is called {chosen.name!r} but differs from the built-in one, which it is compared "
             "with. Give it another name, or rename its file."
@@ -46,11 +49,13 @@ def fit_each(events: Events, models: Iterable[Model]) -> tuple[dict[str, Fit], l
 
 def nested_tests(fits: Mapping[str, Fit], **bootstrap: Any) -> pd.DataFrame:
     """Likelihood-ratio tests between nested fits with none in between, and of the cross-side term."""
-    maxima = {name: fit for name, fit in fits.items() if fit._maximises_likelihood}
+    maxima = {
+        name: structure_of(fit.model) for name, fit in fits.items() if estimate_of(fit).maximises_likelihood
+    }
     nested = [
         (null, full)
         for null, full in permutations(maxima, 2)
-        if fits[null]._free_count < fits[full]._free_count and is_nested(fits[null].model, fits[full].model)
+        if len(maxima[null].free) < len(maxima[full].free) and is_nested(maxima[null], maxima[full])
     ]
     figures = ["statistic", "df", "pvalue", *["bootstrap_pvalue"] * bool(bootstrap.get("bootstrap"))]
     rows = []
@@ -68,7 +73,7 @@ def held_out_scores(events: Events, models: Iterable[Model]) -> tuple[pd.DataFra
     if len(days) > 1:
         count = max(round(HELD_OUT_SHARE * len(days)), 1)
         earlier, scored = Events.concat(days[:-count]), Events.concat(days[-count:])
-        phrase = f"the last {count} days" if count > 1 else f"the last day ({day_labels(events)[-1]})"
+        phrase = f"the last {count} days" if count > 1 else f"the last day ({days_of(events).labels[-1]})"
     else:
         earlier, scored = events.until(events.times[int((1 - HELD_OUT_SHARE) * len(events)) - 1]), events
         phrase = f"the last {HELD_OUT_SHARE:.0%} of the day's events"

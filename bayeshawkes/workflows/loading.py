@@ -2,11 +2,11 @@
 
 from typing import Any
 
-from bayeshawkes.base import storage
-from bayeshawkes.events import Events
+from bayeshawkes.base.files import PathLike
+from bayeshawkes.events import Events, storage
 
 
-def load(path: storage.PathLike) -> Any:
+def load(path: PathLike) -> Any:
     """Open saved events, a saved fit or a saved posterior. No pickle is involved.
 
     Parameters
@@ -20,11 +20,11 @@ def load(path: storage.PathLike) -> Any:
     """
     content, days, details, groups = storage.read(path)
     if content == "fit":
-        from bayeshawkes.estimation.fit import Fit
+        from bayeshawkes.estimation.fit import restore_fit
 
-        return Fit._restore(Events(days), details, groups)
+        return restore_fit(Events(days), details, groups)
     if content == "posterior":
-        from bayeshawkes.bayes.posterior import Posterior
+        from bayeshawkes.bayes.posterior import restore_posterior
 
-        return Posterior._restore(Events(days), details, groups)
+        return restore_posterior(Events(days), details, groups)
     return Events(days)

@@ -7,7 +7,7 @@ from scipy import stats
 from scipy.special import logsumexp
 
 import bayeshawkes as bh
-from bayeshawkes.bayes.stack import quiet_import
+from bayeshawkes.bayes.stack import quiet_arviz
 from tests.reference import by_name
 
 TRUTH = by_name(0.1, 0.15, 40, 25, 6, 4, 5, 14, 3, 4, 2.5, 9)
@@ -23,7 +23,9 @@ DEFAULT_PRIORS = {
 
 
 def arviz():
-    return quiet_import("arviz")
+    with quiet_arviz():
+        import arviz
+    return arviz
 
 
 def to_ratios(params):

@@ -5,13 +5,15 @@ import pytest
 import bayeshawkes as bh
 from bayeshawkes.bayes.coordinates import Coordinates
 from bayeshawkes.bayes.graph import Graph
+from bayeshawkes.events import days_of
+from bayeshawkes.model.model import structure_of
 from tests.bayes.shared import TRUTH
 
 
 def test_coordinates_start_at_the_values_and_carry_their_jacobian():
     model = bh.Model(priors={"ratio_ask_self": "Gamma(2, 10)"})
     graph, values = (
-        Graph(bh.simulate(TRUTH, 400, seed=1), model),
+        Graph(days_of(bh.simulate(TRUTH, 400, seed=1)), structure_of(model)),
         np.array([TRUTH[n] for n in model.parameters]),
     )
     coordinates = Coordinates(graph, values)

@@ -6,6 +6,8 @@ import pytest
 
 import bayeshawkes as bh
 from bayeshawkes import diagnostics
+from bayeshawkes.events import days_of
+from bayeshawkes.results import estimate_of
 from tests.bayes.shared import draws_of
 
 FIXED = {f"alpha_{side}_mutual_2": 0.0 for side in ("ask", "bid")}
@@ -79,7 +81,7 @@ def test_a_fitted_day_is_scored_with_its_own_baselines(hierarchical):
         for name in STOCK
         if name not in FIXED
     }
-    used = hierarchical._values_for(busiest)[:, 0]
+    used = estimate_of(hierarchical).values_for(days_of(busiest))[:, 0]
     np.testing.assert_array_equal(pd.DataFrame(used, columns=MODEL.parameters)[list(own)], pd.DataFrame(own))
     # Averaging over draws gains on their mean log-likelihood, by about half a unit for each parameter.
     logliks = [bh.log_likelihood(busiest, row, MODEL) for row in pd.DataFrame(own).to_dict("records")]
@@ -101,7 +103,7 @@ def test_an_unusual_new_day_is_predicted_better_than_by_pooling(hierarchical):
 def test_new_days_vary_independently_by_the_estimated_spread(hierarchical):
     new = bh.Events.concat([simulated(1, seed=7), simulated(1, seed=8)])
     stock, spread = draws_of(hierarchical, ["mu_ask_at_1000", "mu_ask_at_1000_day_sd"]).values()
-    standard = np.log(hierarchical._values_for(new)[..., 0].T / stock) / spread
+    standard = np.log(estimate_of(hierarchical).values_for(days_of(new))[..., 0].T / stock) / spread
     np.testing.assert_allclose(np.cov(standard), np.eye(2), atol=0.08)
 
 

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import bayeshawkes as bh
-from bayeshawkes.cli.main import in_shell_terms
+from bayeshawkes.cli.main import app, in_shell_terms
 from bayeshawkes.market.writing import write_quotes
 
 MODELS = Path(__file__).parents[2] / "models"
@@ -195,3 +195,12 @@ def test_help_and_an_mle_load_no_pymc(quotes, arguments):
     loaded = {line.rsplit("|", 1)[-1].strip() for line in ran.stderr.splitlines()}
     assert "typer" in loaded
     assert not loaded & {"pymc", "pytensor", "matplotlib", "dask"}
+
+
+@pytest.mark.parametrize(
+    "command", [[], *([command.callback.__name__] for command in app.registered_commands)]
+)
+def test_help_shows_no_value_after_a_switch(shell, command):
+    shown = shell(*command, "--help").out
+    assert "--help" in shown
+    assert "bool" not in shown.lower()

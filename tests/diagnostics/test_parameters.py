@@ -4,6 +4,8 @@ from scipy import stats
 
 import bayeshawkes as bh
 from bayeshawkes import diagnostics
+from bayeshawkes.diagnostics.parameters import log_densities
+from bayeshawkes.results import estimate_of
 from tests import reference
 from tests.bayes.shared import TRUTH, draws_of, each_draw, log_prior, to_ratios
 
@@ -50,7 +52,7 @@ def test_a_result_stands_for_its_estimates(fit, posterior):
 
 
 def test_power_scaling_uses_each_draws_prior_and_likelihood(posterior):
-    prior, likelihood = posterior._log_densities()
+    prior, likelihood = log_densities(estimate_of(posterior))
     np.testing.assert_allclose(prior, log_prior(to_ratios(draws_of(posterior)), ratio=stats.expon(scale=0.5)))
     np.testing.assert_allclose(
         likelihood, [bh.log_likelihood(posterior.events, p) for p in each_draw(posterior)]

@@ -7,7 +7,9 @@ from scipy import stats
 import bayeshawkes as bh
 from bayeshawkes import BayesHawkesWarning, InputError, Model
 from bayeshawkes.estimation.bootstrap import bootstrap_pvalue
-from bayeshawkes.estimation.nesting import is_nested
+from bayeshawkes.model.model import structure_of
+from bayeshawkes.model.nesting import is_nested
+from bayeshawkes.results import estimate_of
 from tests.reference import MODELS, STUDY
 
 DECAYS = {"beta_ask": 0.6, "beta_bid": 1.2}
@@ -64,7 +66,9 @@ def test_among_the_named_models_exactly_these_are_nested():
     expected |= {(null, "flocking-split") for null in {*restrictions, "flocking", "no-flocking-split"}}
     expected |= {("no-flocking", "no-flocking-split"), ("no-flocking", "no-narrow")}
     expected |= {(null, "regime") for null in MODELS} | {(model, model) for model in MODELS}
-    assert {(a, b) for a in MODELS for b in MODELS if is_nested(Model(a), Model(b))} == expected
+    assert {
+        (a, b) for a in MODELS for b in MODELS if is_nested(structure_of(Model(a)), structure_of(Model(b)))
+    } == expected
 
 
 @pytest.mark.parametrize(
@@ -88,7 +92,7 @@ def test_among_the_named_models_exactly_these_are_nested():
     ],
 )
 def test_nesting_with_timescales_periods_ties_and_fixed_values(null, full, nested):
-    assert is_nested(null, full) == nested
+    assert is_nested(structure_of(null), structure_of(full)) == nested
 
 
 @pytest.mark.parametrize(
@@ -106,8 +110,10 @@ def test_a_test_needs_nested_models(fits, null, full, cure):
 
 
 def test_a_mode_under_priors_is_refused(fits):
+    mle = fits["flocking"]
+    numbers = {"values": mle.params.to_numpy(), "cov": np.eye(12), "status": [""] * 12, "loglik": mle.loglik}
     with pytest.raises(InputError, match="Use fit_mle"):
-        bh.lr_test(fits["no-self"], altered(fits["flocking"], method="map"))
+        bh.lr_test(fits["no-self"], bh.Fit(mle.model, mle.events, method="map", converged=True, **numbers))
 
 
 def test_a_fit_that_stopped_short_is_warned_of(fits):
@@ -137,14 +143,16 @@ def test_the_bootstrap_counts_the_data_as_one_replicate(fits):
 
 
 def test_a_replicate_that_ties_up_to_rounding_counts(fits):
-    assert bootstrap_pvalue(fits["flocking"], lambda _: -1e-9, 0.0, 3, 1, workers=1) == 1
+    assert bootstrap_pvalue(estimate_of(fits["flocking"]), lambda _: -1e-9, 0.0, 3, 1, workers=1) == 1
 
 
 def test_the_bootstrap_depends_on_its_seed_and_not_on_the_workers(fits):
     thresholds = np.arange(1000, 1700)  # the p-values at all of them give every replicate's count
 
     def pvalues(seed, workers):
-        return bootstrap_pvalue(fits["flocking"], lambda e: [len(e)], thresholds, 8, seed, workers=workers)
+        return bootstrap_pvalue(
+            estimate_of(fits["flocking"]), lambda e: [len(e)], thresholds, 8, seed, workers=workers
+        )
 
     assert pvalues(1, 1).tolist() == pvalues(1, 2).tolist() != pvalues(2, 1).tolist()
 
@@ -154,7 +162,7 @@ def test_runaway_replicates_are_reported():
 
     def pvalue(jump):
         fit = bh.fit_mle(events, fixed=STUDY | {"alpha_ask_self": jump})
-        return bootstrap_pvalue(fit, len, 0, 10, 1, workers=1)
+        return bootstrap_pvalue(estimate_of(fit), len, 0, 10, 1, workers=1)
 
     with pytest.warns(BayesHawkesWarning, match=r"\d of 10 simulated paths ran away"):
         assert pvalue(0.75) == 1

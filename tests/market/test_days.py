@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 
 import bayeshawkes as bh
+from bayeshawkes.events import days_of
 from bayeshawkes.market.sources import Source, list_sources
 from tests.market import quotes
 from tests.market.quotes import OPEN, frame, put, quietly
@@ -172,7 +173,7 @@ def test_symbols_and_venues_are_never_one_book(tmp_path, rows):
         bh.read_events(path, symbol="BRK.A", venue="Q")
     events = bh.read_events(path, symbol="brk.a", venue="N")
     assert events == bh.extract_events(frame(rows), start="10:00", end="15:30")
-    assert events._days[0].reading.symbol == "BRK.A"
+    assert days_of(events)[0].reading.symbol == "BRK.A"
 
 
 def test_a_consolidated_table_can_say_so(rows, expected):

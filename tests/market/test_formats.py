@@ -15,6 +15,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import bayeshawkes as bh
+from bayeshawkes.events import days_of
 from bayeshawkes.market import limits
 from bayeshawkes.market.scanning import scan
 from tests.market import quotes
@@ -39,7 +40,7 @@ def test_events_come_back_from_every_text_format(tmp_path_factory, name, steps):
     events = quietly(bh.read_events, path, ties="last", **WINDOW)
     assert events.kinds.tolist() == kinds
     assert events.times.tolist() == [row[0] / 10**9 for row in rows[1:-1]]
-    assert (events.horizon, events.audit.tick, events._days[0].reading.format) == (19_800, 0.01, detected)
+    assert (events.horizon, events.audit.tick, days_of(events)[0].reading.format) == (19_800, 0.01, detected)
 
 
 @pytest.mark.parametrize("name", [*FORMATS, "lobster"])
@@ -54,7 +55,7 @@ def test_neither_block_size_nor_the_two_steps_change_the_result(tmp_path, monkey
     monkeypatch.setattr(limits, "ROWS_TO_JUDGE_ORDER", 2)
     monkeypatch.setattr(limits, "LINES_BEFORE_COMPILING", 9)
     in_pieces = bh.read_events(path)
-    assert (in_pieces, in_pieces._days[0].reading) == (whole, whole._days[0].reading)
+    assert (in_pieces, days_of(in_pieces)[0].reading) == (whole, days_of(whole)[0].reading)
 
 
 @given(
@@ -124,7 +125,7 @@ def test_a_lobster_pair_is_found_from_either_half_its_folder_or_its_zip(tmp_path
     book.unlink()
     assert bh.read_events(message.parent) == events
     assert events.start == quotes.OPEN
-    assert events._days[0].reading.symbol == "ABC"
+    assert days_of(events)[0].reading.symbol == "ABC"
 
 
 def dbn_bytes(rows, schema=dbn.Schema.MBP_1):

@@ -4,6 +4,7 @@ import pandas as pd
 import pytest
 
 import bayeshawkes as bh
+from bayeshawkes.events import days_of
 from tests.market.quotes import quietly
 
 AMZN = "lobster/LOBSTER_SampleFile_AMZN_2012-06-21_1.zip"
@@ -59,7 +60,7 @@ def test_amzn_does_not_suit_the_model(data):
     ],
 )
 def test_other_vendors(data, pattern, form, symbol, tick, resolution, seconds):
-    (day,) = quietly(bh.read_events, data / pattern)._days
+    (day,) = days_of(quietly(bh.read_events, data / pattern))
     assert (day.reading.format, day.reading.symbol) == (form, symbol)
     assert (day.tick, day.reading.resolution, round(day.horizon)) == (tick, resolution, seconds)
 

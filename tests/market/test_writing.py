@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import bayeshawkes as bh
+from bayeshawkes.events import days_of
 from bayeshawkes.market.writing import write_lobster, write_quotes
 from tests.market import quotes
 from tests.market.quotes import quietly
@@ -51,11 +52,11 @@ def test_times_on_one_nanosecond_are_nudged_apart(tmp_path):
 
 @pytest.mark.parametrize("start", [quotes.OPEN, None])
 def test_simulated_days_stay_apart_and_marked(tmp_path, start):
-    events = bh.Events([replace(day(start=start)._days[0], simulated=True)] * 2)
+    events = bh.Events([replace(days_of(day(start=start))[0], simulated=True)] * 2)
     found = through_csv(events, tmp_path)
     for each in (found, bh.extract_events(bh.read_quotes(tmp_path / "q.csv"))):
         assert each == events
-        assert [one.simulated for one in each._days] == [True, True]
+        assert [one.simulated for one in days_of(each)] == [True, True]
 
 
 @pytest.mark.parametrize("start", [quotes.OPEN.tz_convert("UTC"), "10:00", None])
@@ -63,5 +64,5 @@ def test_a_lobster_pair_gives_the_events_back(tmp_path, start):
     events = day(start=start, unobserved=[[100, 200]])
     message, book = write_lobster(events, tmp_path, "SIM")
     found = bh.read_events(book)
-    assert (found, found._days[0].reading.symbol) == (events, "SIM")
+    assert (found, days_of(found)[0].reading.symbol) == (events, "SIM")
     assert pd.read_csv(message, header=None)[1].tolist() == [5, 5, 3, 1, 3, 1, 7, 7, 5]

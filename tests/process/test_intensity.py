@@ -2,6 +2,8 @@ import numpy as np
 import pytest
 
 import bayeshawkes as bh
+from bayeshawkes.events import days_of
+from bayeshawkes.model.model import structure_of
 from bayeshawkes.process.intensity import Trajectory
 from bayeshawkes.process.timeline import timeline_of
 from tests import reference
@@ -11,7 +13,8 @@ MODEL = bh.Model("regime", timescales=2, time_of_day=["10:00", "10:01"])
 
 def trajectory(events, params):
     return Trajectory(
-        timeline_of(events, MODEL._starts), MODEL._structure.cells(MODEL._structure.values(params))
+        timeline_of(days_of(events), structure_of(MODEL).starts),
+        structure_of(MODEL).cells(structure_of(MODEL).values(params)),
     )
 
 

@@ -2,6 +2,8 @@ import numpy as np
 import pytest
 
 import bayeshawkes as bh
+from bayeshawkes.events import days_of
+from bayeshawkes.model.model import structure_of
 from bayeshawkes.process.design import information, side_designs
 from bayeshawkes.process.likelihood import score_timeline
 from bayeshawkes.process.timeline import TimeBlocks
@@ -50,7 +52,7 @@ def assert_exact_gradient(events, params, model):
 
 def assert_exact_hessian(events, params, model):
     model, values = bh.Model(model) if isinstance(model, str) else model, np.array(list(params.values()))
-    hessian = -information(side_designs(events, model), model._structure, values)
+    hessian = -information(side_designs(days_of(events), structure_of(model)), structure_of(model), values)
     expected = log_differences(lambda p: bh.log_likelihood_and_gradient(events, p, model)[1], params) * values
     np.testing.assert_allclose(hessian * np.outer(values, values), expected, rtol=1e-6, atol=1e-8)
 
@@ -134,8 +136,8 @@ def test_an_impossible_event_gives_minus_infinity(day):
 def test_sums_by_span_of_time_are_the_likelihoods_increments(day, after):
     model = bh.Model(time_of_day=PERIODS)
     params = random_params(model)
-    spans = TimeBlocks(day, PERIODS, 10, after)
-    scores = score_timeline(spans.timeline, model._structure, np.array(list(params.values())))[0]
+    spans = TimeBlocks(days_of(day), PERIODS, 10, after)
+    scores = score_timeline(spans.timeline, structure_of(model), np.array(list(params.values())))[0]
     cuts = np.linspace(after, day.horizon, 11)
     expected = np.diff([reference.log_likelihood(day.until(cut), params) for cut in cuts])
     np.testing.assert_allclose(spans.gather(scores[None])[0], expected, rtol=0, atol=1e-9)

@@ -13,7 +13,7 @@ from distributed import Client, LocalCluster
 
 import bayeshawkes as bh
 from bayeshawkes.simulation import generator
-from bayeshawkes.workflows.study import simulate_and_fit
+from bayeshawkes.workflows.paper.study import simulate_and_fit
 
 FILES = 12
 MODELS = ["flocking", "regime"]

@@ -1,0 +1,165 @@
+"""The audit: what the data look like, what extraction touched, and whether the model suits them."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayeshawkes.base.arrays import Bools, Floats, Ints
+from bayeshawkes.base.display import Readable, format_value
+from bayeshawkes.events.day import Day
+from bayeshawkes.events.kinds import KINDS, OTHER, REGIMES, SPREAD_STEP
+
+SUITABLE_ONE_TICK_SHARE = 0.5
+TOLERATED_EXCLUDED_SHARE = 0.05
+
+_TALLIES = {
+    "rows": "rows read",
+    "updates": "quotes in the window",
+    "empty_quotes": "quotes with an empty side",
+    "locked_quotes": "locked or crossed quotes",
+    "tied_quotes": "quotes tied in time",
+    "repeated_quotes": "quotes that repeat both prices",
+    "off_grid_quotes": "quotes off the price grid",
+}
+_FIGURES = {
+    "changes": "price changes",
+    "excluded": "changes excluded as 'other'",
+    "excluded_share": "share of changes excluded",
+    "observed_seconds": "observed time (s)",
+    "unobserved_seconds": "unobserved time (s)",
+    "one_tick_share": "share of time at one tick",
+    "locked_share": "share of time locked (counted as wide)",
+    "lock_widening_share": "share of widening events from locks",
+    "one_tick_update_share": "share of quotes at one tick",
+    "median_spread": "median spread (ticks)",
+    "median_bid_size": "median size at the best bid",
+    "median_ask_size": "median size at the best ask",
+    "tick": "tick",
+    "resolution": "clock step (s)",
+}
+
+
+def _share(part: float | np.number, whole: float | np.number) -> float:
+    return float(part / whole) if whole else float("nan")
+
+
+class Audit(Readable):
+    """A description of some events, from ``events.audit``. Shares lie between 0 and 1.
+
+    Attributes
+    ----------
+    one_tick_share, locked_share : float
+        Shares of observed time at one tick, and locked or crossed. Locked time counts as wide.
+    median_spread : float
+        Time-weighted median, in ticks.
+    lock_widening_share : float
+        Share of widening events that enter a lock.
+    changes, excluded : int
+        Price changes, and those of them that are not one-tick moves of one side.
+    excluded_share : float
+        Their ratio.
+    observed_seconds, unobserved_seconds : float
+        The windows' length, in its two parts.
+    one_tick_update_share : float
+        Share of the window's quotes at one tick; NaN for events that came from no file.
+    median_bid_size, median_ask_size : float
+        In the file's units; over several days, the median of daily medians. NaN without sizes.
+    tick, resolution : float
+        The price step, and the clock's step in seconds; the largest over days. NaN where unknown.
+    tallies : dict
+        Rows read, and the quotes that each step of the extraction touched.
+    regimes : pandas.DataFrame
+        For the tight and the wide spread: mean wait in seconds and next-event frequencies.
+    warnings : list of str
+        Reasons to distrust a fit to these data.
+    """
+
+    def __init__(self, days: Sequence[Day]) -> None:
+        self._days = days
+        self._readings = [day.reading for day in days if day.reading is not None]
+        self._held: Floats = np.concatenate([day.holding_times() for day in days])
+        self._spreads: Ints = np.concatenate([day.spreads for day in days])
+        # The kind of change that ends each state; the window's end counts as no event.
+        self._next: Ints = np.concatenate([np.append(day.kinds, OTHER) for day in days])
+        locked: Bools = np.concatenate(
+            [np.zeros(len(day.spreads), bool) if day.locked is None else day.locked for day in days]
+        )
+        widening = SPREAD_STEP[self._next] > 0
+
+        self.changes = sum(len(day.kinds) for day in days)
+        self.excluded = self.changes - int((self._next != OTHER).sum())
+        self.excluded_share = self.excluded / max(self.changes, 1)
+        self.observed_seconds = float(self._held.sum())
+        self.unobserved_seconds = float(sum(np.diff(day.unobserved).sum() for day in days))
+        self.one_tick_share = _share(self._held[self._spreads == 1].sum(), self.observed_seconds)
+        self.locked_share = _share(self._held[locked].sum(), self.observed_seconds)
+        self.lock_widening_share = _share((widening[:-1] & locked[1:]).sum(), widening.sum())
+        self.median_spread = self._median_spread()
+        self.tallies = {name: sum(getattr(r, name) for r in self._readings) for name in _TALLIES}
+        tight_updates = sum(reading.tight_updates for reading in self._readings)
+        self.one_tick_update_share = _share(tight_updates, self.tallies["updates"])
+        self.median_bid_size = self._median_over_days("median_bid_size")
+        self.median_ask_size = self._median_over_days("median_ask_size")
+        self.tick = max((day.tick for day in days if day.tick), default=np.nan)
+        self.resolution = max((r.resolution for r in self._readings if r.resolution), default=np.nan)
+
+    def _median_spread(self) -> float:
+        if not self.observed_seconds:
+            return float("nan")
+        return float(np.quantile(self._spreads, 0.5, weights=self._held.clip(0), method="inverted_cdf"))
+
+    def _median_over_days(self, name: str) -> float:
+        known = [size for reading in self._readings if (size := getattr(reading, name)) is not None]
+        return float(np.median(known)) if known else float("nan")
+
+    @cached_property
+    def regimes(self) -> pd.DataFrame:
+        """Mean wait in seconds, and the frequency of each next event, by regime."""
+        rows = []
+        for inside in (self._spreads == 1, self._spreads > 1):
+            counts = np.bincount(self._next[inside & (self._next != OTHER)], minlength=4)
+            total = int(counts.sum())
+            frequencies = [_share(count, total) for count in counts]
+            rows.append([total, _share(self._held[inside].sum(), total), *frequencies])
+        return pd.DataFrame(rows, pd.Index(REGIMES, name="regime"), ["events", "mean_wait", *KINDS])
+
+    @cached_property
+    def warnings(self) -> list[str]:
+        """Reasons to distrust a fit to these data, in plain words."""
+        found = list(dict.fromkeys(note for reading in self._readings for note in reading.notes))
+        if self.one_tick_share < SUITABLE_ONE_TICK_SHARE:
+            found.append(
+                f"This instrument does not suit the model: its spread is one tick only "
+                f"{self.one_tick_share:.2%} of the time (median {self.median_spread:g} ticks). The model is "
+                "for large-tick instruments; if this is one, check the tick."
+            )
+        if self.excluded_share > TOLERATED_EXCLUDED_SHARE:
+            found.append(
+                f"{self.excluded_share:.1%} of price changes ({self.excluded:,} of {self.changes:,}) are "
+                "excluded, because they move both sides or more than one tick. A fit describes the rest only."
+            )
+        return found
+
+    def to_dict(self) -> dict[str, Any]:
+        """Every figure by its attribute's name, as plain values."""
+        return {
+            **self.tallies,
+            **{name: getattr(self, name) for name in _FIGURES},
+            "unobserved": [day.unobserved.tolist() for day in self._days],
+            "regimes": self.regimes.to_dict("index"),
+            "warnings": self.warnings,
+        }
+
+    def summary(self) -> pd.DataFrame:
+        """The figures that are known, as text, one a row."""
+        rows = {_TALLIES[name]: format_value(count) for name, count in self.tallies.items() if self._readings}
+        for name, label in _FIGURES.items():
+            if not np.isnan(value := getattr(self, name)):
+                rows[label] = f"{value:.3%}" if name.endswith("share") else format_value(value)
+        return pd.DataFrame({"value": rows})
+
+    def _display(self) -> tuple[str, pd.DataFrame, list[str]]:
+        return "Audit", self.summary(), self.warnings

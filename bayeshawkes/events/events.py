@@ -1,0 +1,245 @@
+"""Events: the validated, immutable price changes of one or more days."""
+
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from bayeshawkes.base.arrays import Floats, Ints
+from bayeshawkes.base.display import Readable
+from bayeshawkes.base.errors import InputError
+from bayeshawkes.base.files import PathLike
+from bayeshawkes.events import storage
+from bayeshawkes.events.audit import Audit
+from bayeshawkes.events.clock import Clock
+from bayeshawkes.events.day import Day, Days, seconds_into
+from bayeshawkes.events.identity import same_days
+from bayeshawkes.events.kinds import KINDS, LABELS, OTHER
+from bayeshawkes.events.validation import day_from_arrays
+
+
+class Events(Readable):
+    """Moves of the best bid and ask, over one or more days.
+
+    Get them from `read_events`, `extract_events`, `simulate` or `Events.from_arrays`. An event
+    is a one-tick move of one side. Any other change is kept in `changes` and moves the spread,
+    but is not scored. ``len(events)`` counts the scored events. Two Events are equal if they hold the
+    same changes, and do not state different instruments or different starts.
+    """
+
+    def __init__(self, days: Sequence[Day]) -> None:
+        self._days = days if isinstance(days, Days) else Days(days)
+        if not all(isinstance(day, Day) for day in self._days):
+            raise InputError("Events is not built directly. Use Events.from_arrays(times, kinds, horizon).")
+
+    @classmethod
+    def from_arrays(
+        cls,
+        times: ArrayLike,
+        kinds: ArrayLike,
+        horizon: float,
+        spread: int = 1,
+        *,
+        spreads: ArrayLike | None = None,
+        start: Any = None,
+        unobserved: ArrayLike | None = None,
+    ) -> "Events":
+        """Build one day from event times and kinds.
+
+        Parameters
+        ----------
+        times : array_like
+            Seconds from the window's start, strictly increasing.
+        kinds : array_like
+            ``ask_up``, ``ask_down``, ``bid_up`` and ``bid_down``, or their codes 0 to 3.
+        horizon : float
+            The window's length in seconds.
+        spread : int
+            The spread at the window's start, in ticks.
+        spreads : array_like, optional
+            The spread after each change, in ticks. It allows the kind ``other`` (code -1).
+        start : str, float or datetime, optional
+            The clock at the window's start: "10:00", seconds after midnight, or a date and time.
+        unobserved : array_like, optional
+            (from, to) pairs in seconds, such as a trading halt. By default all is observed.
+
+        Returns
+        -------
+        Events
+
+        Raises
+        ------
+        InputError
+            Naming the first bad row.
+
+        Examples
+        --------
+        >>> len(Events.from_arrays([0.5, 0.502], ["ask_up", "bid_up"], horizon=10))
+        2
+        """
+        return cls([day_from_arrays(times, kinds, horizon, spread, spreads, start, unobserved)])
+
+    @classmethod
+    def concat(cls, parts: Iterable["Events"]) -> "Events":
+        """Join days into one Events, in the order given. Each day's history starts empty.
+
+        Parameters
+        ----------
+        parts : iterable of Events
+
+        Returns
+        -------
+        Events
+        """
+        listed = parts if isinstance(parts, Iterable) else [parts]
+        days = [day for part in listed for day in days_of(part)]
+        if not days:
+            raise InputError("There are no days to join. Pass at least one Events.")
+        return cls(days)
+
+    def _scored(self, name: str) -> Any:
+        array = np.concatenate([getattr(day, name)[day.kinds != OTHER] for day in self._days])
+        array.flags.writeable = False
+        return array
+
+    @property
+    def times(self) -> Floats:
+        """Times of the scored events, in seconds from their own day's window start."""
+        return self._scored("times")
+
+    @property
+    def kinds(self) -> Ints:
+        """Codes of the scored events: 0 ask_up, 1 ask_down, 2 bid_up, 3 bid_down."""
+        return self._scored("kinds")
+
+    @property
+    def counts(self) -> pd.Series:
+        """The number of events of each of the four kinds, by name."""
+        return pd.Series(self._days.counts[:4], KINDS, name="count")
+
+    def __len__(self) -> int:
+        return self._days.scored
+
+    @property
+    def horizon(self) -> float:
+        """The window's length in seconds, summed over days."""
+        return float(sum(day.horizon for day in self._days))
+
+    @property
+    def start(self) -> "Clock | None":
+        """The clock at the first window's start: a Timestamp, the time since midnight, or None."""
+        return self._days[0].start
+
+    @property
+    def days(self) -> tuple["Events", ...]:
+        """One Events for each day."""
+        return (self,) if len(self._days) == 1 else tuple(Events([day]) for day in self._days)
+
+    @property
+    def changes(self) -> pd.DataFrame:
+        """Every change: its day (from 0), time in seconds, kind, and the spread after it in ticks."""
+        codes = np.concatenate([day.kinds for day in self._days]) % len(LABELS)
+        return pd.DataFrame(
+            {
+                "day": np.repeat(np.arange(len(self._days)), [len(day.times) for day in self._days]),
+                "time": np.concatenate([day.times for day in self._days]),
+                "kind": pd.Categorical.from_codes(codes, LABELS),
+                "spread": np.concatenate([day.spreads[1:] for day in self._days]),
+            }
+        )
+
+    @property
+    def prices(self) -> pd.DataFrame:
+        """The bid and ask at each window's start and after each change: day, time (s), bid, ask.
+
+        Events that carry no prices give ticks from the first bid.
+        """
+        frames = []
+        for number, day in enumerate(self._days):
+            bids, tick = day.bid_path(), day.tick or 1
+            bid, ask = np.round(bids * tick, 12), np.round((bids + day.spreads) * tick, 12)
+            frames.append(
+                pd.DataFrame({"day": number, "time": np.append(0.0, day.times), "bid": bid, "ask": ask})
+            )
+        return pd.concat(frames, ignore_index=True)
+
+    @cached_property
+    def audit(self) -> Audit:
+        """What the data look like, what extraction touched, and whether the model suits them."""
+        return Audit(self._days)
+
+    def until(self, time: Any) -> "Events":
+        """One day's events up to a moment, as a history to simulate from or a sample to fit.
+
+        Parameters
+        ----------
+        time : float, str or datetime
+            Seconds from the window's start, or a clock time such as "14:00". A change at
+            exactly that moment is kept.
+
+        Returns
+        -------
+        Events
+            Its audit's tallies of rows and quotes remain those of the whole day.
+        """
+        day = only_day(self, "until()")
+        return Events([day.until(seconds_into(day, time))])
+
+    def save(self, path: PathLike) -> None:
+        """Write the events to a NetCDF file that `load` opens.
+
+        Parameters
+        ----------
+        path : str or path
+            An existing file is replaced only once the new one is whole.
+        """
+        storage.save(path, "events", self._days, {})
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Events) and same_days(self._days, days_of(other))
+
+    def __hash__(self) -> int:
+        return hash(tuple(day.digest for day in self._days))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Events, (self._days,)
+
+    def _display(self) -> tuple[str, pd.DataFrame, list[str]]:
+        table = pd.DataFrame([day.counts for day in self._days.singly], self._days.labels, LABELS)
+        table["seconds"] = [day.horizon for day in self._days]
+        return self._days.description, table, []
+
+
+def days_of(events: Any) -> Days:
+    """The plain days of an Events. Anything else is refused."""
+    if not isinstance(events, Events):
+        cure = (
+            "Pass its .events."
+            if hasattr(events, "events")
+            else "Get them from read_events(path), extract_events(quotes) or Events.from_arrays(...); join "
+            "days with Events.concat. Give other arguments by name."
+        )
+        raise InputError(f"Expected Events, not {type(events).__name__}. {cure}")
+    return events._days  # noqa: SLF001
+
+
+def only_day(events: Events, purpose: str) -> Day:
+    """The single day of `events`."""
+    if len(days := days_of(events)) != 1:
+        raise InputError(f"{purpose} takes one day, but got {len(days)}. Pick one from events.days.")
+    return days[0]
+
+
+def day_at(events: Events, time: Any) -> Day:
+    """The last day whose window holds `time`, which tells days apart if it has a date; else the last day."""
+    days = days_of(events)
+    if time is not None:
+        for day in reversed(days):
+            with suppress(InputError):
+                seconds_into(day, time)
+                return day
+    return days[-1]

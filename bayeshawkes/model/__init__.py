@@ -1,0 +1,1 @@
+"""A model as data: its parameters, the table that they fill, and their priors."""

@@ -1,0 +1,181 @@
+"""The mean-variance size of a resting order, for all four actions from one table of outcomes."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from bayeshawkes.base.arrays import Floats
+from bayeshawkes.base.display import bullet, format_table, table_text
+from bayeshawkes.base.errors import InputError, check_count, check_number
+from bayeshawkes.events.kinds import KINDS, SIDES
+
+ACTIONS = ("sell_best", "sell_second", "buy_best", "buy_second")
+FILLS_NOTE = "The fill probabilities are your assumption: the model does not estimate them."
+
+_NEAR_TIE = 0.1  # of the best action's gain in utility over placing no order
+_SIDE = np.array([0, 0, 1, 1])  # [action]
+_DEPTH = np.array([0, 1, 0, 1])  # [action], ticks behind the best quote
+_SIGN = np.array([-1, -1, 1, 1])  # [action], the change in inventory for each share filled
+_MID_MOVE = np.array([0.5, -0.5, 0.5, -0.5])  # [kind], ticks
+# The order's level after each kind of event: 1 is the best quote, and 0 means the price went through it.
+_LEVEL = 1 + _DEPTH[:, None] + np.array([[-1, 1, 0, 0], [0, 0, 1, -1]])[_SIDE]
+
+
+def _fill_table(fills: Any) -> Floats:
+    """Fill probabilities as [side, level], with certainty at level 0."""
+    try:
+        sides = [fills[side] for side in SIDES] if isinstance(fills, Mapping) else [fills, fills]
+        table = np.array(sides, dtype=float)
+    except (KeyError, TypeError, ValueError):
+        table = np.empty(0)
+    if table.shape != (2, 3) or not ((table >= 0) & (table <= 1)).all():
+        raise InputError(
+            "fills must be three probabilities between 0 and 1, for the best, second and third level, "
+            f"such as (0.7, 0.5, 0.3), or {{'ask': (...), 'bid': (...)}}; not {fills!r}."
+        )
+    return np.column_stack([np.ones(2), table])
+
+
+@dataclass(frozen=True)
+class Payoff:
+    """The change in wealth at the next move, for size l: l Z + W. Arrays are [..., action]."""
+
+    gain: Floats  # E Z, per share
+    gain_variance: Floats
+    carry: Floats  # E W, from the inventory
+    carry_variance: Floats
+    covariance: Floats
+    risk_aversion: float
+
+    @classmethod
+    def of(
+        cls,
+        probabilities: Floats,
+        fills: Any,
+        spread: int,
+        tick: float,
+        rebate: float,
+        risk_aversion: float,
+        inventory: float,
+    ) -> "Payoff":
+        """The moments for next-event probabilities [..., kind]."""
+        tick, spread = check_number("tick", tick, above=0), check_count("spread (ticks)", spread)
+        filled = _fill_table(fills)[_SIDE[:, None], _LEVEL]
+        # Eight outcomes for each action: four kinds of move with a fill, then four without.
+        chance = np.tile(probabilities, 2)[..., None, :] * np.hstack([filled, 1 - filled])
+        ticks_gained = spread / 2 + _DEPTH[:, None] + _SIGN[:, None] * _MID_MOVE
+        edge = ticks_gained * tick + check_number("rebate", rebate)
+        z = np.hstack([edge, np.zeros((4, 4))])
+        w = np.tile(_MID_MOVE, 2) * tick * check_number("inventory", inventory)
+        gain, carry = (chance * z).sum(axis=-1), (chance * w).sum(axis=-1)
+        dz, dw = z - gain[..., None], w - carry[..., None]
+        variances = [(chance * product).sum(axis=-1) for product in (dz * dz, dw * dw, dz * dw)]
+        riskless = variances[0] <= (1e-12 * tick) ** 2  # rounding must not pass for risk
+        aversion = check_number("risk_aversion", risk_aversion, least=0)
+        return cls(gain, np.where(riskless, 0, variances[0]), carry, variances[1], variances[2], aversion)
+
+    def moments(self, size: Any) -> tuple[Floats, Floats, Floats]:
+        """Utility, mean and variance at `size` shares."""
+        mean = size * self.gain + self.carry
+        variance = np.maximum(
+            size**2 * self.gain_variance + 2 * size * self.covariance + self.carry_variance, 0
+        )
+        return mean - self.risk_aversion * variance, mean, variance
+
+    def best_size(self, max_size: float | None) -> Floats:
+        """The size that maximises utility; infinite where gain comes with no penalty and no limit."""
+        limit = np.inf if max_size in (None, np.inf) else check_number("max_size", max_size, least=0)
+        slope = self.gain - 2 * self.risk_aversion * self.covariance
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return np.where(
+                slope > 0, np.minimum(slope / (2 * self.risk_aversion * self.gain_variance), limit), 0.0
+            )
+
+
+class Orders(pd.DataFrame):
+    """The best order for each action: a DataFrame that prints with its assumptions.
+
+    Rows are ``sell_best``, ``sell_second``, ``buy_best`` and ``buy_second``. ``size`` is in shares,
+    ``mean`` and ``utility`` in money, and ``variance`` in money squared. Write ``orders["size"]``:
+    ``orders.size`` is pandas' count of cells.
+
+    Attributes
+    ----------
+    probabilities : pandas.Series
+        The next-event probabilities used.
+    notes : list of str
+        The assumptions, in plain words.
+    """
+
+    _metadata: ClassVar[list[str]] = ["probabilities", "notes", "_payoff"]
+    probabilities: pd.Series
+    notes: list[str]
+    _payoff: Payoff
+
+    @property
+    def _constructor(self) -> Callable[..., pd.DataFrame]:
+        """What pandas derives from orders is still orders, while it has their rows, sizes and utilities."""
+
+        def derive(*arguments: Any, **options: Any) -> pd.DataFrame:
+            table = pd.DataFrame(*arguments, **options)
+            numeric = {name for name, kind in table.dtypes.items() if kind.kind in "iuf"}
+            rows = table.index
+            if not (numeric >= {"size", "utility"} and rows.is_unique and set() < set(rows) <= set(ACTIONS)):
+                return table
+            return Orders(table).__finalize__(self)
+
+        return derive
+
+    @property
+    def best(self) -> str | None:
+        """The action with the highest utility, or None where no order beats placing none."""
+        if not (self["size"] > 0).any():
+            return None
+        # Rounding can tie the utilities, and those of the sizes themselves then decide.
+        exact = pd.Series(self._payoff.moments(self["size"].reindex(ACTIONS).to_numpy(float))[0], ACTIONS)
+        return str(exact[self.index[self["utility"] == self["utility"].max()]].idxmax())
+
+    def utility_at(self, sizes: ArrayLike) -> pd.DataFrame:
+        """Each action's utility, in money, at the given sizes in shares."""
+        shares = np.atleast_1d(np.asarray(sizes, dtype=float))
+        return pd.DataFrame(self._payoff.moments(shares[:, None])[0], pd.Index(shares, name="size"), ACTIONS)
+
+    def __repr__(self) -> str:
+        return "\n".join([table_text(self), *map(bullet, [verdict(self), *self.notes])])
+
+    def _repr_html_(self) -> str:
+        return format_table(self).to_html(border=0) + "".join(
+            f"<p>{line}</p>" for line in [verdict(self), *self.notes]
+        )
+
+
+def orders_table(payoff: Payoff, sizes: Floats, probabilities: Floats) -> Orders:
+    """The orders of these sizes."""
+    columns = dict(zip(("size", "utility", "mean", "variance"), (sizes, *payoff.moments(sizes)), strict=True))
+    orders = Orders(columns, pd.Index(ACTIONS, name="action"))
+    orders.probabilities, orders.notes = pd.Series(probabilities, KINDS), [FILLS_NOTE]
+    orders._payoff = payoff  # noqa: SLF001
+    return orders
+
+
+def verdict(orders: Orders) -> str:
+    """The best action in a sentence or two."""
+    if orders.best is None:
+        return "No order improves on placing none."
+    row = orders.loc[orders.best]
+    interval = (
+        f" (90% interval {row['size_low']:,.0f} to {row['size_high']:,.0f})" if "size_low" in row else ""
+    )
+    gains = (
+        (orders["utility"] - orders.utility_at(0).iloc[0])
+        .dropna()
+        .sort_values(ascending=False, kind="stable")
+    )
+    text = f"Best action: {orders.best}, {row['size']:,.0f} shares{interval}."
+    if len(gains) > 1 and (shortfall := 1 - gains.iloc[1] / gains.iloc[0]) < _NEAR_TIE:
+        text += f" It is a near tie with {gains.index[1]}, which adds {shortfall:.0%} less utility."
+    return text

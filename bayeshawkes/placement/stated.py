@@ -1,0 +1,39 @@
+"""An order with all of its terms spelled out, for the report and the command line."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from bayeshawkes.base.display import format_value
+from bayeshawkes.base.errors import check_choice
+from bayeshawkes.events import Events, day_at
+from bayeshawkes.events.clock import clock_label
+from bayeshawkes.events.day import seconds_into
+from bayeshawkes.placement.orders import Orders
+from bayeshawkes.placement.placing import place_order
+from bayeshawkes.results import Result
+
+ASSUMED_FILLS = (0.7, 0.5, 0.3)  # the first two are the paper's illustration
+
+
+def stated_order(source: Result | Events, events: Events, options: Mapping[str, Any]) -> tuple[Orders, str]:
+    """`place_order` with a note of the terms it used, and its moment in words."""
+    terms: dict[str, Any] = {**(place_order.__kwdefaults__ or {}), "fills": ASSUMED_FILLS}
+    for name in options:
+        check_choice("term of an order", name, terms)
+    terms |= options
+    orders = place_order(source, events, **terms)
+    chances = ", ".join(f"{kind} {chance:.3f}" for kind, chance in orders.probabilities.items())
+    limit = "" if terms["max_size"] is None else f", at most {format_value(terms['max_size'])} shares"
+    orders.notes += [
+        f"Terms: fill probabilities {terms['fills']} at the best, second and third level, rebate "
+        f"{terms['rebate']:g} a share, risk aversion {terms['risk_aversion']:g}, inventory "
+        f"{terms['inventory']:g} shares{limit}.",
+        f"Probabilities of the next event ({terms['method']}): {chances}.",
+    ]
+    if terms["time"] is None:
+        return orders, "the end of the data"
+    day = day_at(events, terms["time"])
+    seconds = seconds_into(day, terms["time"])
+    if day.start is None:
+        return orders, f"{seconds:g} s into the window"
+    return orders, clock_label(day.clock_at(seconds))

@@ -1,0 +1,207 @@
+"""The compiled recursion: a side's log-likelihood and gradient, and the memories themselves.
+
+For a decay beta, the memory of kind j is R(t) = sum exp(-beta (t - u)) over its earlier events u.
+The aged memory S = -dR/dbeta weighs each term by its age t - u, and Q = -dS/dbeta by the square.
+Over a row of length d, with kept = exp(-beta d):
+
+    R <- kept R,    S <- kept (S + d R),    Q <- kept (Q + 2 d S + d^2 R)
+
+Their integrals over time follow from what each loses, with no further exponential:
+
+    int R = (R's loss) / beta,   int S = (int R + S's loss) / beta,   int Q = (2 int S + Q's loss) / beta
+
+A loss is formed from lost = 1 - kept and never as a difference, which keeps slow decays accurate.
+"""
+
+import numpy as np
+
+from bayeshawkes.base.arrays import Floats, Ints
+from bayeshawkes.base.compiling import kernel
+from bayeshawkes.model.cells import CELL_REGIME, TIGHT, WIDE
+from bayeshawkes.process.kernels.lanes import add, load, multiply_add, store, total, zeros
+from bayeshawkes.process.kernels.vector_math import fill_decays, invert, sum_of_logs
+from bayeshawkes.process.timeline import (
+    BLOCK_ROWS,
+    CELL_EDGES,
+    DAY_NUMBER,
+    FIRST,
+    IMPULSE,
+    IN_REGIME,
+    PERIOD,
+    STOP,
+)
+
+
+@kernel()
+def _advance(
+    durations: Floats,
+    codes: Ints,
+    beta: float,
+    kept: Floats,
+    lost: Floats,
+    state: Floats,
+    memories: Floats,
+    aged_memories: Floats,
+    integrals: Floats,
+) -> None:
+    """Walk one block. Record R and S at each row's end, and int R and int S by regime."""
+    fill_decays(durations, beta, kept, lost)
+    memory, aged = load(state, 0), load(state, 1)
+    tight_loss = wide_loss = tight_aged_loss = wide_aged_loss = zeros()
+    for row in range(len(durations)):
+        code = codes[row]
+        decayed = memory * kept[row]
+        ageing = decayed * durations[row]
+        loss = memory * lost[row]
+        aged_loss = aged * lost[row] - ageing
+        tight_loss += loss * IN_REGIME[code, TIGHT]
+        wide_loss += loss * IN_REGIME[code, WIDE]
+        tight_aged_loss += aged_loss * IN_REGIME[code, TIGHT]
+        wide_aged_loss += aged_loss * IN_REGIME[code, WIDE]
+        aged = multiply_add(aged, kept[row], ageing)
+        store(memories, row, decayed)
+        store(aged_memories, row, aged)
+        memory = multiply_add(memory, kept[row], load(IMPULSE, code))
+    store(state, 0, memory)
+    store(state, 1, aged)
+    lifetime = 1.0 / beta
+    store(integrals, TIGHT, tight_loss * lifetime)
+    store(integrals, WIDE, wide_loss * lifetime)
+    store(integrals, 2 + TIGHT, (tight_loss * lifetime + tight_aged_loss) * lifetime)
+    store(integrals, 2 + WIDE, (wide_loss * lifetime + wide_aged_loss) * lifetime)
+
+
+@kernel()
+def score_blocks(
+    tables: Floats,
+    timescales: int,
+    durations: Floats,
+    codes: Ints,
+    order: Ints,
+    blocks: Ints,
+    exposures: Floats,
+    side: int,
+    values: Floats,
+    gradients: Floats,
+) -> None:
+    """Add one side's log-likelihood to values[block], and its gradient to gradients[day, side].
+
+    `tables` is [day, side, entry]. `blocks` must begin at the start of a day.
+    """
+    first_baseline, first_decay = 12 * timescales, tables.shape[2] - timescales
+    periods = (first_decay - first_baseline) // 3
+    state, integrals = np.zeros((timescales, 2, 4)), np.empty((timescales, 4, 4))
+    memories, aged_memories = np.empty((timescales, BLOCK_ROWS, 4)), np.empty((timescales, BLOCK_ROWS, 4))
+    kept, lost = np.empty(BLOCK_ROWS), np.empty(BLOCK_ROWS)
+    intensities, weights = np.empty(BLOCK_ROWS), np.empty(BLOCK_ROWS)
+    for b in range(len(blocks)):
+        first, stop = blocks[b, FIRST], blocks[b, STOP]
+        table, gradient = tables[blocks[b, DAY_NUMBER], side], gradients[blocks[b, DAY_NUMBER], side]
+        for k in range(timescales):
+            _advance(
+                durations[first:stop],
+                codes[first:stop],
+                table[first_decay + k],
+                kept,
+                lost,
+                state[k],
+                memories[k],
+                aged_memories[k],
+                integrals[k],
+            )
+        edges = blocks[b, CELL_EDGES + 3 * side : CELL_EDGES + 3 * side + 4]
+        rows = order[first + edges[0] : first + edges[3]]  # the side's events, cell by cell
+
+        # intensity = baseline + jumps . R
+        for cell in range(3):
+            own = range(np.uint64(edges[cell] - edges[0]), np.uint64(edges[cell + 1] - edges[0]))
+            baseline = table[first_baseline + cell * periods + blocks[b, PERIOD]]
+            for k in range(timescales):
+                jumps = load(table, cell * timescales + k)
+                for i in own:
+                    excitation = total(jumps * load(memories, k * BLOCK_ROWS + rows[i]))
+                    intensities[i] = excitation + (intensities[i] if k else baseline)
+        values[b] += sum_of_logs(intensities[: len(rows)])
+        invert(intensities[: len(rows)], weights)
+
+        # d/d jumps = sum R / intensity - int R;   d/d beta = jumps . (int S - sum S / intensity)
+        for cell in range(3):
+            own = range(np.uint64(edges[cell] - edges[0]), np.uint64(edges[cell + 1] - edges[0]))
+            regime, total_weight = CELL_REGIME[cell], 0.0
+            for k in range(timescales):
+                weighted, aged_weighted, total_weight = zeros(), zeros(), 0.0
+                for i in own:
+                    weighted += load(memories, k * BLOCK_ROWS + rows[i]) * weights[i]
+                    aged_weighted += load(aged_memories, k * BLOCK_ROWS + rows[i]) * weights[i]
+                    total_weight += weights[i]
+                slot = cell * timescales + k
+                jumps, integral = load(table, slot), load(integrals, 4 * k + regime)
+                aged_integral = load(integrals, 4 * k + 2 + regime)
+                values[b] -= total(jumps * integral)
+                add(gradient, slot, weighted - integral)
+                gradient[first_decay + k] += total(jumps * (aged_integral - aged_weighted))
+            entry = first_baseline + cell * periods + blocks[b, PERIOD]
+            values[b] -= table[entry] * exposures[b, regime]
+            gradient[entry] += total_weight - exposures[b, regime]
+
+
+@kernel()
+def score_total(
+    timescales: int,
+    tables: Floats,
+    durations: Floats,
+    codes: Ints,
+    order: Ints,
+    blocks: Ints,
+    exposures: Floats,
+) -> tuple[Floats, Floats]:
+    """The log-likelihood of both sides over all days, as a 0-d array, and its gradient in `tables`."""
+    if len(tables) != blocks[-1, DAY_NUMBER] + 1:
+        raise ValueError("A parameter that varies by day needs one value for each day of the events.")
+    values, gradients = np.zeros(len(blocks)), np.zeros(tables.shape)
+    for side in range(2):
+        score_blocks(tables, timescales, durations, codes, order, blocks, exposures, side, values, gradients)
+    return np.asarray(values.sum()), gradients
+
+
+@kernel()
+def trace_memories(durations: Floats, codes: Ints, beta: float, slots: Ints, traces: Floats) -> Floats:
+    """Write R at the end of each row to traces[0, slots[row]], and return int R as [0, regime, kind].
+
+    Where `traces` has three layers, S and Q follow in both.
+    """
+    with_derivatives, layer = len(traces) == 3, traces.shape[1]
+    losses = np.zeros((3, 2, 4))
+    kept, lost = np.empty(BLOCK_ROWS), np.empty(BLOCK_ROWS)
+    memory = aged = squared = zeros()
+    for first in range(0, len(durations), BLOCK_ROWS):
+        stop = first + BLOCK_ROWS
+        spans, block_codes, block_slots = durations[first:stop], codes[first:stop], slots[first:stop]
+        fill_decays(spans, beta, kept, lost)
+        tight_loss = wide_loss = zeros()
+        for row in range(len(spans)):
+            code, slot = block_codes[row], block_slots[row]
+            decayed, loss = memory * kept[row], memory * lost[row]
+            tight_loss += loss * IN_REGIME[code, TIGHT]
+            wide_loss += loss * IN_REGIME[code, WIDE]
+            store(traces, slot, decayed)
+            if with_derivatives:
+                ageing = decayed * spans[row]
+                squaring = (aged * kept[row] * 2.0 + ageing) * spans[row]
+                for regime in range(2):
+                    inside = IN_REGIME[code, regime]
+                    add(losses, 2 + regime, (aged * lost[row] - ageing) * inside)
+                    add(losses, 4 + regime, (squared * lost[row] - squaring) * inside)
+                aged, squared = aged * kept[row] + ageing, squared * kept[row] + squaring
+                store(traces, layer + slot, aged)
+                store(traces, 2 * layer + slot, squared)
+            memory = multiply_add(memory, kept[row], load(IMPULSE, code))
+        add(losses, TIGHT, tight_loss)
+        add(losses, WIDE, wide_loss)
+    integrals = np.empty((len(traces), 2, 4))
+    for regime in range(2):
+        integral = zeros()
+        for order in range(len(traces)):
+            integral = (integral * float(order) + load(losses, 2 * order + regime)) * (1.0 / beta)
+            store(integrals, 2 * order + regime, integral)
+    return integrals

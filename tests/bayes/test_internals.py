@@ -1,0 +1,53 @@
+"""Where an unexported part of a library is missing, the public route serves."""
+
+import importlib
+
+import numpy as np
+import pytensor
+import pytensor.tensor as pt
+import pytest
+
+import bayeshawkes as bh
+from bayeshawkes.bayes import internals, nuts, op
+from tests.bayes.shared import TRUTH
+
+
+@pytest.mark.parametrize("name", internals.PARTS)
+def test_the_installed_libraries_have_each_part(name):
+    assert callable(getattr(importlib.import_module(internals.PARTS[name]), name))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["compile", "rewrite_pregrad", "make_initial_point_fn", "from_pyfunc"])
+def test_each_missing_part_leads_to_nutpies_own_front_end(name, day, monkeypatch):
+    def front_end(*arguments, **options):
+        raise LookupError("the public route")
+
+    monkeypatch.setitem(internals.PARTS, name, "pymc.no_such_module")
+    monkeypatch.setattr(nuts.nutpie, "compile_pymc_model", front_end)
+    with pytest.raises(LookupError, match="the public route"):
+        bh.sample(day, seed=1)
+
+
+@pytest.mark.slow
+def test_the_public_route_gives_the_same_posterior(day, posterior, monkeypatch):
+    monkeypatch.setitem(internals.PARTS, "make_initial_point_fn", "pymc.no_such_module")
+    ours, theirs = posterior.summary(), bh.sample(day, seed=1, target_accept=0.95).summary()
+    assert ((ours["mean"] - theirs["mean"]).abs() < 0.15 * ours["sd"]).all()
+
+
+@pytest.mark.slow
+def test_the_op_compiles_without_pytensors_cache(day, monkeypatch):
+    monkeypatch.setitem(internals.PARTS, "register_funcify_default_op_cache_key", "pytensor.no_such_module")
+    built = []
+
+    class Uncached(op.HawkesLogLikelihood):
+        pass
+
+    internals.register_with_numba(Uncached, lambda own: built.append(own) or op._numba_implementation(own), 0)
+    monkeypatch.setattr("bayeshawkes.bayes.symbolic.HawkesLogLikelihood", Uncached)
+    beta = pt.dscalar()
+    loglik = bh.symbolic_log_likelihood(day, {**TRUTH, "beta_ask": beta})
+    value = pytensor.function([beta], loglik, mode="NUMBA")(TRUTH["beta_ask"])
+    assert built
+    np.testing.assert_allclose(value, bh.log_likelihood(day, TRUTH))
