@@ -4,14 +4,21 @@ VENV ?= .venv
 BENCH_VENV ?= .venv-bench
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint notebooks wheel-check bench
+.PHONY: demo test test-all lowest lint notebooks wheel-check bench
 
 demo: $(VENV)/installed
 	$(BIN)/bayeshawkes demo
 
-# For a quicker run: make test PYTEST_ARGS='-m "not slow"'
 test: $(VENV)/installed-dev
-	$(BIN)/pytest $(PYTEST_ARGS)
+	$(BIN)/pytest --numprocesses auto --dist worksteal -m "not slow" $(PYTEST_ARGS)
+
+test-all: test
+	$(BIN)/pytest --numprocesses auto --dist loadfile -m slow $(PYTEST_ARGS)
+
+lowest: $(VENV)/installed-dev
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(VENV)/lowest
+	$(BIN)/uv pip install --quiet --python $(VENV)/lowest --resolution lowest-direct --editable .
+	$(VENV)/lowest/bin/bayeshawkes demo --out $(VENV)/lowest/demo
 
 lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .

@@ -15,9 +15,9 @@ from .estimation.comparison import lr_test as lr_test
 from .estimation.fit import Fit as Fit
 from .estimation.mle import fit_mle as fit_mle
 from .events import Events as Events
-from .market.reading import extract_events as extract_events
-from .market.reading import read_events as read_events
-from .market.reading import read_quotes as read_quotes
+from .market.read import extract_events as extract_events
+from .market.read import read_events as read_events
+from .market.read import read_quotes as read_quotes
 from .market.samples import fetch_sample as fetch_sample
 from .model.model import Model as Model
 from .placement import next_event_probabilities as next_event_probabilities

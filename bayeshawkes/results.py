@@ -11,8 +11,8 @@ from scipy.special import logsumexp
 from bayeshawkes.base.arrays import Bools, Floats
 from bayeshawkes.base.display import Readable
 from bayeshawkes.base.errors import InputError, warn
-from bayeshawkes.events import Events, days_of
 from bayeshawkes.events.day import Days
+from bayeshawkes.events.events import Events, days_of
 from bayeshawkes.events.identity import find_day, symbol_key
 from bayeshawkes.events.kinds import OTHER
 from bayeshawkes.model.model import Model, structure_of

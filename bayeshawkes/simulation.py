@@ -8,9 +8,9 @@ import numpy as np
 
 from bayeshawkes.base.arrays import Floats, Ints
 from bayeshawkes.base.errors import InputError, check_count, check_number
-from bayeshawkes.events import Events, days_of
 from bayeshawkes.events.clock import parse_clock
 from bayeshawkes.events.day import Day, Days
+from bayeshawkes.events.events import Events, days_of
 from bayeshawkes.events.kinds import BID_STEP, MOST_TICKS, SPREAD_STEP
 from bayeshawkes.model.branching import spectral_radii
 from bayeshawkes.model.cells import KIND_SIDE, TIGHT, WIDE, Cells, by_kind

@@ -7,7 +7,7 @@ import pandas as pd
 from distributed import Client, LocalCluster
 
 import bayeshawkes as bh
-from bayeshawkes.market.writing import write_quotes
+from bayeshawkes.market.write import write_quotes
 from bayeshawkes.workflows.example import PARAMS, SECONDS
 from benchmarks.shared import print_table, seconds
 

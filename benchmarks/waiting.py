@@ -10,7 +10,7 @@ import tempfile
 from pathlib import Path
 
 import bayeshawkes as bh
-from bayeshawkes.market.writing import write_quotes
+from bayeshawkes.market.write import write_quotes
 from benchmarks.shared import print_table, seconds
 
 

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 import bayeshawkes as bh
-from bayeshawkes.events import days_of
+from bayeshawkes.events.events import days_of
 
 KINDS = ("ask_up", "ask_down", "bid_up", "bid_down")
 SIDE_OF = ("ask", "ask", "bid", "bid")

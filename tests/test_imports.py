@@ -27,4 +27,4 @@ def test_a_forbidden_import_breaks_its_contract(module, line, contract, tmp_path
         print(line, file=source)
     script = "from importlinter.cli import lint_imports_command as run; run()"
     done = subprocess.run([sys.executable, "-c", script], cwd=tmp_path, capture_output=True, text=True)
-    assert [row.startswith(contract) for row in done.stdout.splitlines() if row.endswith("BROKEN")] == [True]
+    assert [row.startswith(contract) for row in done.stdout.splitlines() if " BROKEN" in row] == [True]

@@ -11,7 +11,7 @@ from distributed import LocalCluster
 
 import bayeshawkes as bh
 from bayeshawkes.market import samples
-from bayeshawkes.market.writing import write_lobster, write_quotes
+from bayeshawkes.market.write import write_lobster, write_quotes
 from notebooks.refresh import executed
 
 ROOT = Path(__file__).parents[1]

@@ -5,7 +5,7 @@ from scipy import stats
 
 import bayeshawkes as bh
 from bayeshawkes import Events, InputError, Model, simulation
-from bayeshawkes.events import days_of
+from bayeshawkes.events.events import days_of
 from bayeshawkes.model.model import structure_of
 from tests import reference
 from tests.reference import INTC, STUDY

@@ -10,18 +10,18 @@ from scipy.linalg import helmert
 
 from bayeshawkes.base.arrays import Floats
 from bayeshawkes.base.errors import InputError, check_choice
-from bayeshawkes.bayes.stack import quiet_arviz
+from bayeshawkes.bayes.stack import quiet_imports
 from bayeshawkes.bayes.symbolic import likelihood_of
 from bayeshawkes.estimation.mle import check_enough, maximise_likelihood
-from bayeshawkes.events import Events, days_of
 from bayeshawkes.events.day import Days
+from bayeshawkes.events.events import Events, days_of
 from bayeshawkes.model.model import ModelLike, as_model, structure_of
 from bayeshawkes.model.priors import FLAT, Prior, decay_bounds, family_prior, prior_of
 from bayeshawkes.model.structure import Structure
 from bayeshawkes.process.design import exposures, side_designs
 from bayeshawkes.results import estimate_of
 
-with quiet_arviz():
+with quiet_imports():
     import pymc as pm
 
 _FAMILY_DIMS = {"mu": "baseline", "ratio": "jump"}

@@ -13,7 +13,7 @@ import numba
 import numpy as np
 
 from bayeshawkes.base.arrays import Floats
-from bayeshawkes.bayes.stack import quiet_arviz
+from bayeshawkes.bayes.stack import quiet_imports
 
 PARTS = {
     "compile": "pymc.pytensorf",
@@ -32,7 +32,7 @@ class MissingPartError(Exception):
 @contextmanager
 def _relied_on(name: str) -> Iterator[Any]:
     try:
-        with quiet_arviz():
+        with quiet_imports():
             module = importlib.import_module(PARTS[name])
         yield getattr(module, name)
     except (ImportError, AttributeError, TypeError) as error:

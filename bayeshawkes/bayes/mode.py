@@ -13,8 +13,8 @@ from bayeshawkes.estimation.fit import ESTIMATED, Fit, parameter_status
 from bayeshawkes.estimation.mle import check_enough, maximise_likelihood
 from bayeshawkes.estimation.search import resolvable_decays
 from bayeshawkes.estimation.uncertainty import covariance
-from bayeshawkes.events import Events, days_of
 from bayeshawkes.events.day import Days
+from bayeshawkes.events.events import Events, days_of
 from bayeshawkes.model.model import ModelLike, as_model, structure_of
 from bayeshawkes.model.priors import FLAT, prior_of
 from bayeshawkes.model.structure import Structure

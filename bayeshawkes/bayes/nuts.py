@@ -14,9 +14,9 @@ from bayeshawkes.base.arrays import Floats
 from bayeshawkes.bayes import internals
 from bayeshawkes.bayes.coordinates import Coordinates
 from bayeshawkes.bayes.graph import Graph
-from bayeshawkes.bayes.stack import SAMPLE_OPTIONS, quiet_arviz
+from bayeshawkes.bayes.stack import SAMPLE_OPTIONS, quiet_imports
 
-with quiet_arviz():
+with quiet_imports():
     import nutpie
     import pymc as pm
 

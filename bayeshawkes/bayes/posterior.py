@@ -14,7 +14,8 @@ from bayeshawkes.base.errors import check_count
 from bayeshawkes.base.files import PathLike
 from bayeshawkes.bayes.draws import unlabel_draws
 from bayeshawkes.bayes.stack import group_of, to_idata
-from bayeshawkes.events import Events, storage
+from bayeshawkes.events import storage
+from bayeshawkes.events.events import Events
 from bayeshawkes.model.model import Model, structure_of
 from bayeshawkes.model.priors import DEFAULT_PRIORS
 from bayeshawkes.process.timeline import TimeBlocks

@@ -16,7 +16,7 @@ from bayeshawkes.bayes.stack import group_of
 from bayeshawkes.bayes.starts import peak_starts
 from bayeshawkes.bayes.symbolic import BACKENDS
 from bayeshawkes.estimation.mle import check_enough, maximise_likelihood
-from bayeshawkes.events import Events, days_of
+from bayeshawkes.events.events import Events, days_of
 from bayeshawkes.model.model import ModelLike, as_model, structure_of
 from bayeshawkes.model.priors import FLAT, family_prior, prior_of
 from bayeshawkes.model.structure import Structure

@@ -25,10 +25,11 @@ SAMPLE_OPTIONS: dict[str, Any] = {"nuts_sampler": "pymc"} | (
 
 
 @contextmanager
-def quiet_arviz() -> Iterator[None]:
-    """For imports that load ArviZ: without the daily notice by which ArviZ 0 announces ArviZ 1."""
+def quiet_imports() -> Iterator[None]:
+    """For importing PyMC or ArviZ, without the notices that they owe to one another or to ArviZ 1."""
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", r"\s*ArviZ is undergoing", FutureWarning)
+        warnings.filterwarnings("ignore", category=DeprecationWarning, module=r"pymc\.")
         if _major("arviz") < 1:
             # ArviZ 0 imports any installed arviz-plots 0, which expects Matplotlib to have loaded this.
             warnings.filterwarnings("ignore", r".*matplotlib\.style\.core", DeprecationWarning)
@@ -41,7 +42,7 @@ def to_idata(groups: dict[str, xr.Dataset]) -> Any:
     """The container that the installed ArviZ takes."""
     if _major("arviz") >= 1:
         return xr.DataTree.from_dict(groups)
-    with quiet_arviz():
+    with quiet_imports():
         import arviz
     return arviz.InferenceData(**groups)
 

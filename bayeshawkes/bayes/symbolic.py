@@ -12,8 +12,8 @@ from pytensor.graph.basic import Variable
 from bayeshawkes.base.errors import InputError, check_choice
 from bayeshawkes.bayes.op import HawkesLogLikelihood
 from bayeshawkes.bayes.scan import scan_log_likelihood
-from bayeshawkes.events import Events, days_of
 from bayeshawkes.events.day import Days
+from bayeshawkes.events.events import Events, days_of
 from bayeshawkes.model.model import ModelLike, as_model, structure_of
 from bayeshawkes.model.structure import Parameter, Structure
 from bayeshawkes.process.timeline import timeline_of

@@ -66,7 +66,7 @@ def analyze(
 @with_groups(sampling=options.sampling)
 def demo(*, out: Out = Path("demo"), seed: Seed = 1, sampling: dict[str, Any]) -> None:
     """Analyze a simulated day, with no file and no network."""
-    from bayeshawkes.market.writing import write_quotes
+    from bayeshawkes.market.write import write_quotes
 
     quotes = out / "simulated_quotes.csv"
     write_quotes(bh.example_events(seed=seed), quotes)

@@ -87,13 +87,17 @@ def reading(
     ties: Annotated[str, _reading("For quotes on one stamp: auto, last or spread.")] = "auto",
     locked: Annotated[str, _reading("For locked or crossed quotes: widen or drop.")] = "widen",
     format: Annotated[
-        str | None, _reading("lobster, lean, databento, tardis, binance, taq, polygon, table or events.")
+        str | None, _reading("A vendor such as lobster or databento, table or events; by default detected.")
     ] = None,
     columns: Annotated[str | None, _reading("Which column is which, such as time=ts,bid=b,ask=a.")] = None,
     symbol: Annotated[str | None, _reading("The instrument to keep, of several.")] = None,
     venue: Annotated[str | None, _reading("The venue to keep, of several.")] = None,
     timezone: Annotated[str | None, _reading("The window's zone, such as America/Chicago.")] = None,
-    time_unit: Annotated[str | None, _reading("For times that are numbers: s, ms, us, ns or days.")] = None,
+    time_unit: Annotated[
+        str | None, _reading("For times that are numbers: s, ms, us, ns, days or hhmmss.")
+    ] = None,
+    clock_step: Annotated[float | None, _reading("The clock's step in seconds; by default inferred.")] = None,
+    blanks: Annotated[str | None, _reading("What a blank or zero side means: unchanged or empty.")] = None,
     dayfirst: Annotated[bool | None, _reading("Whether 01/02 is the first of February.")] = None,
     decimal: Annotated[str | None, _reading("The decimal mark: . or ,")] = None,
     encoding: Annotated[str | None, _reading("The text's encoding, such as cp1251.")] = None,

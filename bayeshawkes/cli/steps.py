@@ -184,7 +184,7 @@ def simulate(
     shape: Callable[[str], Any],
 ) -> None:
     """Simulate a path from a saved fit or from given parameters."""
-    from bayeshawkes.market.writing import write_quotes
+    from bayeshawkes.market.write import write_quotes
     from bayeshawkes.report.export import events_record
 
     if out and out.suffix not in (".csv", ".nc"):

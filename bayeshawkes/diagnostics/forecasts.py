@@ -9,12 +9,11 @@ from bayeshawkes.base.arrays import Floats, Ints
 from bayeshawkes.base.errors import InputError, check_count, warn
 from bayeshawkes.estimation.comparison import labelled
 from bayeshawkes.estimation.fit import DAYS_FOR_CLUSTERING
-from bayeshawkes.events import Events, days_of
 from bayeshawkes.events.day import Days
+from bayeshawkes.events.events import Events, days_of
 from bayeshawkes.events.identity import overlap
 from bayeshawkes.events.kinds import OTHER
-from bayeshawkes.placement import next_event_probabilities
-from bayeshawkes.placement.placing import METHODS
+from bayeshawkes.placement.placing import METHODS, next_event_probabilities
 from bayeshawkes.results import Estimate, Result, estimate_of, events_for, impossible_note
 
 _UNITS_A_DAY = 20  # taken as independent, for a standard error

@@ -9,8 +9,8 @@ import pandas as pd
 from bayeshawkes.base.arrays import Floats
 from bayeshawkes.base.display import Readable
 from bayeshawkes.base.errors import check_count
-from bayeshawkes.events import Events, days_of
 from bayeshawkes.events.day import Day
+from bayeshawkes.events.events import Events, days_of
 from bayeshawkes.events.kinds import OTHER
 from bayeshawkes.model.model import ModelLike, as_model, structure_of
 from bayeshawkes.model.priors import draw_prior

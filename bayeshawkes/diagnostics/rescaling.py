@@ -12,7 +12,7 @@ from bayeshawkes.base.arrays import Floats
 from bayeshawkes.base.errors import InputError
 from bayeshawkes.estimation.bootstrap import bootstrap_pvalue
 from bayeshawkes.estimation.mle import maximise_likelihood
-from bayeshawkes.events import Events, days_of, only_day
+from bayeshawkes.events.events import Events, days_of, only_day
 from bayeshawkes.events.kinds import KINDS
 from bayeshawkes.model.model import Model
 from bayeshawkes.process.intensity import Trajectory, query_seconds, trajectory_of

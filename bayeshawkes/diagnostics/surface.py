@@ -12,7 +12,7 @@ from bayeshawkes.base.display import Readable
 from bayeshawkes.base.errors import InputError, check_choice, check_count, check_number
 from bayeshawkes.estimation.fit import AT_ZERO, ESTIMATED, Fit
 from bayeshawkes.estimation.mle import check_enough
-from bayeshawkes.events import Events, days_of
+from bayeshawkes.events.events import Events, days_of
 from bayeshawkes.model.model import ModelLike, as_model, structure_of
 from bayeshawkes.model.structure import Structure
 from bayeshawkes.process.design import information, side_designs

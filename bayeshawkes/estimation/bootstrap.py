@@ -8,7 +8,7 @@ import numpy as np
 
 from bayeshawkes.base.errors import InputError, check_count, warn
 from bayeshawkes.base.parallel import map_tasks
-from bayeshawkes.events import Events
+from bayeshawkes.events.events import Events
 from bayeshawkes.results import Estimate
 from bayeshawkes.simulation import RunawayError, Seed, generator, replicate
 

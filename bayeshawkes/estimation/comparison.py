@@ -15,7 +15,7 @@ from bayeshawkes.base.errors import InputError, warn
 from bayeshawkes.estimation.bootstrap import bootstrap_pvalue
 from bayeshawkes.estimation.fit import Fit
 from bayeshawkes.estimation.mle import maximise_likelihood
-from bayeshawkes.events import Events
+from bayeshawkes.events.events import Events
 from bayeshawkes.model.model import Model
 from bayeshawkes.model.nesting import is_nested
 from bayeshawkes.results import Result, estimate_of

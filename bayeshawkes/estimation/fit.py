@@ -13,7 +13,8 @@ from bayeshawkes.base.display import format_value
 from bayeshawkes.base.files import PathLike
 from bayeshawkes.estimation.search import resolvable_decays
 from bayeshawkes.estimation.uncertainty import clustered_errors, upper_bound
-from bayeshawkes.events import Events, storage
+from bayeshawkes.events import storage
+from bayeshawkes.events.events import Events
 from bayeshawkes.model.model import Model, structure_of
 from bayeshawkes.model.priors import FLAT, prior_of
 from bayeshawkes.model.structure import Structure

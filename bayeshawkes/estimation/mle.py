@@ -11,7 +11,7 @@ from bayeshawkes.estimation.fit import ESTIMATED, PROFILE_COLUMNS, Fit, paramete
 from bayeshawkes.estimation.profile import SideProfile
 from bayeshawkes.estimation.search import SideResult, resolvable_decays, search
 from bayeshawkes.estimation.uncertainty import covariance
-from bayeshawkes.events import Events, days_of
+from bayeshawkes.events.events import Events, days_of
 from bayeshawkes.model.model import Model, ModelLike, as_model, structure_of
 from bayeshawkes.process.design import SideDesign, exposures, information, side_designs
 

@@ -14,12 +14,19 @@ from bayeshawkes.events.kinds import KINDS, OTHER, REGIMES, SPREAD_STEP
 
 SUITABLE_ONE_TICK_SHARE = 0.5
 TOLERATED_EXCLUDED_SHARE = 0.05
+_TOLERATED_ROW_SHARE = 0.2  # of quotes that are skipped or out of order
+_SLIVER = 0.05  # of a window
+_ENOUGH_TO_JUDGE = 10
+_LONGEST_DAY = 2 * 86_400
 
 _TALLIES = {
     "rows": "rows read",
     "updates": "quotes in the window",
-    "empty_quotes": "quotes with an empty side",
+    "empty_quotes": "quotes skipped for an empty side",
+    "filled_quotes": "quotes with a blank side taken as unchanged",
     "locked_quotes": "locked or crossed quotes",
+    "auction_quotes": "quotes in an auction or a lasting cross",
+    "late_quotes": "quotes whose stamp steps back",
     "tied_quotes": "quotes tied in time",
     "repeated_quotes": "quotes that repeat both prices",
     "off_grid_quotes": "quotes off the price grid",
@@ -126,10 +133,46 @@ class Audit(Readable):
             rows.append([total, _share(self._held[inside].sum(), total), *frequencies])
         return pd.DataFrame(rows, pd.Index(REGIMES, name="regime"), ["events", "mean_wait", *KINDS])
 
+    def _misreadings(self) -> list[str]:
+        """Results that cannot be right, each with its likely cause."""
+        found, tallies = [], self.tallies
+        quotes = tallies["updates"] + tallies["empty_quotes"]
+        if tallies["empty_quotes"] > max(_TOLERATED_ROW_SHARE * quotes, 1):
+            found.append(
+                f"{tallies['empty_quotes']:,} of {quotes:,} quotes were skipped for an empty side. If a "
+                f"blank or zero side means that it did not change, pass blanks='unchanged'."
+            )
+        if tallies["late_quotes"] > max(_TOLERATED_ROW_SHARE * quotes, _ENOUGH_TO_JUDGE):
+            found.append(
+                f"The stamps of {tallies['late_quotes']:,} of {quotes:,} quotes step back, so the rows may "
+                f"be "
+                "out of order. Name their sequence number with columns={'sequence': ...}, or sort them."
+            )
+        moves = tallies["updates"] - tallies["repeated_quotes"] - tallies["auction_quotes"]
+        if moves > len(self._readings) and self.changes == self.excluded:
+            found.append(
+                "The prices move, but give no event. Either every move is of both sides or of several "
+                "ticks, so check tick=; or moves on one stamp cancel, so check clock_step= and ties=."
+            )
+        read = [day for day in self._days if day.reading and not day.simulated]
+        if (longest := max((day.horizon for day in read), default=0)) > _LONGEST_DAY:
+            found.append(
+                f"A day lasts {longest / 86_400:,.1f} days. If the times are not in seconds, give "
+                f"time_unit=; if they cover several days, give their dates or a column called day."
+            )
+        spans = [np.ptp(day.times) / day.horizon for day in read if len(day.times) >= _ENOUGH_TO_JUDGE]
+        if spans and min(spans) < _SLIVER:
+            found.append(
+                f"The events of a day fill only {min(spans):.2%} of its window. Check time_unit= and "
+                f"timezone=, or narrow the window with start= and end=."
+            )
+        return found
+
     @cached_property
     def warnings(self) -> list[str]:
         """Reasons to distrust a fit to these data, in plain words."""
         found = list(dict.fromkeys(note for reading in self._readings for note in reading.notes))
+        found += self._misreadings()
         if self.one_tick_share < SUITABLE_ONE_TICK_SHARE:
             found.append(
                 f"This instrument does not suit the model: its spread is one tick only "

@@ -74,6 +74,7 @@ def seconds_until(start: Clock, reading: pd.Timedelta, days_later: int = 0) -> f
 
 def clock_label(clock: Clock) -> str:
     """A clock time to the second, with its date if it has one."""
+    clock += pd.Timedelta(1, "us")  # seconds in a float may fall just short of the moment meant
     if isinstance(clock, pd.Timedelta):
         return (pd.Timestamp(0) + clock).strftime("%H:%M:%S")
     return clock.strftime("%Y-%m-%d %H:%M:%S %Z").strip()

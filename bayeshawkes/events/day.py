@@ -25,7 +25,7 @@ class Reading:
     source: str = ""  # the file's name, without its folder
     format: str = ""
     symbol: str = ""
-    options: Mapping[str, Any] = field(default_factory=dict)  # as applied: tick, window, ties, locked
+    options: Mapping[str, Any] = field(default_factory=dict)  # as applied: tick, window, ties, locked, blanks
     resolution: float = 0.0  # the clock's step in seconds; 0 where unknown
     rows: int = 0  # rows read for this day, inside the window or not
     updates: int = 0  # full quotes inside the window
@@ -35,6 +35,9 @@ class Reading:
     tied_quotes: int = 0  # on the same stamp as the quote before
     repeated_quotes: int = 0  # dropped for repeating both prices
     off_grid_quotes: int = 0  # with a price between ticks
+    filled_quotes: int = 0  # with a side that was taken as unchanged
+    late_quotes: int = 0  # whose stamp stepped back, and was raised to the one before
+    auction_quotes: int = 0  # in a deep or lasting cross
     median_bid_size: float | None = None
     median_ask_size: float | None = None
     notes: tuple[str, ...] = ()  # warnings from reading, in plain words

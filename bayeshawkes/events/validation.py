@@ -13,6 +13,8 @@ from bayeshawkes.events.clock import parse_clock
 from bayeshawkes.events.day import Day
 from bayeshawkes.events.kinds import LABELS, MOST_TICKS, OTHER, SPREAD_STEP
 
+_EPOCH_SECONDS = 1e8  # 1973; no window waits three years for its first event
+
 
 def _numbers(name: str, values: ArrayLike) -> Floats:
     try:
@@ -73,6 +75,15 @@ def day_from_arrays(
         raise InputError(
             f"times, kinds and spreads must be flat and of one length; their shapes are {shapes}."
         )
+    if (
+        len(seconds)
+        and _EPOCH_SECONDS < (earliest := seconds.min()) < np.inf
+        and np.ptp(seconds) < earliest / 2
+    ):
+        raise InputError(
+            f"The times begin at {earliest:.4g}, so they look like epoch times. Subtract the window's start "
+            "to give seconds from it, and give its length as the horizon."
+        )
     gaps = _intervals(unobserved, horizon)
 
     codes = _codes(given)
@@ -88,7 +99,7 @@ def day_from_arrays(
             (seconds < 0) | (seconds > horizon),
             lambda i: (
                 f"the time {seconds[i]} is outside the window, 0 to {horizon}. Give seconds from "
-                "the window's start, or a longer horizon."
+                "the window's start" + (", or a longer horizon." if seconds.min() < horizon else ".")
             ),
         ),
         (waits < 0, lambda i: f"times are unsorted: {seconds[i]} follows {seconds[i - 1]}. Sort the rows."),

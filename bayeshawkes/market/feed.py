@@ -4,26 +4,28 @@ import codecs
 import datetime as dt
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
 
+from bayeshawkes.base.arrays import Ints
 from bayeshawkes.base.errors import InputError, check_choice
 from bayeshawkes.events.clock import Clock
 
-FORMATS = ("lobster", "lean", "databento", "tardis", "binance", "taq", "polygon", "table", "events")
-US_EQUITY_FORMATS = ("lobster", "lean", "taq")
 NEW_YORK = "America/New_York"
 SECOND = 10**9
 HOUR = 3600 * SECOND
-DAY = 24 * HOUR
-US_EQUITY_WINDOW = (10 * HOUR, 15 * HOUR + HOUR // 2)
-TIME_UNITS = {"s": SECOND, "ms": 10**6, "us": 10**3, "ns": 1, "days": DAY}
+NANOS_A_DAY = 24 * HOUR
+TIME_UNITS = {"s": SECOND, "ms": 10**6, "us": 10**3, "ns": 1, "days": NANOS_A_DAY}
+
+PACKED_TIME = "hhmmss"  # the time unit of a clock written without its colons
+EMPTY, UNCHANGED = "empty", "unchanged"  # what a blank side can mean
 
 # Arrays of one length. Always "line" (the place in the file) and "time" (integer nanoseconds). Quotes have
-# "bid" and "ask" (NaN for an empty side), and may have "bid_size", "ask_size", "halted" and "rows" (the
-# file's rows behind each quote). Event lists have "kind" and may have "spread". Either may have "day".
+# "bid" and "ask" (NaN for an empty side), and may have "bid_size", "ask_size", "halted", "snapshot" and
+# "rows" (the file's rows behind each quote). Event lists have "kind" and may have "spread". Either may
+# have "day" and "sequence".
 Block: TypeAlias = dict[str, np.ndarray]
 Columns: TypeAlias = Mapping[str, str | int | None] | Sequence[str | int] | str
 
@@ -46,6 +48,11 @@ def differs(*arrays: np.ndarray) -> np.ndarray:
     for values in arrays:
         changed[1:] |= values[1:] != values[:-1]
     return changed
+
+
+def held(values: np.ndarray, written: np.ndarray, before: Any) -> np.ndarray:
+    """At each row, the last value that was written; `before` until there is one."""
+    return np.append(before, values).take(np.maximum.accumulate(written * np.arange(1, len(values) + 1)))
 
 
 def stretches(starts: np.ndarray) -> Iterator[slice]:
@@ -80,9 +87,11 @@ class Options:
     decimal: str | None = None
     encoding: str | None = None
     sheet: str | None = None
+    blanks: str | None = None
 
     def __post_init__(self) -> None:
-        for name, valid in (("format", FORMATS), ("time_unit", TIME_UNITS), ("decimal", ".,")):
+        choices = {"time_unit": (*TIME_UNITS, PACKED_TIME), "decimal": ".,", "blanks": (UNCHANGED, EMPTY)}
+        for name, valid in choices.items():
             if getattr(self, name) is not None:
                 check_choice(name, getattr(self, name), valid)
         if self.timezone is not None:
@@ -93,6 +102,21 @@ class Options:
             raise InputError(
                 f"Unknown encoding {self.encoding!r}. Give encoding= a name such as 'utf-8' or 'cp1251'."
             ) from None
+
+
+class Hours(NamedTuple):
+    """An exchange's zone, and the window that is read unless another is given."""
+
+    zone: str
+    start: int  # nanoseconds after midnight
+    end: int
+
+
+US_EQUITY_HOURS = Hours(NEW_YORK, 10 * HOUR, 15 * HOUR + HOUR // 2)
+
+
+class ReadAgainError(Exception):
+    """Later rows overturn what earlier ones were read with. `Feed.learnt` holds what is now known."""
 
 
 @dataclass
@@ -106,9 +130,23 @@ class Feed:
     zone: str | None = None  # in which windows and dates are meant
     shifting_offset: bool = False  # `zone` is only the first row's UTC offset, and others differ
     counted: bool = False  # times are plain numbers with no date
-    newest_first: bool = False
+    hours: Hours | None = None
+    blanks: str | None = None  # what a blank side means, once that is known
+    step: int = SECOND  # of the clock, in nanoseconds
     simulated: bool = False
     notes: list[str] = field(default_factory=list)
+    learnt: dict[str, Any] = field(default_factory=dict)  # evidence, which outlasts one pass over the file
+    _taken: dict[str, Any] = field(default_factory=dict)
+
+    def take(self, question: str, answer: Any) -> Any:
+        """Read on with `answer`. If this pass has used another, the file is read again from its start."""
+        if self._taken.setdefault(question, answer) != answer:
+            raise ReadAgainError
+        return answer
+
+    def taken(self, question: str) -> Any:
+        """The answer that this pass has used, if any."""
+        return self._taken.get(question)
 
     def note(self, text: str) -> None:
         """Keep a warning for the audit, once."""
@@ -119,3 +157,10 @@ class Feed:
     def clock(self, stamp: int) -> Clock:
         """A stamp as a moment, or as the time since midnight where the feed has no date."""
         return pd.Timestamp(int(stamp), tz=self.zone) if self.dated else pd.Timedelta(int(stamp))
+
+
+def exact_step(stamps: Ints, step: int = SECOND) -> int:
+    """The largest power of ten, up to `step`, that divides every stamp."""
+    while step > 1 and (stamps // step * step != stamps).any():
+        step //= 10
+    return step

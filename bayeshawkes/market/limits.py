@@ -3,7 +3,6 @@
 BLOCK_BYTES = 2 << 20
 BLOCK_ROWS = 50_000
 ROWS_TO_JUDGE_ORDER = 1_000
-LINES_BEFORE_COMPILING = 10_000  # a small file never waits for Numba
 
 HEADER_LINES = 200
 LINE_BYTES = BLOCK_BYTES  # so a longer line always crosses blocks, where it is measured

@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike
 
 from bayeshawkes.base.arrays import Floats
 from bayeshawkes.base.errors import InputError, check_choice, check_count, warn
-from bayeshawkes.events import Events, day_at, days_of, only_day
 from bayeshawkes.events.audit import Audit
 from bayeshawkes.events.day import Day, Days, seconds_into
+from bayeshawkes.events.events import Events, day_at, days_of, only_day
 from bayeshawkes.events.kinds import ASK_DOWN, BID_UP, KINDS
 from bayeshawkes.placement.orders import ACTIONS, Orders, Payoff, orders_table
 from bayeshawkes.process.intensity import query_seconds, trajectory_of

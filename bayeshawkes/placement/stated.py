@@ -5,9 +5,9 @@ from typing import Any
 
 from bayeshawkes.base.display import format_value
 from bayeshawkes.base.errors import check_choice
-from bayeshawkes.events import Events, day_at
 from bayeshawkes.events.clock import clock_label
 from bayeshawkes.events.day import seconds_into
+from bayeshawkes.events.events import Events, day_at
 from bayeshawkes.placement.orders import Orders
 from bayeshawkes.placement.placing import place_order
 from bayeshawkes.results import Result

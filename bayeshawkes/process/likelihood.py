@@ -8,7 +8,7 @@ import pandas as pd
 
 from bayeshawkes.base.arrays import Floats
 from bayeshawkes.base.threads import map_threads
-from bayeshawkes.events import Events, days_of
+from bayeshawkes.events.events import Events, days_of
 from bayeshawkes.model.model import ModelLike, as_model, structure_of
 from bayeshawkes.model.structure import Structure
 from bayeshawkes.process.kernels.recursion import score_blocks

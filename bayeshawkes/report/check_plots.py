@@ -11,8 +11,8 @@ from bayeshawkes import diagnostics
 from bayeshawkes.base.errors import InputError
 from bayeshawkes.diagnostics.predictive import INTERVALS, VARIANCE, PredictiveCheck
 from bayeshawkes.estimation.comparison import labelled
-from bayeshawkes.events import Events, only_day
 from bayeshawkes.events.day import seconds_into
+from bayeshawkes.events.events import Events, only_day
 from bayeshawkes.events.kinds import KINDS
 from bayeshawkes.placement.orders import FILLS_NOTE, Orders
 from bayeshawkes.report.style import BLUE, GREY, INK, SERIES, finish, literal, panels

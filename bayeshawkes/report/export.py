@@ -11,7 +11,7 @@ import pandas as pd
 from bayeshawkes.base.display import display_of
 from bayeshawkes.base.files import PathLike, write_text
 from bayeshawkes.estimation.fit import Fit
-from bayeshawkes.events import Events, days_of
+from bayeshawkes.events.events import Events, days_of
 from bayeshawkes.placement.orders import Orders
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")

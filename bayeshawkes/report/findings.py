@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bayeshawkes.diagnostics.predictive import PredictiveCheck
-from bayeshawkes.events import days_of
+from bayeshawkes.events.events import days_of
 from bayeshawkes.events.kinds import KINDS, SIDES
 from bayeshawkes.placement.orders import FILLS_NOTE, verdict
 from bayeshawkes.report.outcomes import Outcomes

@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from bayeshawkes.diagnostics import estimates
+from bayeshawkes.diagnostics.parameters import estimates
 from bayeshawkes.diagnostics.predictive import PredictiveCheck
 from bayeshawkes.estimation.comparison import compare
 from bayeshawkes.estimation.fit import Fit
-from bayeshawkes.events import Events
+from bayeshawkes.events.events import Events
 from bayeshawkes.placement.orders import Orders
 
 if TYPE_CHECKING:

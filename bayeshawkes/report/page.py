@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from bayeshawkes import diagnostics
 from bayeshawkes.base.display import display_of, format_table
 from bayeshawkes.diagnostics.predictive import INTERVALS, VARIANCE
-from bayeshawkes.events import Events, days_of
+from bayeshawkes.events.events import Events, days_of
 from bayeshawkes.model.model import structure_of
 from bayeshawkes.model.priors import DEFAULT_PRIORS
 from bayeshawkes.placement.orders import verdict

@@ -11,7 +11,7 @@ from bayeshawkes.base.errors import BayesHawkesWarning, InputError, warn
 from bayeshawkes.bayes.mode import fit_map
 from bayeshawkes.bayes.sampling import sample
 from bayeshawkes.estimation.mle import check_enough
-from bayeshawkes.events import Events
+from bayeshawkes.events.events import Events
 from bayeshawkes.model.model import ModelLike, as_model
 from bayeshawkes.placement.stated import stated_order
 from bayeshawkes.report.analysis import Analysis

@@ -3,6 +3,7 @@
 import hashlib
 import json
 import os
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, fields
 from pathlib import Path
@@ -15,11 +16,13 @@ from bayeshawkes.base.files import PathLike, write_text
 from bayeshawkes.base.parallel import run_tasks
 from bayeshawkes.base.version import __version__
 from bayeshawkes.estimation.mle import check_enough, maximise_likelihood
-from bayeshawkes.events import Events, days_of
-from bayeshawkes.market.extraction import Rule
+from bayeshawkes.events.events import Events, days_of
+from bayeshawkes.market.combine import gather_days
+from bayeshawkes.market.extract.rule import Rule
 from bayeshawkes.market.feed import Options
-from bayeshawkes.market.gathering import gather_days
-from bayeshawkes.market.sources import Paths, Source, list_sources
+from bayeshawkes.market.files.sources import Paths, Source, list_sources
+from bayeshawkes.market.formats import FORMATS
+from bayeshawkes.market.formats.detection import NAMING
 from bayeshawkes.model.branching import VIEWS, spectral_radii
 from bayeshawkes.model.model import Model, ModelLike, as_model, structure_of
 from bayeshawkes.report.export import write_csv
@@ -39,6 +42,7 @@ _LEADING = [
     "bic",
     "converged",
 ]
+_LATER_OPTIONS = ("blanks", "clock_step")
 _TEXT = ["symbol", "date", "error", "warnings"]
 
 
@@ -118,12 +122,19 @@ def _models(models: "ModelLike | Iterable[ModelLike]") -> list[Model]:
 
 def _reading(reading: dict[str, Any]) -> tuple[Options, Rule]:
     options, rule = ([field.name for field in fields(kind)] for kind in (Options, Rule))
+    if reading.get("format") is not None:
+        check_choice("format", reading["format"], FORMATS)
     for name in reading:
         check_choice("option for reading", name, options + rule)
     return (
         Options(**{name: reading[name] for name in options if name in reading}),
         Rule(**{name: reading[name] for name in rule if name in reading}),
     )
+
+
+def _settings(options: Options, rule: Rule) -> str:
+    """The options as a part records them. Those unknown to format 1 count only where they are set."""
+    return re.sub(rf", ({'|'.join(_LATER_OPTIONS)})=None\b", "", repr((options, rule)))
 
 
 def _table(parts: Sequence[_Part]) -> pd.DataFrame:
@@ -186,10 +197,12 @@ def fit_batch(
     saved.mkdir(parents=True, exist_ok=True)
     sources = [  # `out` may lie inside a folder of inputs
         source
-        for source in list_sources(files)
+        for source in list_sources(files, NAMING)
         if source.path.absolute() != results and source.path.absolute().parent != saved
     ]
-    parts = [[_Part(saved, source, model, repr((options, rule))) for model in chosen] for source in sources]
+    parts = [
+        [_Part(saved, source, model, _settings(options, rule)) for model in chosen] for source in sources
+    ]
     waiting = [missing for own in parts if (missing := [part for part in own if part.rows is None])]
     jobs = [
         _Job(os.path.abspath(missing[0].source.path), tuple(part.model for part in missing), options, rule)

@@ -7,11 +7,11 @@ from typing import Any
 import pandas as pd
 
 from bayeshawkes.base.errors import InputError
-from bayeshawkes.diagnostics import held_out
+from bayeshawkes.diagnostics.forecasts import held_out
 from bayeshawkes.estimation.comparison import lr_test
 from bayeshawkes.estimation.fit import Fit
 from bayeshawkes.estimation.mle import check_enough, maximise_likelihood
-from bayeshawkes.events import Events, days_of
+from bayeshawkes.events.events import Events, days_of
 from bayeshawkes.model.catalog import RECIPES
 from bayeshawkes.model.model import Model, structure_of
 from bayeshawkes.model.nesting import is_nested

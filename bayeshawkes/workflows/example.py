@@ -3,7 +3,7 @@
 import pandas as pd
 
 from bayeshawkes.base.errors import check_count
-from bayeshawkes.events import Events
+from bayeshawkes.events.events import Events
 from bayeshawkes.simulation import Seed, generator, simulate
 
 # Values of flocking-split, rounded from a fit to Bank of America on 2013-10-08; per second.

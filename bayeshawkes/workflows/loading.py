@@ -3,7 +3,8 @@
 from typing import Any
 
 from bayeshawkes.base.files import PathLike
-from bayeshawkes.events import Events, storage
+from bayeshawkes.events import storage
+from bayeshawkes.events.events import Events
 
 
 def load(path: PathLike) -> Any:

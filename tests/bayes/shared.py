@@ -7,7 +7,7 @@ from scipy import stats
 from scipy.special import logsumexp
 
 import bayeshawkes as bh
-from bayeshawkes.bayes.stack import quiet_arviz
+from bayeshawkes.bayes.stack import quiet_imports
 from tests.reference import by_name
 
 TRUTH = by_name(0.1, 0.15, 40, 25, 6, 4, 5, 14, 3, 4, 2.5, 9)
@@ -23,7 +23,7 @@ DEFAULT_PRIORS = {
 
 
 def arviz():
-    with quiet_arviz():
+    with quiet_imports():
         import arviz
     return arviz
 

@@ -5,7 +5,7 @@ import pytest
 import bayeshawkes as bh
 from bayeshawkes.bayes.coordinates import Coordinates
 from bayeshawkes.bayes.graph import Graph
-from bayeshawkes.events import days_of
+from bayeshawkes.events.events import days_of
 from bayeshawkes.model.model import structure_of
 from tests.bayes.shared import TRUTH
 

@@ -5,6 +5,7 @@ import pytest
 from scipy import stats
 
 import bayeshawkes as bh
+from bayeshawkes.bayes.graph import pm
 from tests import reference
 from tests.bayes.shared import DEFAULT_PRIORS, TRUTH, log_prior, to_ratios
 

@@ -6,7 +6,7 @@ import pytest
 
 import bayeshawkes as bh
 from bayeshawkes import diagnostics
-from bayeshawkes.events import days_of
+from bayeshawkes.events.events import days_of
 from bayeshawkes.results import estimate_of
 from tests.bayes.shared import draws_of
 

@@ -8,7 +8,7 @@ import pytest
 
 import bayeshawkes as bh
 from bayeshawkes.cli.main import app, in_shell_terms
-from bayeshawkes.market.writing import write_quotes
+from bayeshawkes.market.write import write_quotes
 
 MODELS = Path(__file__).parents[2] / "models"
 

@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 import bayeshawkes as bh
-from bayeshawkes.diagnostics import held_out
-from bayeshawkes.market.writing import write_quotes
+from bayeshawkes.diagnostics.forecasts import held_out
+from bayeshawkes.market.write import write_quotes
 from tests.reference import STUDY
 
 HIERARCHICAL = Path(__file__).parents[1] / "released" / "format-1" / "hierarchical.nc"

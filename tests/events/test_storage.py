@@ -15,7 +15,8 @@ import pytest
 
 import bayeshawkes as bh
 from bayeshawkes import Events, InputError, Model
-from bayeshawkes.events import days_of, storage
+from bayeshawkes.events import storage
+from bayeshawkes.events.events import days_of
 from tests import reference
 from tests.reference import STUDY
 

@@ -32,7 +32,9 @@ def walk(steps, grain=1):
 def sample(count=60, grain=1, seed=0):
     """Rows whose spread snaps back at once, as a large-tick stock's does."""
     random = np.random.default_rng(seed)
-    waits = random.integers(1, [2 * 10**10 // grain, 10**9 // grain], (count // 2, 2)).ravel().tolist()
+    waits = (
+        random.integers(1, [12 * 10**12 // count // grain, 10**9 // grain], (count // 2, 2)).ravel().tolist()
+    )
     return walk(zip(waits, random.integers(1, 3, count).tolist(), strict=True), grain)[0]
 
 
@@ -68,6 +70,14 @@ def fields(row):
         "day_ms": since_midnight // 10**6,
         "clock": f"{moment.hour}:{moment:%M:%S}.{fraction}",
         "packed": f"{moment:%H%M%S}{fraction}",
+        "packed_ms": f"{moment:%H%M%S}{fraction[:3]}",
+        "packed_point": f"{moment:%H%M%S}.{fraction[:3]}",
+        "packed_utc": f"{moment.tz_convert('UTC'):%Y%m%d %H:%M:%S}.{fraction[:3]}",
+        "packed_est": f"{moment.tz_convert('Etc/GMT+5'):%Y%m%d %H%M%S}{fraction[:3]}",
+        "utc_ms": since_midnight // 10**6 + 4 * 3_600_000,
+        "whole_epoch": moment.value // 10**9,
+        "noisy": pd.to_datetime(moment.value / 1e9, unit="s", utc=True).isoformat(),
+        "shifted": moment.value + 7,
         "wall": f"{moment:%Y-%m-%d %H:%M:%S}.{fraction}",
         "utc": f"{moment.tz_convert('UTC'):%Y-%m-%dT%H:%M:%S}.{fraction}Z",
         "bid": f"{bid / 100:.2f}",
@@ -78,7 +88,15 @@ def fields(row):
 
 
 def lines(header, template, rows):
-    return [*filter(None, [header]), *(template.format(**fields(row)) for row in rows)]
+    """`moved_bid` and `moved_ask` are blank where only the other side moved; `n` counts rows."""
+    text = [header] if header else []
+    for n, (row, before) in enumerate(zip(rows, [(None,) * 3, *rows], strict=False)):
+        own = fields(row)
+        for at, side in ((1, "bid"), (2, "ask")):
+            still = row[at] == before[at] and row[3 - at] != before[3 - at]
+            own |= {f"moved_{side}": "" if still else own[side], f"zero_{side}": 0 if still else own[side]}
+        text.append(template.format(n=n + 1, **own))
+    return text
 
 
 def plain(rows):
@@ -167,6 +185,32 @@ FORMATS = {
         "ticker,ask_exchange,ask_price,ask_size,bid_exchange,bid_price,bid_size,conditions,sip_timestamp",
         'ABC,{ask_cents},{ask},1,{bid_cents},{bid},2,"1,81",{ns}',
     ),
+    "metatrader": (
+        "metatrader", 10**6, "x.csv", "<DATE>\t<TIME>\t<BID>\t<ASK>\t<LAST>\t<VOLUME>\t<FLAGS>",
+        "2024.03.25\t{clock:.12}\t{moved_bid}\t{moved_ask}\t\t\t6",
+    ),
+    "metatrader frame": (
+        "metatrader", 10**6, "x.csv", "time,bid,ask,last,volume,time_msc,flags,volume_real",
+        "{whole_epoch},{bid},{ask},0,0,{ms},6,0",
+    ),
+    "blank sides": ("table", 1, "q.csv", "time,bid,ask", "{wall},{moved_bid},{moved_ask}"),
+    "zero sides": ("table", 1, "q.csv", "time,bid,ask", "{wall},{zero_bid},{zero_ask}"),
+    "bloomberg": (
+        "bloomberg", 1, "x.csv", "time,type,value,size",
+        "{wall},BID,{bid},5\n{wall},ASK,{ask},5\n{wall},TRADE,1,1",
+    ),
+    "hhmmssmmm": ("table", 10**6, "q.csv", "date,time,bid,ask", "20240325,{packed_ms},{bid},{ask}"),
+    "hhmmss.fff": ("table", 10**6, "q.csv", "date,time,bid,ask", "20240325,{packed_point},{bid},{ask}"),
+    "packed date": ("table", 10**6, "q.csv", "time,bid,ask", "20240325{packed_ms},{bid},{ask}"),
+    "day ms": ("table", 10**6, "q.csv", "time,bid,ask", "{day_ms},{bid},{ask}"),
+    "histdata": ("histdata", 10**6, "DAT_ASCII_ABC_T_202403.csv", "", "{packed_est},{bid},{ask},0"),
+    "truefx": ("truefx", 10**6, "x.csv", "", "EUR/USD,{packed_utc},{bid},{ask}"),
+    "lean forex": ("lean", 10**6, "20240325_eurusd_tick_quote.csv", "", "{utc_ms},{bid},{ask}"),
+    "highfrequency": (
+        "table", 1, "x.csv", '"DT","SYMBOL","BID","BIDSIZ","OFR","OFRSIZ","EX"',
+        '"{n}",{wall},"ABC",{bid},1,{ask},2,"N"',
+    ),
+    "ib": ("ib", 1, "x.csv", "time,priceBid,priceAsk,sizeBid,sizeAsk", "{wall},{bid},{ask},1,2"),
 }  # fmt: skip
 
 

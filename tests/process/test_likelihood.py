@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import bayeshawkes as bh
-from bayeshawkes.events import days_of
+from bayeshawkes.events.events import days_of
 from bayeshawkes.model.model import structure_of
 from bayeshawkes.process.design import information, side_designs
 from bayeshawkes.process.likelihood import score_timeline

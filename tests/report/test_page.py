@@ -7,7 +7,7 @@ import pytest
 from playwright.sync_api import sync_playwright
 
 import bayeshawkes as bh
-from bayeshawkes.market.writing import write_quotes
+from bayeshawkes.market.write import write_quotes
 
 MARKUP = "<img src=x onerror=alert(1)>$\\frac$"
 SECTIONS = [

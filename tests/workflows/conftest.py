@@ -1,7 +1,7 @@
 import pytest
 
 import bayeshawkes as bh
-from bayeshawkes.market.writing import write_quotes
+from bayeshawkes.market.write import write_quotes
 
 
 @pytest.fixture

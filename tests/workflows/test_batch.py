@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 import bayeshawkes as bh
-from bayeshawkes.market.writing import write_quotes
+from bayeshawkes.market.write import write_quotes
 from bayeshawkes.workflows import batch
 
 

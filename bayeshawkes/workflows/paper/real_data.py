@@ -7,12 +7,12 @@ from bayeshawkes import diagnostics
 from bayeshawkes.estimation.comparison import lr_test
 from bayeshawkes.estimation.fit import Fit
 from bayeshawkes.estimation.mle import check_enough, maximise_likelihood
-from bayeshawkes.events import Events, days_of, only_day
+from bayeshawkes.events.events import Events, days_of, only_day
 from bayeshawkes.events.kinds import SPREAD_STEP
 from bayeshawkes.model.catalog import RECIPES
 from bayeshawkes.model.model import Model
-from bayeshawkes.placement import next_event_probabilities
 from bayeshawkes.placement.orders import Payoff
+from bayeshawkes.placement.placing import next_event_probabilities
 from bayeshawkes.placement.stated import ASSUMED_FILLS
 from bayeshawkes.report.check_plots import qq
 from bayeshawkes.simulation import Seed

@@ -17,11 +17,11 @@ from bayeshawkes.base.display import Readable, table_text
 from bayeshawkes.base.errors import BayesHawkesWarning, check_count
 from bayeshawkes.base.files import PathLike
 from bayeshawkes.diagnostics import spectral_radii
-from bayeshawkes.events import Events
-from bayeshawkes.market.reading import read_events
-from bayeshawkes.market.writing import write_lobster
-from bayeshawkes.placement import optimal_orders
+from bayeshawkes.events.events import Events
+from bayeshawkes.market.read import read_events
+from bayeshawkes.market.write import write_lobster
 from bayeshawkes.placement.orders import FILLS_NOTE
+from bayeshawkes.placement.placing import optimal_orders
 from bayeshawkes.placement.stated import ASSUMED_FILLS
 from bayeshawkes.report.check_plots import utility_panels
 from bayeshawkes.report.export import write_csv

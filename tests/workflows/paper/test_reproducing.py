@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import bayeshawkes as bh
-from bayeshawkes.market.writing import write_lobster
+from bayeshawkes.market.write import write_lobster
 from bayeshawkes.workflows.paper import published
 from bayeshawkes.workflows.paper.reproducing import _row
 

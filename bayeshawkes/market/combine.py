@@ -1,0 +1,242 @@
+"""From several inputs to one list of days, or one frame of quotes."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import asdict, dataclass, replace
+from functools import partial
+from itertools import chain, pairwise
+from typing import Any, TypeVar
+
+import pandas as pd
+
+from bayeshawkes.base.errors import InputError
+from bayeshawkes.events import storage
+from bayeshawkes.events.clock import clock_label
+from bayeshawkes.events.day import Day, Reading
+from bayeshawkes.market.extract.clock_step import on_the_clock
+from bayeshawkes.market.extract.event_list import listed_days
+from bayeshawkes.market.extract.rule import OutsideWindowError, Rule, check_sides, extract_days
+from bayeshawkes.market.extract.sessions import Calendar
+from bayeshawkes.market.extract.sides import settled_sides
+from bayeshawkes.market.extract.spans import Span, check_held, record
+from bayeshawkes.market.extract.time_order import in_order
+from bayeshawkes.market.feed import SECOND, Block, Feed, Options, join
+from bayeshawkes.market.files.archives import Member
+from bayeshawkes.market.files.problems import FileError, blaming
+from bayeshawkes.market.formats.detection import Input
+from bayeshawkes.market.inputs import ATTRIBUTE, check_symbols, inputs, of_symbol, origin_of
+from bayeshawkes.market.tables.instruments import AbsentError
+
+Outcome = TypeVar("Outcome")
+_FRAME_COLUMNS = ("time", "bid", "ask", "bid_size", "ask_size", "halted", "snapshot", "day")
+
+
+@dataclass(frozen=True)
+class _Recorded:
+    """Quotes boiled down to spans, from one input or from several that run on into one another."""
+
+    label: str
+    feed: Feed
+    spans: list[Span]
+    labelled: bool  # a day column divides them
+
+    def joined(self, later: "_Recorded") -> "_Recorded":
+        feed = replace(
+            self.feed,
+            step=min(self.feed.step, later.feed.step),
+            blanks=self.feed.blanks or later.feed.blanks,
+            notes=self.feed.notes + later.feed.notes,
+        )
+        return _Recorded(
+            f"{self.label.partition(' to ')[0]} to {later.label}", feed, self.spans + later.spans, False
+        )
+
+    def runs_into(self, later: "_Recorded", rule: Rule) -> bool:
+        one, other = (
+            (feed.dated, feed.zone, feed.hours, feed.format, feed.shifting_offset, feed.simulated)
+            for feed in (self.feed, later.feed)
+        )
+        edges = self.spans[0].first, self.spans[-1].last, later.spans[0].first, later.spans[-1].last
+        if one != other or not self.feed.dated or self.labelled or later.labelled or edges[2] < edges[1]:
+            return False
+        with blaming(self.label):
+            return Calendar(self.feed, rule.start, rule.end).runs_across(*edges)
+
+
+def _rows(blocks: Iterator[Block], feed: Feed, options: Options) -> Iterator[Block]:
+    return settled_sides(in_order(blocks, feed), feed, options.blanks)
+
+
+def _with_facts(days: list[Day], feed: Feed) -> list[Day]:
+    facts: dict[str, Any] = {"format": feed.format, "symbol": feed.symbol, "notes": tuple(feed.notes)}
+    return [replace(day, reading=replace(day.reading or Reading(), **facts)) for day in days]
+
+
+def _record(
+    label: str, options: Options, rule: Rule, blocks: Iterator[Block], feed: Feed
+) -> _Recorded | list[Day]:
+    """The spans of quotes, or the days of a list of events."""
+    rows = on_the_clock(_rows(blocks, feed, options), feed, rule.clock_step, rule.ties)
+    first = next(rows)
+    if "kind" in first:
+        return _with_facts(listed_days(chain([first], rows), feed, rule, labelled="day" in first), feed)
+    if rule.horizon is not None or rule.spread is not None:
+        raise InputError(
+            "horizon= and spread= are for a list of events, and these are quotes. Use start= and end=."
+        )
+    spans = record(chain([first], rows), Calendar(feed, rule.start, rule.end), feed)
+    check_sides(spans)
+    return _Recorded(label, feed, spans, "day" in first)
+
+
+def _sessions(recorded: list[_Recorded], rule: Rule) -> list[_Recorded]:
+    """Join the inputs that one day runs across, such as files that are cut at midnight."""
+    if all(own.feed.dated for own in recorded):
+        recorded = sorted(recorded, key=lambda own: own.spans[0].first)
+    joined = recorded[:1]
+    for later in recorded[1:]:
+        joined[-1:] = [joined[-1].joined(later)] if joined[-1].runs_into(later, rule) else [joined[-1], later]
+    return joined
+
+
+def _saved_days(member: Member, rule: Rule) -> list[Day]:
+    if changed := [f"{name}=" for name, value in asdict(rule).items() if value != getattr(Rule, name)]:
+        raise InputError(
+            f"{member}: saved events are already extracted, so {', '.join(changed)} cannot apply. "
+            "Read the quotes again to change that."
+        )
+    return storage.read(member.path)[1]
+
+
+def _in_date_order(days: list[tuple[str, Day]]) -> list[Day]:
+    """Sort days from several inputs, refusing any that count the same time twice."""
+    dated = [(day.start, label, day) for label, day in days if isinstance(day.start, pd.Timestamp)]
+    dated.sort(key=lambda entry: entry[0].value)
+    for (start, label, day), (later, other, _) in pairwise(dated):
+        if label != other and later.value < start.value + round(day.horizon * SECOND):
+            raise InputError(
+                f"{label} and {other} overlap: both cover {clock_label(later)}. Leave one out. Pieces of a "
+                "day are joined if none begins before the last ends, or an hour after it."
+            )
+    if len(dated) == len(days):
+        return [day for *_, day in dated]
+    seen: dict[str, str] = {}
+    for label, day in days:
+        if len(day.times) and seen.setdefault(day.digest, label) != label:
+            raise InputError(f"{seen[day.digest]} and {label} hold the same day. Leave one out.")
+    return [day for _, day in days]
+
+
+def _read_each(
+    source: Any, options: Options, read: Callable[[Input | Member], Outcome], symbol: Callable[[Outcome], str]
+) -> list[tuple[str, Outcome]]:
+    """What `read` makes of each input of the chosen symbol, with the input's label."""
+    found, absent = [], []
+    for one in inputs(source, options):
+        try:
+            found.append((str(one) if isinstance(one, Member) else one.label, read(one)))
+        except FileError as error:
+            if not isinstance(error.__context__, AbsentError):
+                raise
+            absent.append(error)
+    if not found:
+        raise absent[0]
+    found = of_symbol(found, [symbol(outcome) for _, outcome in found], options.symbol) or found
+    check_symbols({symbol(outcome): label for label, outcome in found})
+    return found
+
+
+def gather_days(source: Any, options: Options, rule: Rule) -> list[Day]:
+    """Every day of a frame or of some files."""
+    outside: dict[str, str] = {}  # messages by file name
+    held_changes = 0
+
+    def read(one: Input | Member) -> _Recorded | list[Day]:
+        nonlocal held_changes
+        if isinstance(one, Member):
+            return _saved_days(one, rule)
+        try:
+            outcome = one.read(partial(_record, one.label, options, rule))
+        except FileError as error:
+            if not isinstance(error.__context__, OutsideWindowError):
+                raise
+            outside[one.source] = str(error)
+            return []
+        if isinstance(outcome, _Recorded):
+            held_changes += sum(len(run["time"]) for span in outcome.spans for run in span.runs)
+        else:
+            held_changes += sum(len(day.times) for day in outcome)
+        with blaming(one.label):
+            check_held(held_changes)
+        return outcome
+
+    def symbol(outcome: _Recorded | list[Day]) -> str:
+        return (
+            outcome.feed.symbol
+            if isinstance(outcome, _Recorded)
+            else max([day.instrument for day in outcome], default="")
+        )
+
+    found = _read_each(source, options, read, symbol)
+    days = [(label, day) for label, outcome in found if isinstance(outcome, list) for day in outcome]
+    for own in _sessions([outcome for _, outcome in found if isinstance(outcome, _Recorded)], rule):
+        with blaming(own.label):
+            try:
+                extracted = extract_days(own.spans, own.feed, rule, labelled=own.labelled)
+                days += [(own.label, day) for day in _with_facts(extracted, own.feed)]
+            except OutsideWindowError as error:
+                outside[own.feed.source] = f"{own.label}: {error}"
+    if not days:
+        raise FileError(next(iter(outside.values())))
+    if all(isinstance(day.start, pd.Timedelta | None) for _, day in days):
+        places = {label: place for place, (label, _) in enumerate(found)}
+        days.sort(key=lambda entry: places[entry[0]])
+    ordered = _in_date_order(days)
+    notes = [f"{name}: left out, since it has nothing inside the window." for name in outside]
+    if len(ticks := sorted({day.tick for day in ordered if day.tick})) > 1:
+        notes.append(
+            f"The days have different ticks: {', '.join(map(str, ticks))}. If that is wrong, give tick=."
+        )
+    if notes:
+        reading = ordered[0].reading or Reading()
+        ordered[0] = replace(ordered[0], reading=replace(reading, notes=(*reading.notes, *notes)))
+    return ordered
+
+
+def _joined_rows(options: Options, blocks: Iterator[Block], feed: Feed) -> tuple[Feed, Block]:
+    parts = []
+    for block in _rows(blocks, feed, options):
+        if "kind" in block:
+            raise InputError("this is a list of events, not quotes. Open it with read_events.")
+        parts.append({name: block[name] for name in _FRAME_COLUMNS if name in block})
+    return feed, join(parts)
+
+
+def gather_quotes(source: Any, options: Options) -> tuple[pd.DataFrame, list[str]]:
+    """Every quote of a frame or of some files, and the warnings from reading them."""
+
+    def read(one: Input | Member) -> tuple[Feed, Block]:
+        if isinstance(one, Member):
+            raise InputError(
+                f"{one} is a saved result or another HDF5 file, not quotes. Open it with read_events."
+            )
+        return one.read(partial(_joined_rows, options))
+
+    found = _read_each(source, options, read, lambda outcome: outcome[0].symbol)
+    parts = sorted(((label, *outcome) for label, outcome in found), key=lambda part: part[2]["time"][0])
+    for (label, feed, block), (other, later_feed, later) in pairwise(parts):
+        if not feed.dated or not later_feed.dated or (feed.zone is None) != (later_feed.zone is None):
+            raise InputError(
+                f"{label} and {other} share no dated clock. Read each by itself, or use read_events."
+            )
+        if later["time"][0] <= block["time"][-1]:
+            raise InputError(f"{label} and {other} overlap in time. Leave one out.")
+    quotes = pd.concat([pd.DataFrame(block) for *_, block in parts], ignore_index=True)
+    feed = parts[0][1]
+    quotes["time"] = quotes["time"].to_numpy().view("M8[ns]" if feed.dated else "m8[ns]")
+    if feed.zone is not None:
+        quotes["time"] = quotes["time"].dt.tz_localize("UTC").dt.tz_convert(feed.zone)
+    for name in ("halted", "snapshot"):
+        if name in quotes and (marked := quotes.pop(name).eq(True)).any():
+            quotes[name] = marked
+    quotes.attrs[ATTRIBUTE] = [origin_of(feed, int(block["time"][0])) for _, feed, block in parts]
+    return quotes, [note for _, feed, _ in parts for note in feed.notes]

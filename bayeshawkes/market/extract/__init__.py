@@ -1,0 +1,1 @@
+"""From rows of quotes to days of events."""

@@ -1,0 +1,1 @@
+"""Paths, archives and lines of text."""

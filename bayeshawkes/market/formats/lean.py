@@ -1,0 +1,116 @@
+"""QuantConnect Lean ticks: equities, whose rows each hold one side, and forex, CFDs and crypto."""
+
+import re
+from collections.abc import Iterator
+
+import numpy as np
+import pyarrow as pa
+
+from bayeshawkes.base.errors import InputError
+from bayeshawkes.market.feed import US_EQUITY_HOURS, Block, Feed, Options, join, take
+from bayeshawkes.market.files.archives import Member
+from bayeshawkes.market.files.text import Lines
+from bayeshawkes.market.formats.vendor import Format, Text, refuse_choices
+from bayeshawkes.market.tables.dates import date_in_name
+from bayeshawkes.market.tables.delimited import Batch, Delimited
+from bayeshawkes.market.tables.numbers import Numbers
+from bayeshawkes.market.tables.times import Stamps
+
+_ROW = re.compile(r"\d{1,8}(\.\d+)?(,\d+(\.\d+)?){4},[A-Za-z_]*,\w*,[01]")
+_NAME = re.compile(r"\d{8}_(.+)_((quote|trade)_tick|tick_(quote|trade))\.", re.IGNORECASE)
+_COLUMNS = {"time": 0, "bid": 1, "bid_size": 2, "ask": 3, "ask_size": 4}
+_SIDES = ("bid", "bid_size", "ask", "ask_size")
+_WIDTH = 8
+_OTHER_MARKETS = {3: ["time", "bid", "ask"], 5: ["time", "bid", "bid_size", "ask", "ask_size"]}  # by width
+_PRICE_SCALE = 10_000
+
+
+def _rows(blocks: Iterator[Lines], whole_times: bool, stamps: Stamps) -> Iterator[Block]:
+    numbers = Numbers(".")
+    types = dict.fromkeys(_COLUMNS if whole_times else _SIDES, pa.int64())
+    for batch in Delimited(blocks, ",", _WIDTH, types=types).batches(_COLUMNS):
+        batch = batch.without_blank_rows()
+        if len(batch.lines):
+            sides = {role: numbers.integers(batch.entries[role], batch.lines, role) for role in _SIDES}
+            yield {"line": batch.lines, "time": stamps.read(batch), **sides}
+
+
+def _quotes(rows: Block, book: dict[str, float]) -> Block:
+    """The book after each quote. `book` holds the sides as they stood before these rows, and is updated."""
+    holds = {side: rows[side] > 0 for side in ("bid", "ask")}
+    # A bid row and the ask row after it on the same stamp are one quote.
+    opens_pair = (holds["bid"] & ~holds["ask"])[:-1] & (holds["ask"] & ~holds["bid"])[1:]
+    opens_pair &= rows["time"][1:] == rows["time"][:-1]
+    ends = np.flatnonzero(np.append(~opens_pair, True))
+    quotes = {"line": rows["line"][ends], "time": rows["time"][ends], "rows": np.diff(ends, prepend=-1)}
+    for side, held in holds.items():
+        latest = np.maximum.accumulate(held * np.arange(1, len(held) + 1, dtype=np.int32)).take(ends) - 1
+        inherited = np.searchsorted(latest, 0)
+        for name, scale in ((side, _PRICE_SCALE), (f"{side}_size", 1)):
+            quotes[name] = rows[name].take(latest) / scale
+            quotes[name][:inherited] = book.get(name, np.nan)
+            book[name] = quotes[name][-1]
+    # A row with neither price does not say which side emptied, so it is an empty quote and the book holds.
+    sideless = ~(holds["bid"] | holds["ask"])[ends]
+    quotes["bid"][sideless] = quotes["ask"][sideless] = np.nan
+    return quotes
+
+
+def _equity_quotes(text: Text, stamps: Stamps) -> Iterator[Block]:
+    book: dict[str, float] = {}
+    waiting: Block | None = None  # a bid row, whose ask row may open the next block
+    for rows in _rows(text.blocks, "." not in text.first, stamps):
+        if waiting is not None:
+            rows, waiting = join([waiting, rows]), None
+        if rows["bid"][-1] > 0:
+            rows, waiting = take(rows, slice(-1)), take(rows, slice(-1, None))
+        if len(rows["time"]):
+            yield _quotes(rows, book)
+    if waiting is not None:
+        yield _quotes(waiting, book)
+
+
+def _other_quotes(text: Text, roles: list[str], stamps: Stamps) -> Iterator[Block]:
+    numbers, table = (
+        Numbers("."),
+        Delimited(text.blocks, ",", len(roles), types=dict.fromkeys(roles[1:], pa.float64())),
+    )
+    for batch in map(Batch.without_blank_rows, table.batches({role: at for at, role in enumerate(roles)})):
+        if len(batch.lines):
+            sides = {role: numbers.floats(batch.entries[role], batch.lines, role) for role in roles[1:]}
+            yield {"line": batch.lines, "time": stamps.read(batch), **sides}
+
+
+class Lean(Format):
+    """Equities are a consolidated feed in New York's time. Other markets are in UTC, except FXCM's."""
+
+    name = "lean"
+    companions = r"\d{8}_trade\.zip$"
+
+    def named_symbol(self, member: Member) -> str:
+        match = _NAME.match(member.name)
+        return match[1].upper() if match else ""
+
+    def read_text(self, text: Text, options: Options, feed: Feed) -> Iterator[Block] | None:
+        member, width = text.member, text.first.count(",") + 1
+        named = _NAME.match(member.name) if text.first[:1].isdigit() else None
+        if not (options.format == self.name or named or _ROW.fullmatch(text.first)):
+            return None
+        refuse_choices(options)
+        self.claim(feed)
+        if (named and "trade" in named[2].lower()) or width not in (_WIDTH, *_OTHER_MARKETS):
+            raise InputError(
+                f"Lean's quotes have 3, 5 or 8 columns, and this file holds trades or has {width}. Give the "
+                "day's _quote.zip of the tick resolution."
+            )
+        zone = "Etc/GMT+5" if "fxcm" in map(str.lower, member.path.absolute().parts) else "UTC"
+        feed.hours = US_EQUITY_HOURS if width == _WIDTH else None
+        midnight = date_in_name(f"{member.name} {member.path.name}")
+        zone = feed.hours.zone if feed.hours else zone
+        stamps = Stamps(feed, options, Numbers("."), zone=zone, unit="ms", midnight=midnight)
+        return (
+            _equity_quotes(text, stamps) if feed.hours else _other_quotes(text, _OTHER_MARKETS[width], stamps)
+        )
+
+
+FORMAT = Lean()

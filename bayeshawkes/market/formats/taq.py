@@ -1,0 +1,81 @@
+"""TAQ: quotes and the NBBO from WRDS, and NYSE's Daily TAQ files."""
+
+import re
+from collections.abc import Iterable, Iterator
+
+import pyarrow.compute as pc
+
+from bayeshawkes.market.feed import NEW_YORK, US_EQUITY_HOURS, Feed
+from bayeshawkes.market.formats.vendor import Format
+from bayeshawkes.market.tables.columns import QUOTE_NAMES, Schema
+from bayeshawkes.market.tables.dates import date_in_name
+from bayeshawkes.market.tables.delimited import Batch
+from bayeshawkes.market.tables.numbers import matches, tidy
+
+_NAMES = {
+    "time": "timem time",
+    "nanoseconds": "timemnano",
+    "date": "date",
+    "symbol": "symroot symbol",
+    "suffix": "symsuffix",
+    "sequence": "quseqnum sequencenumber",
+}
+_BEST = {
+    **_NAMES,
+    "bid": "bestbid bestbidprice",
+    "ask": "bestask bestofr bestofferprice",
+    "bid_size": "bestbidsiz bestbidsizeshares bestbidsize",
+    "ask_size": "bestasksiz bestasksizeshares bestofrsiz bestoffersize",
+    "indicator": "natbboind nationalbboind",
+    "processor": "qusource sourceofquote",
+}
+_MARKS = ("timem", "symroot")
+
+
+def _sets_both_sides(batch: Batch) -> bool:
+    """Whether any quote is itself the NBBO. The two processors, CTA and UTP, mark that differently."""
+    indicator = tidy(batch.entries["indicator"])
+    own = matches(indicator, r"^(1(\.0)?|G)$")
+    if "processor" in batch.entries:
+        own |= matches(indicator, r"^4(\.0)?$") & matches(tidy(batch.entries["processor"]), "^N$")
+    return bool(own.any())
+
+
+class Taq(Format):
+    """The NBBO comes first and has no venue: it is one book."""
+
+    name = "taq"
+    schemas = (
+        Schema(name, _BEST, (*_MARKS, "participanttimestamp bestofferprice"), NEW_YORK, trailer="end"),
+        Schema(
+            name,
+            {**QUOTE_NAMES, **_NAMES},
+            (*_MARKS, "ofr date", "participanttimestamp offerprice"),
+            NEW_YORK,
+            trailer="end",
+        ),
+    )
+    hours = US_EQUITY_HOURS
+
+    def named_date(self, feed: Feed) -> int | None:
+        return date_in_name(feed.source)
+
+    def mend_rows(self, batches: Iterable[Batch], feed: Feed) -> Iterator[Batch]:
+        complete = False
+        for batch in batches:
+            complete = complete or "indicator" not in batch.entries or _sets_both_sides(batch)
+            times = batch.entries["time"]
+            if re.fullmatch(r"\d{14,15}", tidy(times.slice(0, 1))[0].as_py()):
+                # NYSE's own files pack the time as HHMMSS and nine decimals.
+                times = pc.replace_substring_regex(
+                    tidy(times), r"^(\d\d?)(\d\d)(\d\d)(\d{9})$", r"\1:\2:\3.\4"
+                )
+            yield Batch(batch.lines, batch.entries | {"time": times})
+        if not complete:
+            feed.note(
+                "this looks like TAQ's NBBO file, which lacks the updates where one venue holds both best "
+                "prices, so events are missing. Use the complete NBBO (WRDS's complete_nbbo table)."
+            )
+
+
+FORMAT = Taq()

@@ -1,0 +1,1 @@
+"""Tables in any container, and their columns, numbers and times."""
