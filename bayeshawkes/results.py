@@ -1,14 +1,16 @@
 """What a fit and a posterior share: a plain record of their values, scoring, and simulation."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy.special import logsumexp
 
-from bayeshawkes.base.arrays import Bools, Floats
+from bayeshawkes.base.arrays import Bools, Floats, Ints
 from bayeshawkes.base.display import Readable
 from bayeshawkes.base.errors import InputError, warn
 from bayeshawkes.events.day import Days
@@ -46,13 +48,27 @@ class Estimate:
     day_to_day: DayToDay | None = None
     status: tuple[str, ...] = ()  # of each parameter of a fit
     maximises_likelihood: bool = False
+    # For each independent part that has several peaks, every draw's peak; 0 is the heaviest.
+    peak_labels: Mapping[str, Ints] = field(default_factory=dict)
+
+    @cached_property
+    def _typical(self) -> Bools:
+        """Which entries of the draws lie in the heaviest peak."""
+        typical = np.ones(self.draws.shape, bool)
+        for part, labels in self.peak_labels.items():
+            typical[:, np.isin(self.structure.sides, self.structure.parts[part])] = labels[:, None] == 0
+        return typical
 
     @property
     def values(self) -> Floats:
-        """The one set of values that stands for the draws."""
+        """The one set of values that stands for the draws: their mean in the heaviest peak."""
         values = self.structure.fixed_values.copy()
-        values[self.structure.free] = self.draws.mean(axis=0)[self.structure.free]
+        values[self.structure.free] = self.draws.mean(axis=0, where=self._typical)[self.structure.free]
         return values
+
+    def values_by_day(self, days: Days) -> Floats:
+        """The same for each of `days`, as [day, parameter]."""
+        return self.values_for(days).mean(axis=0, where=self._typical[:, None])
 
     def values_for(self, days: Days, count: int | None = None) -> Floats:
         """Values [draw, day, parameter] for `days`, from at most `count` evenly spaced draws."""
@@ -143,7 +159,7 @@ class Result(Readable):
 
     @property
     def params(self) -> pd.Series:
-        """The estimates by name, per second; for a posterior, its means."""
+        """The estimates by name, per second; for a posterior, its means in the heaviest peak."""
         return pd.Series(self._estimate.values, self.model.parameters, name="estimate")
 
     def score(self, events: Events) -> float:

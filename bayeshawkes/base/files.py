@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TypeAlias
 
 from bayeshawkes.base.errors import InputError
+from bayeshawkes.base.interrupts import stop_if_interrupted
 
 PathLike: TypeAlias = str | os.PathLike[str]
 
@@ -31,6 +32,7 @@ def replacing(path: PathLike) -> Iterator[Path]:
         yield scratch
         with scratch.open("r+b") as written:
             os.fsync(written.fileno())
+        stop_if_interrupted()
         scratch.replace(target)
     except OSError as error:
         if error.errno and error.filename in (None, str(scratch)):  # name the file that the user asked for

@@ -1,5 +1,6 @@
 """One executor for independent tasks: in this process, in local processes, or on a Dask cluster."""
 
+import signal
 from collections.abc import Callable, Iterator, Sequence
 from concurrent import futures
 from typing import Any, TypeVar
@@ -27,9 +28,14 @@ def _attempt(call: Callable[..., Result], *arguments: Any) -> Result | Exception
 def _in_processes(
     function: Callable[[Task], Any], tasks: Sequence[Task], workers: int
 ) -> Iterator[tuple[int, Any]]:
-    def submit(task: Task) -> futures.Future[Any]:
+    def pool() -> Any:
         # loky starts workers without running the caller's script again, and replaces a broken pool.
-        return loky.get_reusable_executor(workers, env=_ONE_THREAD_EACH).submit(function, task)
+        # A terminal sends Ctrl-C to them too, and it is for this process to act on.
+        deaf = {"initializer": signal.signal, "initargs": (signal.SIGINT, signal.SIG_IGN)}
+        return loky.get_reusable_executor(workers, env=_ONE_THREAD_EACH, **deaf)
+
+    def submit(task: Task) -> futures.Future[Any]:
+        return pool().submit(function, task)
 
     pending = {submit(task): index for index, task in enumerate(tasks)}
     interrupted = []
@@ -40,6 +46,9 @@ def _in_processes(
                 interrupted.append(pending[future])
             else:
                 yield pending[future], outcome
+    except KeyboardInterrupt:
+        pool().shutdown(wait=False, kill_workers=True)
+        raise
     finally:
         for future in pending:
             future.cancel()

@@ -1,7 +1,7 @@
-"""The coordinates in which nutpie moves: PyMC's own, except for the branching ratios.
+"""The coordinates in which nutpie moves: PyMC's own, except for baselines and branching ratios.
 
-Many ratios lie within a deviation or two of zero. In logarithms their posterior is a long tail
-against a steep wall, where chains mix slowly. So a ratio is width * softplus(z), which is
+Many of those lie within a deviation or two of zero. In logarithms their posterior is a long tail
+against a steep wall, where chains mix slowly. So each is width * softplus(z), which is
 exponential in z below about one deviation and linear above. That changes no density.
 """
 
@@ -21,7 +21,7 @@ from bayeshawkes.process.timeline import timeline_of
 
 
 def _widths(graph: Graph, values: Floats) -> Floats:
-    """Roughly each ratio's posterior deviation: the slope sets it at zero, and the curvature elsewhere."""
+    """Roughly each coefficient's posterior deviation: from the slope at zero, and else the curvature."""
     days, structure = graph.days, graph.structure
     slopes = score_timeline(timeline_of(days, structure.starts), structure, values)[1].sum(axis=0)
     curvatures = np.abs(information(side_designs(days, structure), structure, values).diagonal())
@@ -41,7 +41,7 @@ class Coordinates:
         for variable in model.value_vars:
             name, start, first = model.values_to_rvs[variable].name, point[variable.name], len(self.start)
             own = self.position[first : first + start.size].reshape(start.shape)
-            if name.startswith("ratio"):
+            if name.startswith(("ratio", "mu")):
                 # Shared, so that the compiled code serves every data set.
                 log_width = pytensor.shared(np.asarray(np.log(widths[name])), shape=start.shape)
                 log_softplus = pt.log(pt.softplus(own))

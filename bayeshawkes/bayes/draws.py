@@ -10,15 +10,27 @@ from bayeshawkes.base.arrays import Floats
 from bayeshawkes.events.day import Days
 from bayeshawkes.model.branching import VIEWS, spectral_radii
 from bayeshawkes.model.structure import Structure
-from bayeshawkes.results import DayToDay
+from bayeshawkes.results import DayToDay, Estimate
 
 BY_DAY, DAY_SD = "{}_by_day", "{}_day_sd"
 _DIMS = ("chain", "draw")
 
 
-def label_draws(raw: xr.Dataset, days: Days, structure: Structure, varying: Sequence[int]) -> xr.Dataset:
+def pooled(raw: xr.Dataset, days: Days, structure: Structure, varying: Sequence[int], seed: int) -> Estimate:
+    """A sampler's draws, chain after chain."""
+    flat = {name: array.values.reshape(-1, *array.shape[2:]) for name, array in raw.items()}
+    draws, day_to_day = flat["values"], None
+    if varying:
+        spreads = np.zeros_like(draws)
+        spreads[:, varying] = flat["day_sd"]
+        day_to_day = DayToDay(flat["day_values"], spreads, seed)
+    return Estimate("", structure, days, draws, day_to_day)
+
+
+def label_draws(estimate: Estimate, chains: int) -> xr.Dataset:
     """One variable for each quantity that is not constant."""
-    values = raw["values"].values
+    structure, day_to_day = estimate.structure, estimate.day_to_day
+    values = estimate.draws.reshape(chains, -1, len(structure.names))
     named: dict[str, Any] = {structure.names[i]: values[..., i] for i in structure.free}
     ratios = values / structure.ratio_scale(values)
     for i in structure.free:
@@ -30,22 +42,18 @@ def label_draws(raw: xr.Dataset, days: Days, structure: Structure, varying: Sequ
     for view, radius in zip(VIEWS, np.moveaxis(spectral_radii(structure.cells(values)), -1, 0), strict=True):
         if np.ptp(radius) > 0:
             named[f"radius_{view}"] = radius
-    labelled = xr.Dataset(
-        {name: (_DIMS, array) for name, array in named.items()}, {dim: raw[dim] for dim in _DIMS}
-    )
-    if varying:
-        labelled.coords["day"] = days.labels
-        for column, i in enumerate(varying):
-            labelled[DAY_SD.format(structure.parameters[i].prior_name)] = (
-                _DIMS,
-                raw["day_sd"].values[..., column],
-            )
+    coords = {dim: np.arange(size) for dim, size in zip(_DIMS, values.shape, strict=False)}
+    labelled = xr.Dataset({name: (_DIMS, array) for name, array in named.items()}, coords)
+    if day_to_day is not None:
+        labelled.coords["day"] = estimate.days.labels
+        varying = np.flatnonzero(day_to_day.spreads[0])
+        for i in varying:
+            spreads = day_to_day.spreads[:, i].reshape(chains, -1)
+            labelled[DAY_SD.format(structure.parameters[i].prior_name)] = (_DIMS, spreads)
         for i in structure.free:  # a jump also varies by day through its decay
             if i in varying or (structure.families[i] == "alpha" and structure.decay_of[i] in varying):
-                labelled[BY_DAY.format(structure.names[i])] = (
-                    (*_DIMS, "day"),
-                    raw["day_values"].values[..., i],
-                )
+                by_day = day_to_day.values[..., i].reshape(chains, -1, len(estimate.days))
+                labelled[BY_DAY.format(structure.names[i])] = ((*_DIMS, "day"), by_day)
     return labelled
 
 

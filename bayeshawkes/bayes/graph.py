@@ -10,20 +10,23 @@ from scipy.linalg import helmert
 
 from bayeshawkes.base.arrays import Floats
 from bayeshawkes.base.errors import InputError, check_choice
+from bayeshawkes.bayes.observed import observe
 from bayeshawkes.bayes.stack import quiet_imports
+from bayeshawkes.bayes.starts import peak_starts
 from bayeshawkes.bayes.symbolic import likelihood_of
 from bayeshawkes.estimation.mle import check_enough, maximise_likelihood
 from bayeshawkes.events.day import Days
 from bayeshawkes.events.events import Events, days_of
 from bayeshawkes.model.model import ModelLike, as_model, structure_of
-from bayeshawkes.model.priors import FLAT, Prior, decay_bounds, family_prior, prior_of
+from bayeshawkes.model.priors import FLAT, Prior, decay_bounds, family_prior, prior_medians, prior_of
 from bayeshawkes.model.structure import Structure
-from bayeshawkes.process.design import exposures, side_designs
-from bayeshawkes.results import estimate_of
+from bayeshawkes.process.design import daily_information
+from bayeshawkes.process.timeline import timeline_of
 
 with quiet_imports():
     import pymc as pm
 
+_FAR, _STIFFNESS = 1e3, 5.0  # in log decays
 _FAMILY_DIMS = {"mu": "baseline", "ratio": "jump"}
 
 
@@ -46,32 +49,55 @@ def varying_positions(days: Days, structure: Structure, hierarchical: bool | Seq
     return varying
 
 
-def events_explained(structure: Structure, values: Floats, exposure: Floats) -> Floats:
-    """The events that each parameter accounts for, which is roughly the information in its logarithm."""
-    shares = values * exposure
-    return shares + np.bincount(structure.decay_of, shares * (structure.families == "alpha"), len(shares))
-
-
-def daily_information(days: Days, structure: Structure, values: Floats, varying: Sequence[int]) -> Floats:
-    """Roughly what one day tells about each varying parameter's logarithm."""
-    exposure = exposures(side_designs(days, structure), structure, values)
-    return events_explained(structure, values, exposure)[list(varying)] / len(days)
-
-
-def _variable(name: str, prior: Prior, bounds: tuple[Any, Any] = (None, None), **options: Any) -> Any:
+def _distribution(prior: Prior, bounds: tuple[Any, Any]) -> tuple[Any, dict[str, Any]]:
+    """PyMC's class for a prior between bounds, and its arguments."""
     # PyTensor would store some constants as 32-bit floats.
     distribution, arguments = getattr(pm, prior.distribution), {k: np.float64(v) for k, v in prior.arguments}
     if prior == FLAT or all(bound is None for bound in bounds):
-        return distribution(name, **arguments, **options)
+        return distribution, arguments
     lower, upper = (np.float64(bound) if isinstance(bound, float) else bound for bound in bounds)
-    return pm.Truncated(name, distribution.dist(**arguments), lower or np.float64(0), upper, **options)
+    return pm.Truncated, {
+        "dist": distribution.dist(**arguments),
+        "lower": lower or np.float64(0),
+        "upper": upper,
+    }
+
+
+def _starting_at(start: Floats, name: str, prior: Prior, bounds: tuple[Any, Any], **options: Any) -> Any:
+    """The same variable with `start` as its own initial point.
+
+    An ``initval`` would do that too, but PyMC then refuses to transform the model, as
+    ``compute_log_likelihood`` and pymc-extras must.
+    """
+    lower, upper = bounds
+
+    def dist(*given: Any) -> Any:
+        *ceiling, size = given
+        distribution, arguments = _distribution(prior, (lower, next(iter(ceiling), None)))
+        return distribution.dist(**arguments, size=size)
+
+    if "default_transform" not in options:
+        options["default_transform"] = pm.distributions.transforms.log
+    if upper is not None or lower is not None:
+        options["default_transform"] = pm.distributions.transforms.Interval(
+            bounds_fn=lambda *inputs: (np.float64(lower or 0), None if upper is None else inputs[1])
+        )
+    return pm.CustomDist(
+        name,
+        *[upper] * (upper is not None),
+        dist=dist,
+        logp=lambda value, *ceiling: pm.logp(dist(*ceiling, None), value),
+        support_point=lambda *_: pt.as_tensor(np.asarray(start, float)),
+        **options,
+    )
 
 
 class Graph:
     """A PyMC model, with the places of our parameters among its variables.
 
     `information` holds `daily_information` for the `varying` parameters. With `transformed` off,
-    the model's value variables are mu, beta and ratio themselves.
+    the model's value variables are mu, beta and ratio themselves. With values to `start` at, it is a
+    model for users: it begins there, and has the events as an observed variable.
     """
 
     def __init__(
@@ -83,9 +109,10 @@ class Graph:
         information: Floats | None = None,
         *,
         transformed: bool = True,
+        start: Floats | None = None,
     ) -> None:
         self.structure, self.priors, self.varying = structure, structure.priors, list(varying)
-        self.days = days
+        self.days, self._start = days, None if start is None else start / structure.ratio_scale(start)
         self.positions: dict[str, Any] = {}  # variable name -> the position(s) of its parameters
         with pm.Model(coords={"parameter": structure.names}) as self.pymc:
             sampled = self._priors({} if transformed else {"default_transform": None})
@@ -96,7 +123,31 @@ class Graph:
             self.values = pm.Deterministic("values", self._to_jumps(sampled), dims="parameter")
             if not self.varying:
                 day_values = pt.broadcast_to(self.values, (len(days), len(structure.names)))
-            pm.Potential("likelihood", likelihood_of(day_values, days, structure, backend))
+            total = likelihood_of(day_values, timeline_of(days, structure.starts), structure, backend).sum()
+            if start is None:
+                pm.Potential("likelihood", total + self._wall(day_values))
+            else:
+                pm.Deterministic("likelihood", total)
+                observe(day_values, days, structure, backend)
+
+    def _wall(self, day_values: Any) -> Any:
+        """Zero while the log decays are in `box`, and falling steeply outside, to hold chains in one peak."""
+        free = self.structure.free_in((0, 1), "beta")
+        self.box = pytensor.shared(np.tile([-_FAR, _FAR], (len(free), 1)), "box", shape=(len(free), 2))
+        logs = pt.log(day_values[:, free]).mean(axis=0)
+        return -_STIFFNESS * ((logs - pt.clip(logs, self.box[:, 0], self.box[:, 1])) ** 2).sum()
+
+    def confine(self, box: Floats) -> None:
+        """Hold later chains in box[decay, (low, high)]. Inside it the density stays as it is."""
+        self.box.set_value(box.clip(-_FAR, _FAR))
+
+    def _variable(
+        self, name: str, prior: Prior, bounds: tuple[Any, Any] = (None, None), **options: Any
+    ) -> Any:
+        if self._start is not None and name in self.positions and prior != FLAT:
+            return _starting_at(self._start[self.positions[name]], name, prior, bounds, **options)
+        distribution, arguments = _distribution(prior, bounds)
+        return distribution(name, **arguments, **options)
 
     def _priors(self, options: Mapping[str, Any]) -> Any:
         """A vector variable for each family, a scalar for each decay and each prior given by name."""
@@ -111,8 +162,10 @@ class Graph:
             ):
                 grouped[parameter.prior_family].append(i)
                 continue
-            known[i] = _variable(parameter.prior_name, prior, decay_bounds(structure, known, i), **options)
             self.positions[parameter.prior_name] = i
+            known[i] = self._variable(
+                parameter.prior_name, prior, decay_bounds(structure, known, i), **options
+            )
             pieces.append(known[i][None])
         for family, members in grouped.items():
             if members:
@@ -121,7 +174,9 @@ class Graph:
                 )
                 self.positions[family] = np.array(members)
                 pieces.append(
-                    _variable(family, family_prior(self.priors, family), dims=_FAMILY_DIMS[family], **options)
+                    self._variable(
+                        family, family_prior(self.priors, family), dims=_FAMILY_DIMS[family], **options
+                    )
                 )
         held = np.setdiff1d(np.arange(len(known)), structure.free)
         places = np.argsort(np.hstack([*self.positions.values(), held]))
@@ -145,7 +200,7 @@ class Graph:
         """
         self.pymc.add_coord("varying", [self.structure.parameters[i].prior_name for i in self.varying])
         self.pymc.add_coord("contrast", np.arange(1, len(self.days)))
-        day_sd = _variable("day_sd", family_prior(self.priors, "day_sd"), dims="varying")
+        day_sd = self._variable("day_sd", family_prior(self.priors, "day_sd"), dims="varying")
         shared = pytensor.shared(information, "daily_information", shape=(len(self.varying),))
         stretch = pt.sqrt(1 + day_sd**2 * shared)
         contrasts = pm.Normal("day_contrast", 0.0, stretch, dims=("contrast", "varying")) * day_sd / stretch
@@ -172,7 +227,12 @@ def build_model(
 
     Its variables are ``mu`` (dimension ``baseline``), ``ratio`` (dimension ``jump``), and a scalar
     for each decay and each prior given by name. Every parameter is also there under its own name,
-    per second, with the half-lives in seconds. Unlike `sample`, it does not start at the best peak.
+    per second, with the half-lives in seconds. Its initial point is the heaviest peak, but unlike
+    `sample` it does not weigh several.
+
+    The observed variable ``events`` is the count in each hundredth of a day (dimension ``block``). Its
+    log density is that block's log-likelihood, and its draws come from the simulator: NaN on a day that
+    runs away. ``likelihood`` is the total.
 
     Parameters
     ----------
@@ -187,13 +247,17 @@ def build_model(
     """
     model = as_model(model, priors=priors)
     days, structure = days_of(events), structure_of(model)
-    varying, information = varying_positions(days, structure, hierarchical), None
-    if varying:
+    varying = varying_positions(days, structure, hierarchical)
+    try:
         check_enough(events, model)
-        information = daily_information(
-            days, structure, estimate_of(maximise_likelihood(events, model)).values, varying
-        )
-    graph = Graph(days, structure, backend, varying, information)
+        start = peak_starts(maximise_likelihood(events, model))[0]
+    except InputError:
+        if varying:
+            raise
+        start = prior_medians(structure)  # too few events for a maximum still make a model
+    graph = Graph(
+        days, structure, backend, varying, daily_information(days, structure, start, varying), start=start
+    )
     with graph.pymc:
         for i in structure.free:
             name = model.parameters[i]

@@ -7,7 +7,7 @@ from scipy.optimize import minimize
 
 from bayeshawkes.base.arrays import Bools, Floats
 from bayeshawkes.base.errors import InputError, warn
-from bayeshawkes.bayes.graph import Graph, events_explained
+from bayeshawkes.bayes.graph import Graph
 from bayeshawkes.bayes.starts import peak_starts
 from bayeshawkes.estimation.fit import ESTIMATED, Fit, parameter_status
 from bayeshawkes.estimation.mle import check_enough, maximise_likelihood
@@ -18,7 +18,7 @@ from bayeshawkes.events.events import Events, days_of
 from bayeshawkes.model.model import ModelLike, as_model, structure_of
 from bayeshawkes.model.priors import FLAT, prior_of
 from bayeshawkes.model.structure import Structure
-from bayeshawkes.process.design import exposures, side_designs
+from bayeshawkes.process.design import events_explained, exposures, side_designs
 from bayeshawkes.process.likelihood import log_likelihood
 
 _MOST_ROUNDS = 12
@@ -157,12 +157,15 @@ def fit_map(
     structure = structure_of(model)
     if not len(structure.free):
         raise InputError("Every parameter is fixed, so there is nothing to estimate. Use log_likelihood.")
-    if start is None:
-        starts = [peak.values for peak in peak_starts(maximise_likelihood(events, model))]
-    else:
-        starts = [structure.values(start)]
+    starts = peak_starts(maximise_likelihood(events, model)) if start is None else [structure.values(start)]
     density = _Density(days_of(events), structure, backend)
-    sampled, _, converged = max((_find_mode(density, values) for values in starts), key=lambda mode: mode[1])
+    modes = [_find_mode(density, values) for values in starts]
+    # The sides are independent, so the highest may be one mode's ask side with another's bid side.
+    crossed = [np.where(structure.sides == 0, ask[0], bid[0]) for ask in modes for bid in modes]
+    sampled, _, converged = modes[0]
+    if len(modes) > 1:
+        highest = max(crossed, key=lambda point: density(point)[0])
+        sampled, _, converged = _find_mode(density, density.values(highest))
     values = density.values(sampled)
     at_edge = np.flatnonzero(np.isclose(values[:, None], density.resolvable, rtol=1e-6, atol=0).any(axis=1))
     status = parameter_status(

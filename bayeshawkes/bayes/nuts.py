@@ -1,9 +1,11 @@
 """Run chains on a Graph, by nutpie or by PyMC's own NUTS."""
 
+import importlib.util
 import os
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,6 +13,8 @@ import pytensor
 import pytensor.tensor as pt
 
 from bayeshawkes.base.arrays import Floats
+from bayeshawkes.base.errors import InputError
+from bayeshawkes.base.interrupts import interruptible
 from bayeshawkes.bayes import internals
 from bayeshawkes.bayes.coordinates import Coordinates
 from bayeshawkes.bayes.graph import Graph
@@ -70,9 +74,20 @@ def run_nutpie(graph: Graph, values: Floats, seed: int, progress: bool, **option
     except internals.MissingPartError:
         start = graph.point(values / graph.structure.ratio_scale(values))
         model = nutpie.compile_pymc_model(graph.pymc, initial_points=start, jitter_rvs=set())
-    return nutpie.sample(model, seed=seed, progress_bar=progress, save_warmup=False, **options)
+    try:
+        with interruptible():
+            return nutpie.sample(model, seed=seed, progress_bar=progress, save_warmup=False, **options)
+    except (AttributeError, RuntimeError, TypeError, ValueError) as error:
+        further = ", ".join(sorted(options.keys() - {"draws", "tune", "chains", "cores", "target_accept"}))
+        cure = (
+            f"Check {further} against the options of nutpie.sample; those of pymc.sample need sampler='pymc'."
+            if further
+            else "Try sampler='pymc', or priors nearer to the MLE."
+        )
+        raise InputError(f"nutpie stopped: {str(error).splitlines()[0].rstrip('.')}. {cure}") from error
 
 
+@interruptible()
 @_compiler_settings()
 def run_pymc(graph: Graph, values: Floats, seed: int, progress: bool, **options: Any) -> Any:
     """Chains that start near the parameter `values`, in processes."""
@@ -89,4 +104,16 @@ def run_pymc(graph: Graph, values: Floats, seed: int, progress: bool, **options:
     return pm.sample(model=graph.pymc, random_seed=seed, **{**SAMPLE_OPTIONS, **settings, **options})
 
 
-SAMPLERS = {"nutpie": run_nutpie, "pymc": run_pymc}
+@interruptible()
+def run_jax(sampler: str, graph: Graph, values: Floats, seed: int, progress: bool, **options: Any) -> Any:
+    """Chains that start at the parameter `values`, by a sampler in JAX."""
+    if importlib.util.find_spec(sampler) is None:
+        raise ImportError(f"sampler={sampler!r} is not installed. Install it with: pip install {sampler}")
+    start = graph.point(values / graph.structure.ratio_scale(values))
+    settings = {"initvals": start, "compute_convergence_checks": False, "progressbar": progress}
+    return pm.sample(model=graph.pymc, random_seed=seed, nuts_sampler=sampler, **{**settings, **options})
+
+
+JAX_SAMPLERS = ("numpyro", "blackjax")
+SAMPLERS: dict[str, Callable[..., Any]] = {"nutpie": run_nutpie, "pymc": run_pymc}
+SAMPLERS |= {name: partial(run_jax, name) for name in JAX_SAMPLERS}

@@ -29,12 +29,16 @@ DATA_TYPES = {
 
 
 class HawkesLogLikelihood(Op):
-    """From tables [day, side, entry] and a timeline's arrays to the log-likelihood and its gradient."""
+    """From tables [day, side, entry] and a timeline to each day's log-likelihood and its gradient."""
 
     __props__ = ("timescales",)
 
     def __init__(self, timescales: int) -> None:
         self.timescales = timescales
+
+    def __str__(self) -> str:
+        """With the cure, since PyTensor shows this where a back end such as JAX cannot convert an Op."""
+        return 'HawkesLogLikelihood[compiled; for JAX, use backend="scan"]'
 
     def make_node(self, *arguments: Any) -> Apply:
         """Check the inputs' types: the compiled loop trusts them."""
@@ -44,13 +48,13 @@ class HawkesLogLikelihood(Op):
         ):
             if (given.dtype, given.ndim) != wanted:
                 raise TypeError(f"{name} must be {wanted[0]} with {wanted[1]} dimensions, not {given.type}.")
-        return Apply(self, inputs, [pt.dscalar("loglik"), inputs[0].type("gradient")])
+        return Apply(self, inputs, [pt.dvector("loglik"), inputs[0].type("gradient")])
 
     def perform(self, node: Apply, inputs: list[np.ndarray], outputs: list[list[Any]]) -> None:
         """Evaluate for the Python and C back ends."""
         outputs[0][0], outputs[1][0] = score_total(self.timescales, *map(np.ascontiguousarray, inputs))
 
-    infer_shape = infer_shape_method(lambda shapes: [(), shapes[0]])
+    infer_shape = infer_shape_method(lambda shapes: [shapes[0][:1], shapes[0]])
 
     def connection_pattern(self, node: Apply) -> list[list[bool]]:
         """Only the tables carry a gradient."""
@@ -60,7 +64,7 @@ class HawkesLogLikelihood(Op):
 def _pullback(op: Op, inputs: list[Any], outputs: list[Any], cotangents: list[Any]) -> list[Any]:
     if not isinstance(cotangents[1].type, DisconnectedType):
         raise NotImplementedError("The Op has first derivatives only. For higher ones use backend='scan'.")
-    return [cotangents[0] * outputs[1], *(DisconnectedType()() for _ in DATA_TYPES)]
+    return [cotangents[0][:, None, None] * outputs[1], *(DisconnectedType()() for _ in DATA_TYPES)]
 
 
 setattr(HawkesLogLikelihood, GRADIENT_HOOK, _pullback)

@@ -1,35 +1,42 @@
 """Posterior: NUTS draws with their convergence checks. Loading one needs no PyMC."""
 
-from collections.abc import Mapping, Sequence
+import math
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import asdict
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
-from arviz_stats.base import array_stats
+from scipy.special import logsumexp
 
 from bayeshawkes.base.arrays import Floats
+from bayeshawkes.base.display import format_value
 from bayeshawkes.base.errors import check_count
 from bayeshawkes.base.files import PathLike
+from bayeshawkes.bayes.convergence import describe, flat_variables, problems
 from bayeshawkes.bayes.draws import unlabel_draws
+from bayeshawkes.bayes.evidence import log_decays
+from bayeshawkes.bayes.peaks import NEGLIGIBLE_MASS, PEAK_LABEL, Peak, divide, weigh, whole
 from bayeshawkes.bayes.stack import group_of, to_idata
 from bayeshawkes.events import storage
-from bayeshawkes.events.events import Events
+from bayeshawkes.events.events import Events, days_of
+from bayeshawkes.events.kinds import SIDES
 from bayeshawkes.model.model import Model, structure_of
 from bayeshawkes.model.priors import DEFAULT_PRIORS
 from bayeshawkes.process.timeline import TimeBlocks
-from bayeshawkes.results import Result
+from bayeshawkes.results import Estimate, Result
+from bayeshawkes.simulation import generator
 
-R_HAT_LIMIT = 1.01
-ESS_LIMIT = 400
+_MOST_MASS_ERROR = 0.02
+_FEWEST_TO_JUDGE = 10  # draws of a peak in each chain
+_MOST_PLOTTED = 20  # ArviZ draws 40 panels at most, and two for each variable
 
 
-def _describe(draws: Floats) -> list[float]:
-    """A summary row for draws [chain, draw]."""
-    r_hat = array_stats.rhat(draws) if len(draws) > 1 else np.nan
-    ess = array_stats.ess(draws, method="bulk"), array_stats.ess(draws, method="tail", prob=(0.05, 0.95))
-    return [draws.mean(), draws.std(ddof=1), *np.quantile(draws, [0.05, 0.95]), *map(float, (*ess, r_hat))]
+def _where(peak: Peak) -> str:
+    return ", ".join(f"{name} {format_value(value)}" for name, value in peak.decays.items())
 
 
 class Posterior(Result):
@@ -45,9 +52,9 @@ class Posterior(Result):
         (branching ratios), ``half_life_*`` (seconds) and ``radius_overall``, ``radius_tight`` and
         ``radius_wide``; if hierarchical, also ``*_by_day`` and ``*_day_sd``.
     params : pandas.Series
-        Posterior means by name, per second.
+        Posterior means by name, per second. Where a side has several peaks, those of its heaviest.
     converged : bool
-        R-hat under 1.01, bulk ESS of at least 400, and no divergence.
+        R-hat under 1.01, bulk ESS of at least 400, and no divergence; judged within each peak too.
     divergences : int
     settings : dict
         The sampler's settings, with the seed.
@@ -61,24 +68,25 @@ class Posterior(Result):
         events: Events,
         groups: Mapping[str, xr.Dataset],
         settings: Mapping[str, Any],
-        rival_peaks: Sequence[str],
+        weighed: Sequence[Peak] = (),
+        rival_peaks: Sequence[str] = (),
     ) -> None:
-        self._labelled = groups["posterior"]
-        draws, day_to_day = unlabel_draws(self._labelled, structure_of(model), settings["seed"])
+        self._labelled, structure, stats = groups["posterior"], structure_of(model), groups["sample_stats"]
+        self._groups, self.settings = dict(groups), dict(settings)
+        self._weighed, self._rival_peaks = list(weighed), list(rival_peaks)
+        draws, day_to_day = unlabel_draws(self._labelled, structure, settings["seed"])
+        self._labels = {peak.side: stats[PEAK_LABEL.format(peak.side)].values for peak in weighed}
+        flat = {part: labels.ravel() for part, labels in self._labels.items()}
         label = f"{model.name} ({'hierarchical ' * bool(day_to_day)}posterior)"
-        super().__init__(model, events, draws, label, day_to_day=day_to_day)
-        self._groups, self.settings, self._rival_peaks = dict(groups), dict(settings), list(rival_peaks)
-        self.divergences = int(groups["sample_stats"]["diverging"].sum())
-        problems = self._convergence_problems()
-        self.converged = not problems
-        self.warnings = []
-        if problems:
-            self.warnings.append(f"The posterior of {model.name} did not converge: {'; '.join(problems)}.")
+        super().__init__(model, events, draws, label, day_to_day=day_to_day, peak_labels=flat)
+        self.divergences = int(stats["diverging"].sum())
+        found = self._convergence_problems()
+        self.converged = not found
+        self.warnings = [f"The posterior of {model.name} did not converge: {'; '.join(found)}."] * bool(found)
         if rival_peaks:
             self.warnings.append(
-                f"{'; '.join(rival_peaks)}. Chains were started in each peak as far as their number allows, "
-                "but NUTS seldom crosses between peaks, so the draws may not weigh them correctly. Try one "
-                "more timescale, or fix the decay."
+                f"{'; '.join(rival_peaks)}. These draws were saved before peaks were weighed, so they may "
+                f"hold them in the wrong proportions. Sample again."
             )
 
     @cached_property
@@ -86,38 +94,99 @@ class Posterior(Result):
         """The draws, in the container that the installed ArviZ takes."""
         return to_idata(self._groups)
 
+    @property
+    def var_names(self) -> list[str]:
+        """Names for ArviZ's plots: the free parameters, less the jumps where over twenty would not fit."""
+        structure = self._estimate.structure
+        free = structure.free
+        shown = free if len(free) <= _MOST_PLOTTED else free[structure.families[free] != "alpha"]
+        return [structure.names[i] for i in shown[:_MOST_PLOTTED]]
+
     @cached_property
     def _table(self) -> pd.DataFrame:
-        rows: dict[str, list[float]] = {}
-        for name, variable in self._labelled.items():
-            if "day" in variable.dims:
-                rows |= {
-                    f"{name}[{day}]": _describe(variable.sel(day=day).values)
-                    for day in variable["day"].values
-                }
-            else:
-                rows[str(name)] = _describe(variable.values)
-        columns = ["mean", "sd", "q5", "q95", "ess_bulk", "ess_tail", "r_hat"]
-        return pd.DataFrame.from_dict(rows, "index", columns=columns)
+        return describe(flat_variables(self._labelled))
+
+    @cached_property
+    def _all_peaks(self) -> list[Peak]:
+        estimate, found = self._estimate, []
+        for part, sides in estimate.structure.parts.items():
+            if not (own := [peak for peak in self._weighed if peak.side == part]):
+                pieces = [whole(log_decays(estimate, sides))]
+                own = [peak for peak, _ in weigh(estimate, part, pieces, generator(self.settings["seed"]))]
+            found += own
+        return found
+
+    @property
+    def _several(self) -> dict[str, list[Peak]]:
+        """The peaks of each part that has more than one of any weight."""
+        heavy = [peak for peak in self._weighed if peak.mass >= NEGLIGIBLE_MASS]
+        by_part = {part: [peak for peak in heavy if peak.side == part] for part in self._labels}
+        return {part: peaks for part, peaks in by_part.items() if len(peaks) > 1}
+
+    @property
+    def peaks(self) -> pd.DataFrame:
+        """A row for each peak with a thousandth of its side's mass, heaviest first.
+
+        The columns are ``side``, the median of each decay per second (``beta``, or ``beta_1`` and so on),
+        ``mass`` and its ``stderr``. The sides are independent, so each side's masses sum to one.
+        """
+        estimate, rows = self._estimate, []
+        for part, sides in estimate.structure.parts.items():
+            names = [estimate.structure.names[i] for i in estimate.structure.free_in(sides, "beta")]
+            medians = dict(zip(names, np.exp(np.median(log_decays(estimate, sides), axis=0)), strict=True))
+            own = [(p.decays, p.mass, p.stderr) for p in self._weighed if p.side == part] or [
+                (medians, 1.0, 0.0)
+            ]
+            for decays, mass, error in own:
+                named = {name.replace(f"_{part}", ""): value for name, value in decays.items()}
+                rows += [{"side": part, **named, "mass": mass, "stderr": error}] * (mass >= NEGLIGIBLE_MASS)
+        table = pd.DataFrame(rows)
+        return table[["side", *sorted(table.filter(like="beta")), "mass", "stderr"]]
+
+    @property
+    def log_evidence(self) -> float:
+        """The log marginal likelihood, by bridge sampling on first use. It depends on the priors."""
+        parts = self._estimate.structure.parts
+        return float(
+            sum(logsumexp([p.log_evidence for p in self._all_peaks if p.side == part]) for part in parts)
+        )
+
+    @property
+    def log_evidence_stderr(self) -> float:
+        """The Monte Carlo standard error of `log_evidence`."""
+        return math.hypot(
+            *(p.mass * p.log_evidence_stderr for p in self._all_peaks if p.mass >= NEGLIGIBLE_MASS)
+        )
+
+    def _of_part(self, names: Iterable[str], part: str) -> list[str]:
+        """Those of the quantities that belong to one part."""
+        sides = "|".join(SIDES[side] for side in self._estimate.structure.parts[part])
+        return [name for name in names if re.match(rf"(half_life|[a-z]+)_({sides})", name)]
+
+    def _in_peak(self, part: str, number: int) -> dict[str, Floats]:
+        """A part's draws in one peak, cut into as many chains as there were."""
+        inside, variables = self._labels[part] == number, flat_variables(self._labelled)
+        chains, length = len(inside), inside.sum() // len(inside)
+        return {
+            name: variables[name][inside][: chains * length].reshape(chains, length)
+            for name in self._of_part(variables, part)
+        }
 
     def _convergence_problems(self) -> list[str]:
-        r_hat, ess, problems = self._table["r_hat"], self._table["ess_bulk"].fillna(0), []
-        if r_hat.isna().any():
-            problems.append("R-hat needs at least two chains that move")
-        elif r_hat.max() >= R_HAT_LIMIT:
-            problems.append(
-                f"the chains disagree on {r_hat.idxmax()} (R-hat {r_hat.max():.3f}), so run them longer"
-            )
-        if ess.min() < ESS_LIMIT:
-            problems.append(
-                f"{ess.idxmin()} rests on only {ess.min():.0f} effective draws, so ask for more draws"
-            )
+        found = problems(self._table)
+        for part, peaks in self._several.items():
+            for number, peak in enumerate(peaks):
+                if peak.mass * self.settings["draws"] >= _FEWEST_TO_JUDGE:
+                    place = f" in the peak at {_where(peak)}"
+                    found += problems(describe(self._in_peak(part, number)), peak.mass, place)
+            if (error := max(peak.stderr for peak in peaks)) > _MOST_MASS_ERROR:
+                found.append(f"the peaks' masses are known only to {error:.2f}, so ask for more draws")
         if self.divergences:
-            problems.append(
-                f"{self.divergences} of the transitions diverged, so raise target_accept or tighten "
-                "the priors"
+            found.append(
+                f"{self.divergences} of the transitions diverged, so raise target_accept or tighten the "
+                f"priors"
             )
-        return problems
+        return list(dict.fromkeys(found))
 
     def summary(self, *, derived: bool = False) -> pd.DataFrame:
         """One row for each parameter, by name. Rates are per second.
@@ -131,15 +200,23 @@ class Posterior(Result):
         -------
         pandas.DataFrame
             ``mean``, ``sd``, the 90% interval ``q5`` to ``q95``, ``ess_bulk``, ``ess_tail``, ``r_hat``.
+            These describe the whole posterior. Where it has several peaks, ``note`` marks the rows that
+            average across them, and ``peak_mean`` is the mean in the heaviest.
         """
         names = self.model.parameters
         others = [name for name in self._table.index if name not in names] if derived else []
         table = self._table.reindex(names + others).rename_axis("parameter")
+        if self._several:
+            table = table.assign(peak_mean=np.nan, note="")
         for parameter in self._estimate.structure.parameters:
             if parameter.fixed is not None:
                 table.loc[parameter.name, ["mean", "sd", "q5", "q95"]] = (
                     np.array([1, 0, 1, 1]) * parameter.fixed
                 )
+        for part, peaks in self._several.items():
+            for name, draws in self._in_peak(part, 0).items():
+                if name in table.index:
+                    table.loc[name, ["peak_mean", "note"]] = draws.mean(), f"across {len(peaks)} peaks"
         return table
 
     def add_log_likelihood(self, blocks: int = 100) -> Any:
@@ -194,7 +271,13 @@ class Posterior(Result):
             f"{self.settings['chains']} chains "
             f"of {self.settings['draws']:,} draws. Rates are per second, half-lives in seconds."
         )
-        return title, table, [self._convergence_note(), *self.warnings, *self._estimate.clock_notes]
+        several = [
+            f"There are {len(peaks)} peaks: "
+            + "; ".join(f"{peak.mass:.1%} of the mass at {_where(peak)}" for peak in peaks)
+            + ". A mean across them may lie in the valley, so params and peak_mean are those of the heaviest."
+            for peaks in self._several.values()
+        ]
+        return title, table, [self._convergence_note(), *several, *self.warnings, *self._estimate.clock_notes]
 
     def save(self, path: PathLike) -> None:
         """Write the posterior, with its model and events, to a NetCDF file that `load` and ArviZ open.
@@ -208,13 +291,33 @@ class Posterior(Result):
             "model": self.model.to_dict(),
             "default_priors": DEFAULT_PRIORS,
             "settings": self.settings,
+            "peaks": [asdict(peak) for peak in self._weighed],
             "rival_peaks": self._rival_peaks,
         }
         storage.save(path, "posterior", self._estimate.days, details, self._current_groups())
+
+
+def _weighed_now(
+    model: Model, events: Events, groups: Mapping[str, xr.Dataset], seed: int
+) -> tuple[dict[str, xr.Dataset], list[Peak]]:
+    """Format 1 did not weigh peaks. Its draws stay as they are, and gain their peaks' labels and masses."""
+    structure, stats, peaks = structure_of(model), groups["sample_stats"].copy(), []
+    pool = Estimate("", structure, days_of(events), *unlabel_draws(groups["posterior"], structure, seed))
+    for part, sides in structure.parts.items():
+        if len(pieces := divide(log_decays(pool, sides))) > 1:
+            labels = np.empty(len(pool.draws), int)
+            for number, (peak, piece) in enumerate(weigh(pool, part, pieces, generator(seed))):
+                labels[piece.rows] = number
+                peaks.append(peak)
+            stats[PEAK_LABEL.format(part)] = (("chain", "draw"), labels.reshape(stats["diverging"].shape))
+    return {**groups, "sample_stats": stats}, peaks
 
 
 def restore_posterior(events: Events, details: dict[str, Any], groups: Mapping[str, xr.Dataset]) -> Posterior:
     """The posterior that `Posterior.save` wrote."""
     outdated = {key: text for key, text in details["default_priors"].items() if text != DEFAULT_PRIORS[key]}
     model = Model(**{**details["model"], "priors": outdated | details["model"]["priors"]})
-    return Posterior(model, events, groups, details["settings"], details["rival_peaks"])
+    peaks = [Peak(**peak) for peak in details.get("peaks", ())]
+    if details["rival_peaks"] and not peaks:
+        groups, peaks = _weighed_now(model, events, groups, details["settings"]["seed"])
+    return Posterior(model, events, groups, details["settings"], peaks, details["rival_peaks"])

@@ -4,15 +4,14 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
-import xarray as xr
 
+from bayeshawkes.base.arrays import Floats
 from bayeshawkes.base.errors import InputError, check_choice, check_count, check_number, warn
 from bayeshawkes.base.threads import thread_count
-from bayeshawkes.bayes.draws import label_draws
 from bayeshawkes.bayes.graph import Graph, daily_information, varying_positions
-from bayeshawkes.bayes.nuts import SAMPLERS
+from bayeshawkes.bayes.nuts import JAX_SAMPLERS, SAMPLERS
 from bayeshawkes.bayes.posterior import Posterior
-from bayeshawkes.bayes.stack import group_of
+from bayeshawkes.bayes.runs import Runs
 from bayeshawkes.bayes.starts import peak_starts
 from bayeshawkes.bayes.symbolic import BACKENDS
 from bayeshawkes.estimation.mle import check_enough, maximise_likelihood
@@ -24,6 +23,7 @@ from bayeshawkes.simulation import Seed, generator
 
 # With fewer, a gradient is so quick that threads only queue for the interpreter.
 _EVENTS_WORTH_THREADS = 3000
+_PYMC_WORDS = {"random_seed": "seed", "progressbar": "progress", "nuts_sampler": "sampler"}
 
 
 def _check_proper(structure: Structure) -> None:
@@ -37,11 +37,14 @@ def _check_proper(structure: Structure) -> None:
         )
 
 
-def _joined(runs: Sequence[Any], group: str) -> xr.Dataset:
-    joined = xr.concat([group_of(run, group) for run in runs], "chain", data_vars="all")
-    for name in [name for name, variable in joined.items() if variable.dtype == object]:
-        joined[name] = joined[name].fillna("")  # a file has no way to hold a missing text
-    return joined.assign_coords(chain=np.arange(joined.sizes["chain"])).drop_attrs()
+def _in_our_words(options: dict[str, Any], **ours: tuple[Any, Any]) -> list[Any]:
+    """Our arguments, given as (value, default) under PyMC's names, after taking those from `options`."""
+    values = []
+    for theirs, (value, default) in ours.items():
+        if theirs in options and value is not default and value != default and value != options[theirs]:
+            raise InputError(f"{theirs}= is another name for {_PYMC_WORDS[theirs]}=. Give only one of them.")
+        values.append(options.pop(theirs, value))
+    return values
 
 
 def sample(
@@ -61,9 +64,10 @@ def sample(
     progress: bool = False,
     **options: Any,
 ) -> Posterior:
-    """Sample the posterior with NUTS, starting at the profile likelihood's best peak.
+    """Sample the posterior with NUTS.
 
-    Where another peak may hold mass, some chains start there, and a warning says so.
+    Chains run in every peak that may hold mass. Where they find several, each is weighed by bridge
+    sampling, and the result is equally weighted draws in those proportions.
 
     Parameters
     ----------
@@ -81,7 +85,8 @@ def sample(
         Parameters to hold at a value, by name; per second.
     hierarchical : bool or sequence of {"mu", "beta", "ratio"}
         Let these families vary by day around the stock's own values; True means the baselines.
-    sampler : {"nutpie", "pymc"}
+    sampler : {"nutpie", "pymc", "numpyro", "blackjax"}
+        The last two run in JAX, and need ``backend="scan"``.
     backend : {"numba", "scan"}
         The compiled Op, or the same recursion as a pure PyTensor graph.
     target_accept : float
@@ -89,18 +94,41 @@ def sample(
     progress : bool
         Show the sampler's progress bar.
     **options
-        Passed to ``nutpie.sample`` or ``pymc.sample``, such as ``cores``.
+        Passed to ``nutpie.sample`` or ``pymc.sample``, such as ``cores``. PyMC's ``random_seed``,
+        ``progressbar`` and ``nuts_sampler`` serve for `seed`, `progress` and `sampler`, and
+        ``idata_kwargs={"log_likelihood": True}`` calls ``add_log_likelihood``.
 
     Returns
     -------
     Posterior
+
+    See Also
+    --------
+    fit_mle, fit_map, compare, build_model
+
+    References
+    ----------
+    Meng and Wong (1996), Simulating ratios of normalizing constants via a simple identity.
     """
+    seed, progress, sampler = _in_our_words(
+        options, random_seed=(seed, None), progressbar=(progress, False), nuts_sampler=(sampler, "nutpie")
+    )
+    extras = dict(options.pop("idata_kwargs", None) or {})
+    pointwise = extras.pop("log_likelihood", False)
+    if extras and sampler == "nutpie":
+        raise InputError(
+            f"idata_kwargs takes only log_likelihood here, not {', '.join(extras)}. For the rest, use "
+            "pymc.sample on build_model(events)."
+        )
+    options |= {"idata_kwargs": extras} if extras else {}
     model = as_model(model, fixed=fixed, priors=priors)
     days, structure = days_of(events), structure_of(model)
     _check_proper(structure)
     check_enough(events, model)
     check_choice("sampler", sampler, SAMPLERS)
     check_choice("backend", backend, BACKENDS)
+    if sampler in JAX_SAMPLERS and backend != "scan":
+        raise InputError(f'{sampler} runs in JAX, which cannot call the compiled Op. Add backend="scan".')
     if not 0 < check_number("target_accept", target_accept) < 1:
         raise InputError(f"target_accept must lie between 0 and 1, not {target_accept}.")
     settings: dict[str, Any] = {
@@ -117,22 +145,16 @@ def sample(
     cores = check_count("cores", cores)
 
     starts = peak_starts(maximise_likelihood(events, model))
-    covered = starts[:chains]
-    graph = Graph(
-        days, structure, backend, varying, daily_information(days, structure, starts[0].values, varying)
-    )
-    runs = []
-    for start, own_seed in zip(covered, rng.integers(2**32, size=len(covered)), strict=True):
-        count = chains - len(covered) + 1 if start is starts[0] else 1
-        arguments = {**settings, "chains": count, "cores": min(cores, count), **options}
-        runs.append(SAMPLERS[sampler](graph, start.values, int(own_seed), progress, **arguments))
-
-    groups = {
-        "posterior": label_draws(_joined(runs, "posterior"), days, structure, varying),
-        "sample_stats": _joined(runs, "sample_stats"),
-    }
+    graph = Graph(days, structure, backend, varying, daily_information(days, structure, starts[0], varying))
+    arguments = {**settings, "chains": chains, "cores": min(cores, chains), **options}
     settings |= {"chains": chains, "seed": int(seed), "sampler": sampler, "backend": backend}
-    posterior = Posterior(model, events, groups, settings, [start.description for start in starts[1:]])
+
+    def run(start: Floats, **changed: Any) -> Any:
+        return SAMPLERS[sampler](graph, start, int(rng.integers(2**32)), progress, **arguments | changed)
+
+    posterior = Runs(model, events, graph, settings, run).posterior(starts)
+    if pointwise:
+        posterior.add_log_likelihood()
     for message in posterior.warnings:
         warn(message)
     return posterior

@@ -17,7 +17,7 @@ def _remember(kept: Any, impulse: Any, memory: Any) -> tuple[Any, Any]:
 
 
 def scan_log_likelihood(tables: Any, timeline: Timeline, layout: Layout) -> Any:
-    """The log-likelihood for symbolic tables [day, side, entry]."""
+    """Each day's log-likelihood for symbolic tables [day, side, entry]."""
     entries = layout.split(np.arange(layout.width))
     days, periods, codes = timeline.per_row(DAY_NUMBER), timeline.per_row(PERIOD), timeline.codes
     decays = tables[:, :, entries.decays][days]  # [row, side, timescale]
@@ -34,8 +34,9 @@ def scan_log_likelihood(tables: Any, timeline: Timeline, layout: Layout) -> Any:
     excitation = (jumps * at_start[:, :, None]).sum(axis=-1)
     integrals = baselines * timeline.durations[:, None, None]
     integrals -= (excitation * (pt.expm1(exponents) / decays)[:, :, None]).sum(axis=-1)
-    compensator = (integrals * IN_REGIME[codes][:, None, CELL_REGIME]).sum()
+    compensator = (integrals * IN_REGIME[codes][:, None, CELL_REGIME]).sum(axis=(1, 2))
 
     intensities = (baselines + (jumps * at_end[:, :, None]).sum(axis=(-2, -1))).reshape((-1, 6))
     scored = np.flatnonzero(CODE_CELL[codes] < 6)
-    return pt.log(intensities[scored, CODE_CELL[codes[scored]]]).sum() - compensator
+    by_row = pt.inc_subtensor((-compensator)[scored], pt.log(intensities[scored, CODE_CELL[codes[scored]]]))
+    return pt.inc_subtensor(pt.zeros(int(days[-1]) + 1, "float64")[days], by_row)

@@ -1,17 +1,16 @@
 """Where chains and optimisers start: at each peak of the profile that may hold posterior mass."""
 
 import math
-from dataclasses import dataclass
-from itertools import pairwise
+from collections.abc import Container
+from itertools import pairwise, zip_longest
 
 import numpy as np
 from scipy.special import logsumexp
 
 from bayeshawkes.base.arrays import Floats
-from bayeshawkes.base.display import format_value
 from bayeshawkes.estimation.fit import Fit
 from bayeshawkes.estimation.profile import SideProfile
-from bayeshawkes.estimation.search import local_maxima
+from bayeshawkes.estimation.search import local_maxima, resolvable_decays
 from bayeshawkes.model.model import structure_of
 from bayeshawkes.model.priors import FLAT, prior_of
 from bayeshawkes.process.design import SideDesign, exposures, side_designs
@@ -19,15 +18,8 @@ from bayeshawkes.results import estimate_of
 
 # Masses below are rough, so a peak is kept down to about a thousandth of the best one's.
 _NEGLIGIBLE = 7.0
+_MOST_STARTS = 4
 _PASSABLE_VALLEY = 3.0  # NUTS crosses a dip this shallow, in log density, by itself
-
-
-@dataclass(frozen=True, eq=False)
-class Start:
-    """Parameter values at a peak, and for any but the best, a sentence about it."""
-
-    values: Floats
-    description: str = ""
 
 
 def _basins(heights: Floats) -> list[slice]:
@@ -49,6 +41,7 @@ class _Peaks:
         estimate = estimate_of(fit)
         self.profile, self.structure, self.values = fit.profile, estimate.structure, estimate.values
         self.designs = side_designs(estimate.days, self.structure)
+        self.slowest = resolvable_decays(estimate.days)[0]
         priors = {
             i: prior_of(self.structure.priors, self.structure.parameters[i]) for i in self.structure.free
         }
@@ -72,18 +65,37 @@ class _Peaks:
             values[i] = min(0.5 / exposure[i], typical) if exposure[i] > 0 else typical
         return values
 
-    def _log_room(self, values: Floats) -> float:
+    def _log_room(self, values: Floats, left_out: Container[int] = ()) -> float:
         """The log prior mass within about a standard error of the coefficients."""
         exposure, scale = exposures(self.designs, self.structure, values), self.structure.ratio_scale(values)
         total = 0.0
         for i, prior in self.priors.items():
-            if exposure[i] > 0:
+            if exposure[i] > 0 and i not in left_out:
                 width = 1.25 * math.sqrt(values[i] * exposure[i] + 1) / exposure[i]
                 low, high = np.array([max(values[i] - width, 0), values[i] + width]) / scale[i]
                 total += math.log(
                     max(prior.sf(low) - prior.sf(high), prior.cdf(high) - prior.cdf(low), 1e-300)
                 )
         return total
+
+    def switched_off(self, values: Floats, position: int) -> tuple[float, Floats]:
+        """The rough gain in log mass, and the values, with a side's slowest timescale too slow to matter.
+
+        The profile shows no peak there. The posterior can have one, since the timescale's ratios are free.
+        """
+        structure, side = self.structure, self.structure.sides[position]
+        jumps = structure.free_in([side], "alpha")
+        held = {int(i): 0.0 for i in jumps[structure.decay_of[jumps] == position]}
+        decays = structure.cells(values).decays[side]
+        with_it = SideProfile(self.designs[side], structure).solve(decays).loglik
+        decays[-1] = slowest = self.slowest / 2
+        without = SideProfile(self.designs[side], structure.holding(held)).solve(decays)
+        moved = np.where(structure.sides == side, without.values, values)
+        gain = without.loglik - with_it + self._log_room(moved, held) - self._log_room(values)
+        prior = self.priors[position]
+        return gain + prior.logcdf(10 * slowest) - prior.logpdf(values[position]) - np.log(
+            values[position]
+        ), moved
 
     def along(self, position: int) -> list[tuple[float, float]]:
         """Each peak along one decay that may hold mass, as (rough log mass, decay), heaviest first."""
@@ -102,24 +114,30 @@ class _Peaks:
         return [peak for peak in found if peak[0] > found[0][0] - _NEGLIGIBLE]
 
 
-def peak_starts(fit: Fit) -> list[Start]:
-    """Strictly positive values at the heaviest peak, then at each of its rivals."""
+def peak_starts(fit: Fit) -> list[Floats]:
+    """Strictly positive values at the heaviest peak, then at its rivals.
+
+    The sides are independent, so one start serves a rival of each.
+    """
     peaks, structure = _Peaks(fit), structure_of(fit.model)
     found = {int(i): peaks.along(i) for i in structure.free if structure.families[i] == "beta"}
     best = peaks.values
     if structure.layout.timescales == 1:  # with more, the scans cross and only the MLE is a joint peak
         for position, ((_, decay), *_) in found.items():
             best = peaks.moved_to(best, position, decay)
-    rivals = []
+    rivals: list[list[tuple[float, Floats]]] = [[], []]  # by side: (shortfall in log mass, values)
     for position, candidates in found.items():
         own = min(candidates, key=lambda peak: abs(math.log(peak[1] / best[position])))
-        for mass, decay in (peak for peak in candidates if peak is not own):
-            description = (
-                f"{structure.names[position]} has a second peak near {format_value(decay)} beside the one "
-                f"near {format_value(best[position])}, with very roughly {math.exp(mass - own[0]):.1g} times "
-                "its mass"
-            )
-            rivals.append(
-                (mass - own[0], Start(peaks.inside(peaks.moved_to(best, position, decay)), description))
-            )
-    return [Start(peaks.inside(best)), *(start for _, start in sorted(rivals, key=lambda rival: -rival[0]))]
+        side = rivals[structure.sides[position]]
+        side += [
+            (own[0] - mass, peaks.moved_to(best, position, decay))
+            for mass, decay in candidates
+            if decay != own[1]
+        ]
+        slowest = structure.parameters[position].timescale == structure.layout.timescales - 1
+        if slowest and position in peaks.priors and best[position] > 10 * peaks.slowest:
+            gain, values = peaks.switched_off(best, position)
+            side += [(-gain, values)] * bool(gain > -2 * _NEGLIGIBLE)
+    ask, bid = ([values for _, values in sorted(own, key=lambda rival: rival[0])] for own in rivals)
+    pairs = [(best, best), *zip_longest(ask, bid, fillvalue=best)][:_MOST_STARTS]
+    return [peaks.inside(np.where(structure.sides == 0, *pair)) for pair in pairs]

@@ -12,23 +12,21 @@ from pytensor.graph.basic import Variable
 from bayeshawkes.base.errors import InputError, check_choice
 from bayeshawkes.bayes.op import HawkesLogLikelihood
 from bayeshawkes.bayes.scan import scan_log_likelihood
-from bayeshawkes.events.day import Days
 from bayeshawkes.events.events import Events, days_of
 from bayeshawkes.model.model import ModelLike, as_model, structure_of
 from bayeshawkes.model.structure import Parameter, Structure
-from bayeshawkes.process.timeline import timeline_of
+from bayeshawkes.process.timeline import Timeline, timeline_of
 
 BACKENDS = ("numba", "scan")
 _serial = itertools.count()  # nutpie on PyMC 5 refuses shared variables without distinct names
 
 
-def likelihood_of(values: Any, days: Days, structure: Structure, backend: str) -> Any:
-    """The log-likelihood for symbolic values [day, parameter]."""
+def likelihood_of(values: Any, timeline: Timeline, structure: Structure, backend: str) -> Any:
+    """Each day's log-likelihood for symbolic values [day, parameter]."""
     check_choice("backend", backend, BACKENDS)
     # Entries that no parameter fills read the first one and are masked to zero.
     filled = structure.index < len(structure.parameters)
     tables = values[:, (structure.index * filled).ravel()].reshape((-1, *filled.shape)) * filled.astype(float)
-    timeline = timeline_of(days, structure.starts)
     if backend == "scan":
         return scan_log_likelihood(tables, timeline, structure.layout)
     # As shared variables the data stay out of the compiled code, which then serves every data set.
@@ -81,4 +79,5 @@ def symbolic_log_likelihood(
                 f"{parameter.name} must be a scalar, or a vector with one value for each of {days} days."
             )
         columns.append(pt.broadcast_to(column, (days,)))
-    return likelihood_of(pt.stack(columns, axis=1), days_of(events), structure, backend)
+    timeline = timeline_of(days_of(events), structure.starts)
+    return likelihood_of(pt.stack(columns, axis=1), timeline, structure, backend).sum()

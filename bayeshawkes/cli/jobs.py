@@ -74,15 +74,18 @@ def demo(*, out: Out = Path("demo"), seed: Seed = 1, sampling: dict[str, Any]) -
     _analyze(bh.read_events(quotes), bh.Model(), out, seed, **sampling)
 
 
-@with_groups(shape=options.shaping, reading=options.reading)
+@with_groups(shape=options.shaping, sampling=options.sampling, reading=options.reading)
 def batch(
     files: Files,
     *,
     out: Out,
+    method: Annotated[str, typer.Option(help="mle, map, or nuts for a posterior of each day.")] = "mle",
+    seed: Annotated[int, typer.Option(min=0, help="For nuts; each day's draws follow from it.")] = 0,
     workers: Workers = None,
     scheduler: Scheduler = None,
     models: ModelNames = None,
     shape: Callable[[str], Any],
+    sampling: dict[str, Any],
     reading: dict[str, Any],
 ) -> None:
     """Fit each stock-day and write results.csv; a rerun does only what is missing or changed.
@@ -92,9 +95,16 @@ def batch(
     from bayeshawkes.base.display import table_text
 
     chosen = [shape(name) for name in models or ["flocking"]]
+    sampling = options.for_method(method, sampling)
+    if sampling.pop("hierarchical", None):
+        raise InputError(
+            "A batch fits each day by itself. For days that share a posterior, use fit --method nuts."
+        )
+    priors = sampling.pop("priors", None)
+    fitting = {"method": method, "priors": priors, "seed": seed, "sampling": sampling}
     with options.cluster(scheduler) as client:
         table = bh.fit_batch(
-            files, out, models=chosen, workers=workers, client=client, progress=True, **reading
+            files, out, models=chosen, workers=workers, client=client, progress=True, **fitting, **reading
         )
     shown = table.set_index("file")[["symbol", "date", "model", "events", "loglik", "converged"]]
     typer.echo(table_text(shown.head(_MOST_ROWS_PRINTED)))

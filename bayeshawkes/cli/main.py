@@ -1,8 +1,10 @@
 """The ``bayeshawkes`` command: results on stdout, progress and warnings on stderr."""
 
 import inspect
+import os
 import re
 import sys
+import threading
 import warnings
 from typing import Annotated, Any
 
@@ -10,10 +12,13 @@ import typer
 from typer.core import TyperCommand, TyperGroup
 
 from bayeshawkes.base.errors import InputError
+from bayeshawkes.base.interrupts import interruptible
 from bayeshawkes.base.version import __version__
 from bayeshawkes.cli import jobs, options, steps
 
 BAD_INPUT = 2
+INTERRUPTED = 130
+_SECONDS_TO_WIND_UP = 1.5
 
 
 class _BareSwitches:
@@ -78,12 +83,24 @@ def _about(
     """Spread-gated Hawkes-flocking models of the best bid and ask. Start with: bayeshawkes demo."""
 
 
+def _exit_soon() -> None:
+    """A compiler or a sampler may ignore Ctrl-C. No file is replaced after it, so leaving is safe."""
+    timer = threading.Timer(_SECONDS_TO_WIND_UP, os._exit, [INTERRUPTED])
+    timer.daemon = True
+    timer.start()
+    sys.unraisablehook = lambda _: None
+
+
 def main() -> None:
-    """Run the command line. Bad input gives one message and exit code 2."""
+    """Run the command line. Bad input gives one message and exit code 2, and Ctrl-C exit code 130."""
     with warnings.catch_warnings():
         warnings.showwarning = _show_warning
         try:
-            app(prog_name="bayeshawkes")
+            with interruptible(_exit_soon):
+                app(prog_name="bayeshawkes")
+        except KeyboardInterrupt:
+            print("interrupted: no earlier result was changed", file=sys.stderr)
+            sys.exit(INTERRUPTED)
         except (InputError, ImportError) as error:
             message = in_shell_terms(error)
         except OSError as error:

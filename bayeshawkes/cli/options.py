@@ -14,7 +14,7 @@ from typing import Annotated, Any
 import typer
 
 import bayeshawkes as bh
-from bayeshawkes.base.errors import InputError, import_extra
+from bayeshawkes.base.errors import InputError, check_choice, import_extra
 
 Command = Callable[..., Any]
 
@@ -160,6 +160,17 @@ def sampling(
         "target_accept": target_accept,
         "sampler": sampler,
     }
+
+
+def for_method(method: str, given: dict[str, Any]) -> dict[str, Any]:
+    """The sampling options that a method takes. Any other that was given is refused."""
+    usable: dict[str, Any] = {"mle": (), "map": ("priors",), "nuts": given}
+    check_choice("method", method, usable)
+    if any(given[name] != default for name, default in sampling().items() if name not in usable[method]):
+        raise InputError(
+            f"--method {method} has no use for these sampling options. Add --method nuts, or drop them."
+        )
+    return {name: given[name] for name in usable[method]}
 
 
 def _fills(text: str) -> tuple[float, ...]:

@@ -43,6 +43,13 @@ def _load_result(path: Path) -> Any:
     return result
 
 
+def _sample(events: "bh.Events", model: "bh.Model", seed: int | None, sampling: dict[str, Any]) -> Any:
+    typer.echo(f"Sampling {model.name} (a first run compiles for about half a minute)", err=True)
+    by_day = len(events.days) > 1 if sampling["hierarchical"] is None else sampling["hierarchical"]
+    sampling = sampling | {"hierarchical": by_day}
+    return bh.sample(events, model, seed=seed, progress=sys.stderr.isatty(), **sampling)
+
+
 @with_groups(reading=options.reading)
 def inspect(files: Files, *, as_json: Json = False, out: Saved = None, reading: dict[str, Any]) -> None:
     """Count the events and audit the data."""
@@ -71,27 +78,12 @@ def fit(
     """Fit one model: estimates with standard errors, or a posterior with intervals."""
     from bayeshawkes.report.export import result_record
 
-    check_choice("method", method, ("mle", "map", "nuts"))
-    usable = {"mle": (), "map": ("priors",), "nuts": sampling}[method]
-    if any(sampling[name] != default for name, default in options.sampling().items() if name not in usable):
-        raise InputError(
-            f"--method {method} has no use for these sampling options. Add --method nuts, or drop them."
-        )
+    sampling = options.for_method(method, sampling)
     chosen, events = shape(model), bh.read_events(files, **reading)
-    result: Any
     if method == "nuts":
-        if sampling["hierarchical"] is None:
-            sampling["hierarchical"] = len(events.days) > 1
-        typer.echo("Sampling (a first run compiles for about a minute)", err=True)
-        result = bh.sample(
-            events, chosen, seed=seed, progress=sys.stderr.isatty() and not as_json, **sampling
-        )
+        result = _sample(events, chosen, seed, sampling)
     else:
-        result = (
-            bh.fit_mle(events, chosen)
-            if method == "mle"
-            else bh.fit_map(events, chosen, priors=sampling["priors"])
-        )
+        result = bh.fit_mle(events, chosen) if method == "mle" else bh.fit_map(events, chosen, **sampling)
     if out:
         result.save(out)
     _show(as_json, result_record(result), result)
@@ -100,12 +92,13 @@ def fit(
 def _fits_to_compare(files: list[Path], names: list[str] | None, shape: Any, reading: dict[str, Any]) -> Any:
     from bayeshawkes.estimation.comparison import labelled
     from bayeshawkes.model.catalog import RECIPES
+    from bayeshawkes.results import Result
     from bayeshawkes.workflows.contest import fit_each
 
     if not names and len(files) > 1 and all(file.suffix == ".nc" for file in files):
         saved = [bh.load(file) for file in files]
         if not any(isinstance(result, bh.Events) for result in saved):
-            return labelled(saved, bh.Fit)
+            return labelled(saved, Result)
     events = bh.read_events(files, **reading)
     if names:
         return labelled([bh.fit_mle(events, shape(name)) for name in names], bh.Fit)
@@ -117,10 +110,13 @@ def _fits_to_compare(files: list[Path], names: list[str] | None, shape: Any, rea
     return fits
 
 
-@with_groups(shape=options.shaping, reading=options.reading)
+@with_groups(shape=options.shaping, sampling=options.sampling, reading=options.reading)
 def compare(
-    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Quotes, or several saved fits.")],
+    files: Annotated[
+        list[Path], typer.Argument(metavar="FILE...", help="Quotes, or several saved fits or posteriors.")
+    ],
     *,
+    method: Annotated[str, typer.Option(help="mle, or nuts to add each model's evidence.")] = "mle",
     held_out: Annotated[
         bool,
         typer.Option(
@@ -134,6 +130,7 @@ def compare(
     scheduler: Scheduler = None,
     models: ModelNames = None,
     shape: Callable[[str], Any],
+    sampling: dict[str, Any],
     reading: dict[str, Any],
 ) -> None:
     """Compare models by AIC, BIC and likelihood-ratio tests; by default all eight.
@@ -142,9 +139,20 @@ def compare(
     """
     from bayeshawkes.workflows.contest import held_out_scores, nested_tests
 
-    fits = _fits_to_compare(files, models, shape, reading)
-    record = {"models": bh.compare(fits)}
-    parts = [("Models (lower AIC and BIC are better)", record["models"])]
+    check_choice("method", method, ("mle", "nuts"))
+    sampling = options.for_method(method, sampling)
+    results = _fits_to_compare(files, models, shape, reading)
+    for name, result in results.items():
+        if method == "nuts" and isinstance(result, bh.Fit):
+            results[name] = _sample(result.events, result.model, seed, sampling)
+    record = {"models": bh.compare(results)}
+    parts: list[Any] = [("Models (lower AIC and BIC are better)", record["models"])]
+    if note := record["models"].attrs.get("note"):
+        parts.append(note)
+    fits = {
+        name: own if isinstance(own, bh.Fit) else bh.fit_mle(own.events, own.model)
+        for name, own in results.items()
+    }
     with options.cluster(scheduler) as client:
         record["tests"] = nested_tests(fits, bootstrap=bootstrap, seed=seed, workers=workers, client=client)
     if len(record["tests"]):

@@ -22,7 +22,7 @@ from bayeshawkes.simulation import Seed
 
 def _trajectories(result: Result, events: Events) -> Iterator[Trajectory]:
     estimate, days = estimate_of(result), days_of(events)
-    for day, values in zip(days.singly, estimate.values_for(days).mean(axis=0), strict=True):
+    for day, values in zip(days.singly, estimate.values_by_day(days), strict=True):
         yield trajectory_of(day, estimate.structure, values)
 
 
@@ -42,7 +42,7 @@ def intensities(
     Parameters
     ----------
     result : Fit or Posterior
-        A posterior stands for its mean, here and in the other residual checks.
+        A posterior stands for its ``params``, here and in the other residual checks.
     events : Events, optional
         One day; by default the result's own.
     times : array_like, optional

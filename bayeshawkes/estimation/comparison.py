@@ -21,6 +21,7 @@ from bayeshawkes.model.nesting import is_nested
 from bayeshawkes.results import Result, estimate_of
 from bayeshawkes.simulation import Seed
 
+EVIDENCE_NOTE = "The evidence and the probabilities depend on the priors: a wider prior lowers the evidence."
 AnyResult = TypeVar("AnyResult", bound=Result)
 
 
@@ -42,7 +43,7 @@ def labelled(results: Any, kind: type[AnyResult]) -> dict[str, AnyResult]:
     return named
 
 
-def _check_same_data(fits: Iterable[Fit]) -> None:
+def _check_same_data(fits: Iterable[Result]) -> None:
     if any(one.events != other.events for one, other in combinations(fits, 2)):
         raise InputError(
             "These are fits to different data, so their likelihoods cannot be compared. Fit every model to "
@@ -50,26 +51,45 @@ def _check_same_data(fits: Iterable[Fit]) -> None:
         )
 
 
-def compare(fits: Iterable[Fit] | Mapping[str, Fit]) -> pd.DataFrame:
-    """Compare fits to the same events.
+def compare(fits: Iterable[Result] | Mapping[str, Result]) -> pd.DataFrame:
+    """Compare fits or posteriors of the same events.
 
     Parameters
     ----------
-    fits : sequence of Fit, or mapping from label to Fit
+    fits : sequence of Fit or Posterior, or mapping from label to them
 
     Returns
     -------
     pandas.DataFrame
-        One row for each fit, in the order given: ``parameters`` (free ones), ``loglik``, ``aic``,
-        ``bic``, ``delta_aic`` and ``delta_bic`` (zero for the best), ``converged``.
+        One row for each, in the order given: ``parameters`` (free ones), ``loglik``, ``aic``,
+        ``bic``, ``delta_aic`` and ``delta_bic`` (zero for the best), ``converged``. A posterior has
+        those of its model's MLE, and adds ``log_evidence``, ``log_evidence_stderr`` and ``probability``:
+        its share of the evidence among the posteriors. These three depend on the priors.
+
+    See Also
+    --------
+    lr_test, diagnostics.held_out
     """
-    named = labelled(fits, Fit)
+    named = labelled(fits, Result)
     _check_same_data(named.values())
-    rows = [(len(estimate_of(fit).structure.free), fit.loglik, fit.aic, fit.bic) for fit in named.values()]
+    posteriors: dict[str, Any] = {name: own for name, own in named.items() if not isinstance(own, Fit)}
+    maxima = [
+        own if isinstance(own, Fit) else maximise_likelihood(own.events, own.model) for own in named.values()
+    ]
+    rows = [(len(estimate_of(fit).structure.free), fit.loglik, fit.aic, fit.bic) for fit in maxima]
     table = pd.DataFrame(rows, pd.Index(named, name="model"), ["parameters", "loglik", "aic", "bic"])
     for criterion in ("aic", "bic"):
         table[f"delta_{criterion}"] = table[criterion] - table[criterion].min()
-    return table.assign(converged=[fit.converged for fit in named.values()])
+    table["converged"] = [
+        own.converged and fit.converged for own, fit in zip(named.values(), maxima, strict=True)
+    ]
+    if posteriors:
+        for name in ("log_evidence", "log_evidence_stderr"):
+            table[name] = pd.Series({label: getattr(own, name) for label, own in posteriors.items()})
+        weights = np.exp(table["log_evidence"] - table["log_evidence"].max())
+        table["probability"] = weights / weights.sum()
+        table.attrs["note"] = EVIDENCE_NOTE
+    return table
 
 
 @dataclass(frozen=True, repr=False)

@@ -1,7 +1,6 @@
 """Standard errors, and one-sided bounds for coefficients that are estimated at zero."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 from scipy.optimize import brentq
@@ -47,9 +46,7 @@ def upper_bound(
     decays = structure.cells(values).decays[design.side]
 
     def profile_at(value: float) -> SideProfile:
-        parameters = list(structure.parameters)
-        parameters[position] = replace(parameters[position], fixed=value)
-        return SideProfile(design, replace(structure, parameters=tuple(parameters)))
+        return SideProfile(design, structure.holding({position: value}))
 
     top = profile_at(0.0).solve(decays)
 

@@ -3,7 +3,7 @@
 import ast
 import inspect
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -140,7 +140,9 @@ def decay_bounds(structure: Structure, values: Any, position: int) -> tuple[Any,
 
 
 def _mass_between(distribution: Any, lower: Any, upper: Any) -> tuple[Any, Any]:
-    return distribution.cdf(lower or 0), 1.0 if upper is None else distribution.cdf(upper)
+    return 0.0 if lower is None else distribution.cdf(lower), 1.0 if upper is None else distribution.cdf(
+        upper
+    )
 
 
 def draw_prior(structure: Structure, count: int, rng: np.random.Generator) -> Floats:
@@ -155,11 +157,24 @@ def draw_prior(structure: Structure, count: int, rng: np.random.Generator) -> Fl
     return values
 
 
-def log_prior(structure: Structure, values: Floats) -> Floats:
-    """The prior's log density in (mu, beta, ratio), at values [draw, parameter]."""
-    sampled, total = values / structure.ratio_scale(values), np.zeros(len(values))
+def prior_medians(structure: Structure) -> Floats:
+    """Parameter values at the median of each prior, given the faster decays; one where it is flat."""
+    values = structure.fixed_values.copy()
     for i in structure.free:
+        if (prior := prior_of(structure.priors, structure.parameters[i])) == FLAT:
+            values[i] = 0.5 ** structure.parameters[i].timescale
+        else:
+            middle = np.mean(_mass_between(prior.scipy(), *decay_bounds(structure, values, i)))
+            values[i] = prior.scipy().ppf(middle) * structure.ratio_scale(values)[i]
+    return values
+
+
+def log_prior(structure: Structure, values: Floats, sides: Sequence[int] = (0, 1)) -> Floats:
+    """The prior's log density in (mu, beta, ratio) of these sides, at values [draw, parameter]."""
+    sampled, total = values / structure.ratio_scale(values), np.zeros(len(values))
+    for i in structure.free_in(sides):
         distribution = prior_of(structure.priors, structure.parameters[i]).scipy()
         low, high = _mass_between(distribution, *decay_bounds(structure, values.T, i))
         total += distribution.logpdf(sampled[:, i]) - np.log(high - low)
-    return total
+    decays = structure.cells(values).decays[:, list(sides)]
+    return np.where((np.diff(decays) <= 0).all(axis=(1, 2)), total, -np.inf)

@@ -74,6 +74,21 @@ class Structure:
         return np.array([parameter.family for parameter in self.parameters])
 
     @cached_property
+    def sides(self) -> Ints:
+        """Each parameter's side."""
+        return np.array([parameter.side for parameter in self.parameters])
+
+    @property
+    def parts(self) -> dict[str, tuple[int, ...]]:
+        """The groups of sides whose likelihoods, and so whose posteriors, are independent of one another."""
+        return {name: (side,) for side, name in enumerate(SIDES)}
+
+    def free_in(self, sides: Sequence[int], family: str | None = None) -> Ints:
+        """Positions of the free parameters of these sides, or of one family among them."""
+        own = self.free[np.isin(self.sides[self.free], sides)]
+        return own if family is None else own[self.families[own] == family]
+
+    @cached_property
     def decay_of(self) -> Ints:
         """For each parameter, the position of the decay of its side and timescale."""
         decays = self.layout.split(self.index).decays
@@ -83,6 +98,11 @@ class Structure:
     def filling(self) -> Floats:
         """The map as a matrix of ones and zeros, [side, entry, parameter]."""
         return (self.index[..., None] == np.arange(len(self.parameters))).astype(float)
+
+    def holding(self, values: Mapping[int, float]) -> "Structure":
+        """The same with the parameters at these positions fixed."""
+        parameters = (replace(p, fixed=values.get(i, p.fixed)) for i, p in enumerate(self.parameters))
+        return replace(self, parameters=tuple(parameters))
 
     def table(self, values: Floats) -> Floats:
         """The table [..., side, entry] for values [..., parameter]."""

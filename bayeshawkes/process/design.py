@@ -4,6 +4,8 @@ With the decays held, an event's intensity is linear in its cell's coefficients:
 a one for the baseline and the memories for the jumps.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from bayeshawkes.base.arrays import Floats, Ints
@@ -164,6 +166,18 @@ def information(designs: list[SideDesign], structure: Structure, values: Floats)
         for design, filling, row in zip(designs, structure.filling, structure.table(values), strict=True)
     )
     return -(ask + bid)
+
+
+def events_explained(structure: Structure, values: Floats, exposure: Floats) -> Floats:
+    """The events that each parameter accounts for, which is roughly the information in its logarithm."""
+    shares = values * exposure
+    return shares + np.bincount(structure.decay_of, shares * (structure.families == "alpha"), len(shares))
+
+
+def daily_information(days: Days, structure: Structure, values: Floats, varying: Sequence[int]) -> Floats:
+    """Roughly what one day tells about each varying parameter's logarithm."""
+    exposure = exposures(side_designs(days, structure), structure, values)
+    return events_explained(structure, values, exposure)[list(varying)] / len(days)
 
 
 def exposures(designs: list[SideDesign], structure: Structure, values: Floats) -> Floats:

@@ -1,6 +1,6 @@
 """The log-likelihood and its gradient, by name."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from itertools import pairwise
 
 import numpy as np
@@ -36,6 +36,22 @@ def score_timeline(timeline: Timeline, structure: Structure, values: Floats) -> 
     by_parameter = np.zeros((days, len(structure.parameters) + 1))
     np.add.at(by_parameter.T, structure.index, np.moveaxis(gradients, 0, -1))
     return scores.sum(axis=0), by_parameter[:, :-1]
+
+
+def score_draws(timeline: Timeline, structure: Structure, values: Floats, sides: Sequence[int]) -> Floats:
+    """These sides' log-likelihood at each of values [draw, day, parameter]."""
+
+    def score(chunk: Floats) -> list[float]:
+        totals = []
+        for tables in structure.table(chunk):
+            scores, gradients = np.zeros(len(timeline.blocks)), np.zeros_like(tables)
+            for side in sides:
+                score_blocks(tables, structure.layout.timescales, *timeline.arrays, side, scores, gradients)
+            totals.append(float(scores.sum()))
+        return totals
+
+    chunks = np.array_split(values, max(len(values) // 100, 1))
+    return np.concatenate(map_threads(score, chunks, 10 * len(timeline.durations)))
 
 
 def log_likelihood_and_gradient(

@@ -5,7 +5,7 @@ follow one another after an endless unobserved row, which empties every memory.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
@@ -160,7 +160,7 @@ class TimeBlocks:
 
     def __init__(self, days: Days, starts: Sequence[str], count: int, after: float = 0.0) -> None:
         cuts = [np.linspace(after, day.horizon, count + 1)[0 if after else 1 : -1] for day in days]
-        self.timeline = build_timeline(days, starts, cuts)
+        self.cuts, self.timeline = cuts, build_timeline(days, starts, cuts)
         numbers, ends = (
             self.timeline.blocks[:, DAY_NUMBER],
             self.timeline.ends[self.timeline.blocks[:, STOP] - 1],
@@ -170,6 +170,12 @@ class TimeBlocks:
         self._kept, self._spans, self._size = spans >= 0, numbers * count + spans, len(cuts) * count
         self.counts = self.gather(self.timeline.block_counts[None])[0].astype(int)
         self.observed = self.gather(self.timeline.exposures.sum(axis=1)[None])[0] > 0
+
+    def as_days(self) -> Timeline:
+        """The timeline with each span in the place of a day. Memories run on from one into the next."""
+        blocks = self.timeline.blocks.copy()
+        blocks[:, DAY_NUMBER] = self._spans
+        return replace(self.timeline, blocks=blocks)
 
     def gather(self, values: np.ndarray) -> Floats:
         """Sum values [draw, block of the timeline] into [draw, span]."""

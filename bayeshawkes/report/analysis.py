@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from bayeshawkes.base.display import Readable, bullet, display_of, table_text
-from bayeshawkes.base.files import PathLike, write_text
+from bayeshawkes.base.files import PathLike, replacing
 from bayeshawkes.base.version import __version__
 from bayeshawkes.report.export import events_record, orders_record, plain, result_record, to_json
 from bayeshawkes.report.findings import findings
@@ -84,14 +84,15 @@ class Analysis(Outcomes, Readable):
         Parameters
         ----------
         folder : str or path
-            Made if it is missing. Each file is replaced only once the new one is whole.
+            Made if it is missing. No file is replaced before all three are whole.
         command : str, optional
             What the report gives as the way to run it again.
         """
         page, summary = render(self, command), to_json(self.to_dict())
-        self.posterior.save(Path(folder, "posterior.nc"))
-        write_text(Path(folder, "summary.json"), summary + "\n")
-        write_text(Path(folder, "report.html"), page)
+        with replacing(Path(folder, "report.html")) as html, replacing(Path(folder, "summary.json")) as json:
+            html.write_text(page, encoding="utf-8")
+            json.write_text(summary + "\n", encoding="utf-8")
+            self.posterior.save(Path(folder, "posterior.nc"))
 
     def _display(self) -> tuple[str, pd.DataFrame, list[str]]:
         title = f"Estimates of {self.posterior.model.name}, per second"

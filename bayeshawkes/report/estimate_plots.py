@@ -27,14 +27,28 @@ def _below_maximum(ax: Any) -> None:
     ax.set_ylabel("log-likelihood less its maximum")
 
 
-def _posterior_band(ax: Any, draws: Result | None, name: str) -> None:
-    if draws is not None:
-        ax.axvspan(
-            *np.quantile(_draws_of(draws, name), [0.05, 0.95]),
-            color=SKY,
-            alpha=0.6,
-            label="posterior, 90% interval",
-        )
+def _posterior_bands(ax: Any, posterior: Result | None, name: str) -> None:
+    if posterior is None:
+        return
+    draws, structure = _draws_of(posterior, name), estimate_of(posterior).structure
+    side = structure.sides[structure.names.index(name)]
+    part = next(part for part, sides in structure.parts.items() if side in sides)
+    labels = estimate_of(posterior).peak_labels.get(part, np.zeros(len(draws), int))
+    spans = []
+    for number in np.unique(labels):
+        low, high = np.quantile(draws[labels == number], [0.05, 0.95])
+        ax.axvspan(low, high, color=SKY, alpha=0.6, label="posterior, 90% interval")
+        spans.append((low, high, np.mean(labels == number)))
+    for at, (low, high, mass) in enumerate(spans):
+        if not any(low < other[1] and other[0] < high for other in spans[:at] + spans[at + 1 :]) and mass < 1:
+            ax.text(
+                np.sqrt(low * high),
+                1.01,
+                f"{mass:.0%} of the mass",
+                transform=ax.get_xaxis_transform(),
+                ha="center",
+                size=8,
+            )
 
 
 def _profile_axes(fit: Fit, draws: Result | None) -> tuple[Figure, dict[str, Any]]:
@@ -45,7 +59,7 @@ def _profile_axes(fit: Fit, draws: Result | None) -> tuple[Figure, dict[str, Any
     curves = dict(list(fit.profile.groupby("decay", sort=False)))
     figure, axes = panels(len(curves), max(2, len(curves) // 2), 3.0)
     for ax, (name, curve) in zip(axes, curves.items(), strict=True):
-        _posterior_band(ax, draws, name)
+        _posterior_bands(ax, draws, name)
         ax.semilogx(
             curve["beta"], curve["loglik"] - fit.loglik, color=INK, lw=1.2, label="profile likelihood"
         )
@@ -64,7 +78,7 @@ def profile(fit: Fit, posterior: Result | None = None) -> Figure:
     fit : Fit
         From `fit_mle`.
     posterior : Posterior, optional
-        Its 90% interval is shaded.
+        Its 90% interval is shaded; where it has several peaks, each one's, with its mass.
 
     Returns
     -------
@@ -127,7 +141,7 @@ def posterior(draws: Result, *fits: Fit, names: Sequence[str] | None = None) -> 
 
 
 def parameters_over_time(table: pd.DataFrame) -> Figure:
-    """Each parameter's estimate, day by day, with bars of one standard error.
+    """Each parameter's estimate, day by day, with its 90% band, or for an MLE bars of one standard error.
 
     Parameters
     ----------
@@ -152,10 +166,13 @@ def parameters_over_time(table: pd.DataFrame) -> Figure:
     for number, (key, rows) in enumerate(fitted.sort_values("when").groupby(["symbol", "model"])):
         line = {**SERIES[number % len(SERIES)], "marker": ".", "lw": 1, "ecolor": GREY, "elinewidth": 0.5}
         for ax, name in zip(axes, names, strict=True):
+            if banded := f"q5_{name}" in rows:
+                band = rows["when"], rows[f"q5_{name}"], rows[f"q95_{name}"]
+                ax.fill_between(*band, color=line["color"], alpha=0.2, lw=0, label="90% interval")
             ax.errorbar(
                 rows["when"],
                 rows[name],
-                rows.get(f"stderr_{name}"),
+                None if banded else rows.get(f"stderr_{name}"),
                 label=literal(" ".join(key).strip()),
                 **line,
             )

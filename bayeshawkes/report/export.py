@@ -74,6 +74,7 @@ def result_record(result: Any) -> dict[str, Any]:
             "method": "nuts",
             "divergences": result.divergences,
             "settings": result.settings,
+            **{name: getattr(result, name) for name in ("peaks", "log_evidence", "log_evidence_stderr")},
             "summary": result.summary(derived=True),
         }
     return {

@@ -73,15 +73,19 @@ def _cross_side(analysis: Outcomes) -> str:
 
 def _memory(analysis: Outcomes) -> str:
     posterior = analysis.posterior
-    table, sides = posterior.summary(derived=True), []
-    for side in SIDES:
+    estimate, sides = estimate_of(posterior), []
+    for side in range(2):
+        part = next(part for part, own in estimate.structure.parts.items() if side in own)
+        heaviest = estimate.peak_labels.get(part, np.zeros(len(estimate.draws))) == 0
+        lives = np.log(2) / estimate.draws[heaviest][:, estimate.structure.free_in([side], "beta")]
         spans = [
             f"{_duration(mean, mean)} (90% interval {_duration(low, mean)} to {_duration(high, mean)})"
-            for mean, low, high in table.filter(like=f"half_life_{side}", axis=0)[
-                ["mean", "q5", "q95"]
-            ].values
+            for mean, low, high in zip(
+                lives.mean(axis=0), *np.quantile(lives, [0.05, 0.95], axis=0), strict=True
+            )
         ]
-        sides += [f"{listed(spans)} on the {side} side"] if spans else []
+        share = f" (in the peak that holds {heaviest.mean():.0%} of the mass)" * bool(heaviest.mean() < 0.995)
+        sides += [f"{listed(spans)} on the {SIDES[side]} side{share}"] if spans else []
     if not sides:
         return ""
     caveat = ""

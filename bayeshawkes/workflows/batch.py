@@ -4,7 +4,7 @@ import hashlib
 import json
 import os
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
@@ -15,20 +15,16 @@ from bayeshawkes.base.errors import InputError, check_choice, warn
 from bayeshawkes.base.files import PathLike, write_text
 from bayeshawkes.base.parallel import run_tasks
 from bayeshawkes.base.version import __version__
-from bayeshawkes.estimation.mle import check_enough, maximise_likelihood
-from bayeshawkes.events.events import Events, days_of
+from bayeshawkes.events.events import Events
 from bayeshawkes.market.combine import gather_days
 from bayeshawkes.market.extract.rule import Rule
 from bayeshawkes.market.feed import Options
 from bayeshawkes.market.files.sources import Paths, Source, list_sources
 from bayeshawkes.market.formats import FORMATS
 from bayeshawkes.market.formats.detection import NAMING
-from bayeshawkes.model.branching import VIEWS, spectral_radii
-from bayeshawkes.model.model import Model, ModelLike, as_model, structure_of
+from bayeshawkes.model.model import Model, ModelLike, as_model
 from bayeshawkes.report.export import write_csv
-from bayeshawkes.results import estimate_of
-
-Row = dict[str, Any]
+from bayeshawkes.workflows.day_rows import Method, Row, day_row
 
 _LEADING = [
     "file",
@@ -52,54 +48,31 @@ class _Job:
     models: tuple[Model, ...]
     options: Options
     rule: Rule
+    method: Method
 
 
 def _message(error: Exception) -> str:
     return str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
 
 
-def _fit_day(events: Events, model: Model) -> Row:
-    day = days_of(events)[0]
-    row = {
-        "symbol": day.instrument,
-        "date": str(day.start.date()) if isinstance(day.start, pd.Timestamp) else "",
-        "events": len(events),
-        "one_tick_share": events.audit.one_tick_share,
-    }
-    try:
-        check_enough(events, model)
-        fit = maximise_likelihood(events, model)
-    except InputError as error:
-        return {**row, "error": str(error)}
-    radii = spectral_radii(structure_of(model).cells(estimate_of(fit).values)).tolist()
-    return {
-        **row,
-        **{name: getattr(fit, name) for name in ("loglik", "aic", "bic", "converged")},
-        **fit.params.to_dict(),
-        **fit.stderr.add_prefix("stderr_").to_dict(),
-        **{f"radius_{view}": radius for view, radius in zip(VIEWS, radii, strict=True)},
-        "warnings": " ".join([*events.audit.warnings, *fit.warnings]),
-    }
-
-
 def _fit_file(job: _Job) -> list[list[Row]]:
     """A worker's task: read one file, and give each model's row for each of its days."""
     days = Events(gather_days(job.path, job.options, job.rule)).days
-    return [[_fit_day(day, model) for day in days] for model in job.models]
+    return [[day_row(day, model, job.method) for day in days] for model in job.models]
 
 
 class _Part:
     """The saved rows of one file and model. They are current while input, options and version stay."""
 
-    def __init__(self, folder: Path, source: Source, model: Model, settings: str) -> None:
+    def __init__(self, folder: Path, source: Source, model: Model, settings: str, method: Method) -> None:
         self.source, self.model = source, model
-        key = json.dumps([os.path.abspath(source.path), model.name])
+        key = json.dumps([os.path.abspath(source.path), model.name, *method.stamp[:1]])
         self._path = folder / f"{hashlib.sha256(key.encode()).hexdigest()[:24]}.json"
         self.rows: list[Row] | None = None
         self._stamp = None
         try:
             states = [[state.st_size, state.st_mtime_ns] for state in map(os.stat, source.files)]
-            self._stamp = [__version__, settings, model.to_dict(), states]
+            self._stamp = [__version__, settings, model.to_dict(), states, *method.stamp]
             saved = json.loads(self._path.read_text(encoding="utf-8"))
             if saved["stamp"] == self._stamp:
                 self.rows = saved["rows"]
@@ -112,9 +85,9 @@ class _Part:
         write_text(self._path, json.dumps({"stamp": self._stamp, "rows": rows}))
 
 
-def _models(models: "ModelLike | Iterable[ModelLike]") -> list[Model]:
+def _models(models: "ModelLike | Iterable[ModelLike]", priors: Any) -> list[Model]:
     given = [models] if isinstance(models, str | os.PathLike | Model) else models
-    chosen = list(dict.fromkeys(map(as_model, given)))
+    chosen = list(dict.fromkeys(as_model(model, priors=priors) for model in given))
     if not chosen or len({model.name for model in chosen}) < len(chosen):
         raise InputError("Give at least one model, and a name of its own to each: Model(..., name='mine').")
     return chosen
@@ -154,12 +127,16 @@ def fit_batch(
     out: PathLike,
     *,
     models: "ModelLike | Iterable[ModelLike]" = "flocking",
+    method: str = "mle",
+    priors: Mapping[str, str] | str | None = None,
+    seed: int = 0,
+    sampling: Mapping[str, Any] | None = None,
     workers: int | None = None,
     client: Any = None,
     progress: bool = False,
     **reading: Any,
 ) -> pd.DataFrame:
-    """Fit one model or several to each stock-day of many files, by maximum likelihood.
+    """Fit one model or several to each stock-day of many files.
 
     Each result is saved in `out` as it finishes. A rerun fits only what is missing, what could not
     be read, and what has a changed input (by size and time of modification), options or model.
@@ -171,6 +148,13 @@ def fit_batch(
     out : str or path
         The folder for ``results.csv``, the plot ``parameters.png`` and the saved ``parts``.
     models : str, path or Model, or a sequence of them
+    method : {"mle", "map", "nuts"}
+    priors : mapping, optional
+        As in `sample`.
+    seed : int
+        Each day's draws follow from it and the day's events, whatever the workers.
+    sampling : mapping, optional
+        ``draws``, ``tune``, ``chains``, ``target_accept`` and ``sampler``, as in `sample`.
     workers : int, optional
         Local processes; by default one for each core.
     client : distributed.Client, optional
@@ -186,13 +170,19 @@ def fit_batch(
         A row for each file, model and day: ``file``, ``symbol``, ``date``, ``model``, ``events``,
         ``one_tick_share``, ``loglik``, ``aic``, ``bic``, ``converged``, the estimates per second,
         ``stderr_*``, ``radius_*``, ``error`` and ``warnings``. What could not be fitted is a row
-        with its ``error``, and a warning counts such rows.
+        with its ``error``, and a warning counts such rows. ``map`` adds 90% intervals ``q5_*`` and
+        ``q95_*`` from the curvature. With ``nuts`` the estimates are posterior means, ``stderr_*`` their
+        deviations, and the likelihood's figures the MLE's; it adds the intervals, ``r_hat``,
+        ``ess_bulk``, ``divergences``, ``peaks`` and ``log_evidence``.
     """
     # Only the driver draws; workers, which import this module, need not load Matplotlib.
     from bayeshawkes.report.estimate_plots import parameters_over_time
     from bayeshawkes.report.style import save_png
 
-    chosen, (options, rule), folder = _models(models), _reading(reading), Path(out).absolute()
+    fitting = Method(method, seed, dict(sampling or {}))
+    if priors is not None and method == "mle":
+        raise InputError("An MLE has no use for priors=. Pass method='map' or method='nuts'.")
+    chosen, (options, rule), folder = _models(models, priors), _reading(reading), Path(out).absolute()
     results, plot, saved = folder / "results.csv", folder / "parameters.png", folder / "parts"
     saved.mkdir(parents=True, exist_ok=True)
     sources = [  # `out` may lie inside a folder of inputs
@@ -201,11 +191,18 @@ def fit_batch(
         if source.path.absolute() != results and source.path.absolute().parent != saved
     ]
     parts = [
-        [_Part(saved, source, model, _settings(options, rule)) for model in chosen] for source in sources
+        [_Part(saved, source, model, _settings(options, rule), fitting) for model in chosen]
+        for source in sources
     ]
     waiting = [missing for own in parts if (missing := [part for part in own if part.rows is None])]
     jobs = [
-        _Job(os.path.abspath(missing[0].source.path), tuple(part.model for part in missing), options, rule)
+        _Job(
+            os.path.abspath(missing[0].source.path),
+            tuple(part.model for part in missing),
+            options,
+            rule,
+            fitting,
+        )
         for missing in waiting
     ]
     label = f"Fitting {len(jobs)} of {len(sources)} files" if progress else None

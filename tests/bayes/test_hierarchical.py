@@ -10,6 +10,7 @@ from bayeshawkes.events.events import days_of
 from bayeshawkes.results import estimate_of
 from tests.bayes.shared import draws_of
 
+pytestmark = pytest.mark.slow
 FIXED = {f"alpha_{side}_mutual_2": 0.0 for side in ("ask", "bid")}
 MODEL = bh.Model("no-flocking", timescales=2, time_of_day=["10:00", "10:10"], fixed=FIXED)
 ACTIVITY = np.array([0.5, 1.0, 2.0])

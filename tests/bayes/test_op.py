@@ -105,6 +105,7 @@ def test_value_and_gradient_come_from_one_pass():
     assert sum(isinstance(node.op, HawkesLogLikelihood) for node in nodes) == 1
 
 
+@pytest.mark.slow
 def test_a_graph_is_pickled_to_a_spawned_process_and_runs_there():
     variable, loglik = graph_of(MODELS["flocking"], "numba")
     values = values_at("flocking", 1.0)

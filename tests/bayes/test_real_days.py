@@ -29,6 +29,7 @@ def assert_converged(posterior, least_ess):
     assert posterior.divergences == 0
 
 
+@pytest.mark.slow
 def test_default_sampling_converges(data, stock):
     assert_converged(bh.sample(read(data, stock, 8), seed=1), 1000)
 

@@ -110,6 +110,7 @@ def test_a_second_data_set_compiles_nothing():
     assert second.events == events
 
 
+@pytest.mark.slow
 def test_pymc_sampler_agrees_with_nutpie(day, posterior):
     table = bh.sample(day, sampler="pymc", tune=400, chains=2, cores=1, seed=1).summary()
     expected = posterior.summary()
@@ -127,6 +128,7 @@ def test_scan_back_end_samples_the_same_posterior():
 
 
 @pytest.mark.filterwarnings(UNCONVERGED)
+@pytest.mark.slow
 def test_pymc_sampler_gives_the_same_draws_in_spawned_processes(day):
     # PyMC would wait for ever on a worker that cannot start.
     if subprocess.run([sys.executable, "-c", "import arviz"], capture_output=True).returncode:

@@ -32,7 +32,7 @@ def test_warnings_and_divergences_come_back(tmp_path):
     loaded = bh.load(tmp_path / "poor.nc")
     assert loaded.divergences == poor.divergences > 0
     assert loaded.warnings == poor.warnings
-    assert len(loaded.warnings) == 2
+    assert len(loaded.warnings) == 1
 
 
 def test_arviz_alone_opens_a_saved_posterior(posterior, tmp_path):

@@ -15,6 +15,7 @@ def saved():
     return bh.load(SAVED)
 
 
+@pytest.mark.slow
 def test_score_averages_each_spans_likelihood_over_the_draws(saved):
     days = [bh.simulate(TRUTH, 200, seed=seed) for seed in (5, 6)]
     expected = sum(predictive_score(day, each_draw(saved)) for day in days)
@@ -36,6 +37,7 @@ def test_bayesian_order_uses_mean_probabilities_and_gives_an_interval(saved):
     assert best["size_low"] < best["size"] < best["size_high"]
 
 
+@pytest.mark.slow
 def test_the_size_interval_narrows_with_more_data(saved):
     history = saved.events.until(60)
     wide = bh.place_order(saved, history, fills=FILLS, rebate=0.002)

@@ -23,6 +23,7 @@ def test_demo_sends_a_simulated_day_through_the_reader(shell):
     assert " ".join(ran.out.split()).endswith(summary["findings"][-1])
 
 
+@pytest.mark.slow
 def test_the_report_gives_a_command_that_repeats_the_run(shell):
     bh.example_events().save("day.nc")
     shell("analyze", "day.nc", "--at", "14:00", *QUICK)

@@ -40,6 +40,7 @@ def test_a_file_of_several_days_gives_a_row_for_each(tmp_path):
     assert table["date"].tolist() == ["2024-01-02", "2024-01-03"]
 
 
+@pytest.mark.slow
 def test_a_rerun_does_only_what_is_missing_or_changed(day_files, tmp_path, fitted):
     files = day_files(2)
     out = files[0].parent / "out"  # inside the folder of inputs
@@ -89,6 +90,8 @@ def test_symbols_and_file_names_stay_text(day_files, tmp_path, monkeypatch):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
+        ({"method": "nuts", "sampling": {"drawz": 5}}, "Did you mean 'draws'"),
+        ({"priors": {"mu": "Exponential(1)"}}, "no use for priors"),
         ({"strat": "10:00"}, "Did you mean 'start'"),
         ({"models": ["regime", bh.Model(name="regime")]}, "its own"),
     ],
@@ -96,3 +99,24 @@ def test_symbols_and_file_names_stay_text(day_files, tmp_path, monkeypatch):
 def test_bad_options_are_refused_before_any_work(tmp_path, options, message):
     with pytest.raises(bh.InputError, match=message):
         bh.fit_batch("any.csv", tmp_path, **options)
+
+
+@pytest.mark.slow
+def test_a_posterior_and_a_mode_for_each_day(day_files, tmp_path, fitted):
+    files, out = day_files(2), tmp_path / "out"
+    tables = {method: bh.fit_batch(files, out, method=method, workers=1) for method in ("map", "nuts")}
+    day = bh.read_events(files[1])
+    expected, row = bh.sample(day, seed=1).summary().loc["beta_ask"], tables["nuts"].iloc[1]
+    assert row[["beta_ask", "q5_beta_ask", "q95_beta_ask"]].tolist() == pytest.approx(
+        expected[["mean", "q5", "q95"]].tolist(), abs=0.2 * expected["sd"]
+    )
+    assert row["converged"] and row["r_hat"] < 1.01 and row["ess_bulk"] > 400
+    assert tables["map"]["beta_ask"][1] == pytest.approx(bh.fit_map(day).params["beta_ask"])
+    assert tables["map"]["q95_beta_ask"][1] == pytest.approx(expected["q95"], abs=0.5 * expected["sd"])
+    assert all(ax.collections for ax in bh.plots.parameters_over_time(tables["nuts"]).axes)
+
+    fitted.clear()
+    pd.testing.assert_frame_equal(bh.fit_batch(files, out, method="nuts", workers=1), tables["nuts"])
+    assert fitted == []
+    bh.fit_batch(files[0], out, method="nuts", seed=1, workers=1)
+    assert len(fitted) == 1

@@ -15,6 +15,7 @@ import bayeshawkes as bh
 from bayeshawkes.simulation import generator
 from bayeshawkes.workflows.paper.study import simulate_and_fit
 
+pytestmark = pytest.mark.slow
 FILES = 12
 MODELS = ["flocking", "regime"]
 
@@ -72,3 +73,9 @@ def test_the_bootstrap_and_the_study_do_not_depend_on_the_workers(client):
         lambda **where: simulate_and_fit(2, generator(1), **where),
     ):
         pd.testing.assert_frame_equal(work(client=client), work(workers=1))
+
+
+def test_posteriors_on_the_cluster_equal_local_ones(client, day_files, tmp_path):
+    files, options = day_files(2), {"method": "nuts", "sampling": {"chains": 2, "tune": 400}}
+    local = bh.fit_batch(files, tmp_path / "local", workers=1, **options)
+    pd.testing.assert_frame_equal(bh.fit_batch(files, tmp_path / "out", client=client, **options), local)

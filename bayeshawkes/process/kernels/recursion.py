@@ -155,13 +155,16 @@ def score_total(
     blocks: Ints,
     exposures: Floats,
 ) -> tuple[Floats, Floats]:
-    """The log-likelihood of both sides over all days, as a 0-d array, and its gradient in `tables`."""
+    """The log-likelihood of both sides under each table, and its gradient in that table."""
     if len(tables) != blocks[-1, DAY_NUMBER] + 1:
         raise ValueError("A parameter that varies by day needs one value for each day of the events.")
     values, gradients = np.zeros(len(blocks)), np.zeros(tables.shape)
     for side in range(2):
         score_blocks(tables, timescales, durations, codes, order, blocks, exposures, side, values, gradients)
-    return np.asarray(values.sum()), gradients
+    totals = np.zeros(len(tables))
+    for b in range(len(blocks)):
+        totals[blocks[b, DAY_NUMBER]] += values[b]
+    return totals, gradients
 
 
 @kernel()

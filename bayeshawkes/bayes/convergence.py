@@ -1,0 +1,51 @@
+"""Summaries of draws, and whether the chains behind them can be trusted."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from arviz_stats.base import array_stats
+
+from bayeshawkes.base.arrays import Floats
+
+R_HAT_LIMIT = 1.01
+ESS_LIMIT = 400
+_COLUMNS = ["mean", "sd", "q5", "q95", "ess_bulk", "ess_tail", "r_hat"]
+
+
+def flat_variables(labelled: xr.Dataset) -> dict[str, Floats]:
+    """Each quantity's draws as [chain, draw], with a name for each day of those that vary."""
+    flat: dict[str, Floats] = {}
+    for name, variable in labelled.items():
+        if "day" in variable.dims:
+            flat |= {
+                f"{name}[{day}]": variable.values[..., at] for at, day in enumerate(variable["day"].values)
+            }
+        else:
+            flat[str(name)] = variable.values
+    return flat
+
+
+def describe(variables: dict[str, Floats]) -> pd.DataFrame:
+    """A summary row for each of some draws [chain, draw]."""
+    draws = np.array(list(variables.values()))
+    r_hat = array_stats.rhat(draws) if draws.shape[1] > 1 else np.full(len(draws), np.nan)
+    sizes = array_stats.ess(draws, method="bulk"), array_stats.ess(draws, method="tail", prob=(0.05, 0.95))
+    moments = draws.mean(axis=(1, 2)), draws.std(axis=(1, 2), ddof=1)
+    columns = [*moments, *np.quantile(draws, [0.05, 0.95], axis=(1, 2)), *sizes, r_hat]
+    return pd.DataFrame(np.transpose(columns), list(variables), _COLUMNS)
+
+
+def problems(table: pd.DataFrame, mass: float = 1.0, place: str = "") -> list[str]:
+    """What is wrong with some chains. In a peak of `mass`, an error counts in that proportion."""
+    r_hat, ess, found = table["r_hat"], table["ess_bulk"].fillna(0), []
+    if r_hat.isna().any():
+        found.append("R-hat needs at least two chains that move")
+    elif r_hat.max() >= 1 + (R_HAT_LIMIT - 1) / mass:
+        found.append(
+            f"the chains disagree on {r_hat.idxmax()}{place} (R-hat {r_hat.max():.3f}), so run them longer"
+        )
+    if ess.min() < ESS_LIMIT * mass:
+        found.append(
+            f"{ess.idxmin()}{place} rests on only {ess.min():.0f} effective draws, so ask for more draws"
+        )
+    return found

@@ -1,0 +1,109 @@
+"""One stock-day's fit or posterior, as a row of a batch's table."""
+
+import warnings
+from dataclasses import dataclass, field
+from typing import Any
+
+import pandas as pd
+
+from bayeshawkes.base.errors import BayesHawkesWarning, InputError, check_choice, check_count
+from bayeshawkes.estimation.mle import check_enough, maximise_likelihood
+from bayeshawkes.events.events import Events, days_of
+from bayeshawkes.model.branching import VIEWS, spectral_radii
+from bayeshawkes.model.model import Model, structure_of
+from bayeshawkes.results import estimate_of
+
+Row = dict[str, Any]
+_SAMPLING = {"draws": 1000, "tune": 1000, "chains": 4, "target_accept": 0.9, "sampler": "nutpie"}
+_NORMAL_95 = 1.6449
+
+
+@dataclass
+class Method:
+    """How each day is fitted."""
+
+    name: str = "mle"
+    seed: int = 0
+    sampling: dict[str, Any] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        check_choice("method", self.name, ("mle", "map", "nuts"))
+        self.seed = check_count("seed", self.seed, 0)
+        for name in self.sampling:
+            check_choice("option for sampling", name, _SAMPLING)
+        if self.sampling and self.name != "nuts":
+            raise InputError(f"method={self.name!r} has no use for sampling=. Pass method='nuts'.")
+
+    @property
+    def stamp(self) -> list[Any]:
+        """What a saved row depends on, beside its input and model."""
+        if self.name == "nuts":
+            return [self.name, self.seed, _SAMPLING | self.sampling]
+        return [self.name] * (self.name != "mle")
+
+
+def _fit_figures(fit: Any) -> Row:
+    return {name: getattr(fit, name) for name in ("loglik", "aic", "bic")}
+
+
+def _prefixed(**columns: pd.Series) -> Row:
+    return {f"{prefix}_{name}": value for prefix, column in columns.items() for name, value in column.items()}
+
+
+def _fitted(events: Events, model: Model, method: Method) -> tuple[Any, Row]:
+    """The result, and its own columns. PyMC loads only where it is needed."""
+    if method.name == "mle":
+        fit = maximise_likelihood(events, model)
+        return fit, _fit_figures(fit) | _prefixed(stderr=fit.stderr)
+    if method.name == "map":
+        from bayeshawkes.bayes.mode import fit_map
+
+        fit = fit_map(events, model)
+        low, high = (fit.params + sign * _NORMAL_95 * fit.stderr for sign in (-1, 1))
+        low = low.mask((low < 0) & (fit.params > 0), 0.0)
+        return fit, _fit_figures(fit) | _prefixed(stderr=fit.stderr, q5=low, q95=high)
+    from bayeshawkes.bayes.sampling import sample
+
+    seed = (method.seed + int(days_of(events)[0].digest[:8], 16)) % 2**32
+    posterior = sample(events, model, seed=seed, **method.sampling)
+    table = posterior.summary()
+    return posterior, {
+        **_fit_figures(maximise_likelihood(events, model)),
+        **_prefixed(stderr=table["sd"], q5=table["q5"], q95=table["q95"]),
+        "r_hat": table["r_hat"].max(),
+        "ess_bulk": table["ess_bulk"].min(),
+        "divergences": posterior.divergences,
+        "peaks": int(posterior.peaks["side"].value_counts().max()),
+        "log_evidence": posterior.log_evidence,
+    }
+
+
+def day_row(events: Events, model: Model, method: Method) -> Row:
+    """The row of one day and model; where it cannot be fitted, with the reason."""
+    day = days_of(events)[0]
+    row = {
+        "symbol": day.instrument,
+        "date": str(day.start.date()) if isinstance(day.start, pd.Timestamp) else "",
+        "events": len(events),
+        "one_tick_share": events.audit.one_tick_share,
+    }
+    try:
+        check_enough(events, model)
+        with warnings.catch_warnings(action="ignore", category=BayesHawkesWarning):  # they go into the row
+            result, figures = _fitted(events, model, method)
+    except InputError as error:
+        return {**row, "error": str(error)}
+    radii = spectral_radii(structure_of(model).cells(estimate_of(result).values)).tolist()
+    several = [
+        "The posterior has several peaks: the estimates are the heaviest's, and the intervals span all."
+    ]
+    return {
+        **row,
+        "converged": result.converged,
+        **result.params.to_dict(),
+        **figures,
+        **{f"radius_{view}": radius for view, radius in zip(VIEWS, radii, strict=True)},
+        "warnings": " ".join(
+            [*events.audit.warnings, *result.warnings, *several * (figures.get("peaks", 1) > 1)]
+        ),
+    }
