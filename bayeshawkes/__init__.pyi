@@ -20,6 +20,7 @@ from .market.read import read_events as read_events
 from .market.read import read_quotes as read_quotes
 from .market.samples import fetch_sample as fetch_sample
 from .model.model import Model as Model
+from .placement import measure_fills as measure_fills
 from .placement import next_event_probabilities as next_event_probabilities
 from .placement import optimal_orders as optimal_orders
 from .placement import place_order as place_order

@@ -2,8 +2,10 @@
 
 from bayeshawkes.report.check_plots import intensities, predictive, qq, reliability, utility
 from bayeshawkes.report.estimate_plots import multi_start, parameters_over_time, posterior, profile
+from bayeshawkes.report.order_plots import fills
 
 __all__ = [
+    "fills",
     "intensities",
     "multi_start",
     "parameters_over_time",

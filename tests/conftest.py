@@ -25,6 +25,11 @@ def data():
 
 
 @pytest.fixture(scope="session")
+def book_day():
+    return bh.example_events(book=True)
+
+
+@pytest.fixture(scope="session")
 def analysis():
     return bh.analyze(bh.example_events(), seed=1)
 

@@ -41,7 +41,7 @@ def write_inputs():
 def stand_ins(monkeypatch):
     """Gives, for a word of a command, what serves offline: simulated files and a cluster on loopback."""
 
-    def fetch(name):
+    def fetch(name, book=False):
         assert name in samples.SAMPLES
         return sorted(Path("days").iterdir())
 

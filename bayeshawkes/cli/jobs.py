@@ -46,7 +46,7 @@ def analyze(
     *,
     out: Out = Path("out"),
     sample: Annotated[
-        str | None, typer.Option(help="Download a real day in place of FILE: bac or aig.")
+        str | None, typer.Option(help="Download a real day in place of FILE: bac, aig or es.")
     ] = None,
     seed: Seed = None,
     model: ModelName = "flocking",
@@ -59,7 +59,12 @@ def analyze(
     if bool(files) == bool(sample):
         raise InputError("Give either a quotes file or --sample. With no data at hand, try: bayeshawkes demo")
     chosen = shape(model)
-    source = bh.fetch_sample(sample)[1] if sample else files  # the middle day, 2013-10-08
+    reading, source = {"book": "auto", **reading}, files
+    if sample:
+        from bayeshawkes.market.samples import WINDOWS
+
+        paths = bh.fetch_sample(sample, book=bool(reading["book"]))
+        source, reading = [paths[len(paths) // 2]], WINDOWS.get(sample.lower(), {}) | reading
     _analyze(bh.read_events(source, **reading), chosen, out, seed, order=order, **sampling)
 
 

@@ -14,7 +14,7 @@ from typer.core import TyperCommand, TyperGroup
 from bayeshawkes.base.errors import InputError
 from bayeshawkes.base.interrupts import interruptible
 from bayeshawkes.base.version import __version__
-from bayeshawkes.cli import jobs, options, steps
+from bayeshawkes.cli import jobs, options, steps, trading
 
 BAD_INPUT = 2
 INTERRUPTED = 130
@@ -43,7 +43,8 @@ class _Group(_BareSwitches, TyperGroup):
 app = typer.Typer(cls=_Group, add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 for _command in (
     *(jobs.analyze, jobs.demo),
-    *(steps.inspect, steps.fit, steps.compare, steps.simulate, steps.place),
+    *(steps.inspect, steps.fit, steps.compare, steps.simulate),
+    *(trading.fills, trading.place),
     *(jobs.batch, jobs.reproduce),
 ):
     app.command(cls=_Command)(_command)

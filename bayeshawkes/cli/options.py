@@ -102,6 +102,12 @@ def reading(
     decimal: Annotated[str | None, _reading("The decimal mark: . or ,")] = None,
     encoding: Annotated[str | None, _reading("The text's encoding, such as cp1251.")] = None,
     sheet: Annotated[str | None, _reading("The Excel sheet.")] = None,
+    book: Annotated[
+        bool | None, _reading("Keep sizes and trades; by default where they are of use.", "--book/--no-book")
+    ] = None,
+    trades: Annotated[
+        Path | None, _reading("The trades, where they are not in or beside the quotes.")
+    ] = None,
     horizon: Annotated[float | None, _reading("For a list of events: the window's seconds.")] = None,
     spread: Annotated[int | None, _reading("For a list of events: the first spread in ticks.")] = None,
 ) -> dict[str, Any]:
@@ -173,9 +179,9 @@ def for_method(method: str, given: dict[str, Any]) -> dict[str, Any]:
     return {name: given[name] for name in usable[method]}
 
 
-def _fills(text: str) -> tuple[float, ...]:
+def _fills(text: str) -> tuple[float, ...] | str:
     try:
-        return tuple(map(float, text.split(",")))
+        return text if text == "paper" else tuple(map(float, text.split(",")))
     except ValueError:
         raise InputError(f"Cannot read the fill probabilities {text!r}. Write them as 0.7,0.5,0.3.") from None
 
@@ -192,7 +198,11 @@ def order(
         _order("14:00, '2013-10-08 14:00', or 90s into the window; by default its end.", "--at", "--time"),
     ] = None,
     fills: Annotated[
-        str | None, _order("Your assumed chances of a fill at the best three levels; by default 0.7,0.5,0.3.")
+        str | None,
+        _order(
+            "Assumed chances of a fill at the best three levels, such as 0.7,0.5,0.3, or paper; by default "
+            "measured."
+        ),
     ] = None,
     bid_fills: Annotated[str | None, _order("The same for buy orders, where they differ.")] = None,
     rebate: Annotated[float | None, _order("Money for each share filled; by default 0.")] = None,

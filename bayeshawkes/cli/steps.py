@@ -25,7 +25,7 @@ Saved = Annotated[
 ]
 
 
-def _show(as_json: bool, record: dict[str, Any], *parts: Any) -> None:
+def show(as_json: bool, record: dict[str, Any], *parts: Any) -> None:
     """Print the record as JSON, or else the parts: results, or (title, table) pairs."""
     from bayeshawkes.base.display import table_text
     from bayeshawkes.report.export import to_json
@@ -34,7 +34,8 @@ def _show(as_json: bool, record: dict[str, Any], *parts: Any) -> None:
     typer.echo(to_json(record) if as_json else "\n\n".join(texts))
 
 
-def _load_result(path: Path) -> Any:
+def load_result(path: Path) -> Any:
+    """A saved fit or posterior."""
     result = bh.load(path)
     if isinstance(result, bh.Events):
         raise InputError(
@@ -59,7 +60,7 @@ def inspect(files: Files, *, as_json: Json = False, out: Saved = None, reading: 
     if out:
         events.save(out)
     regimes = ("Mean wait in seconds, and what came next", events.audit.regimes)
-    _show(as_json, events_record(events), events, ("Audit", events.audit.summary()), regimes)
+    show(as_json, events_record(events), events, ("Audit", events.audit.summary()), regimes)
 
 
 @with_groups(shape=options.shaping, sampling=options.sampling, reading=options.reading)
@@ -86,7 +87,7 @@ def fit(
         result = bh.fit_mle(events, chosen) if method == "mle" else bh.fit_map(events, chosen, **sampling)
     if out:
         result.save(out)
-    _show(as_json, result_record(result), result)
+    show(as_json, result_record(result), result)
 
 
 def _fits_to_compare(files: list[Path], names: list[str] | None, shape: Any, reading: dict[str, Any]) -> Any:
@@ -162,7 +163,7 @@ def compare(
         events = next(iter(fits.values())).events
         record["held_out"], part = held_out_scores(events, [fit.model for fit in fits.values()])
         parts.append((f"Log-likelihood of {part}, held out (higher is better)", record["held_out"]))
-    _show(as_json, record, *parts)
+    show(as_json, record, *parts)
 
 
 @with_groups(shape=options.shaping)
@@ -206,7 +207,7 @@ def simulate(
     path: dict[str, Any] = {"history": history and bh.read_events(history), "max_events": max_events}
     path |= {"start": start} if start else {}
     if saved:
-        events = _load_result(saved).simulate(horizon, seed, **path)
+        events = load_result(saved).simulate(horizon, seed, **path)
     else:
         events = bh.simulate(options.pairs("--param", param), horizon, chosen, seed, **path)  # type: ignore[arg-type]
     if out is None:
@@ -215,48 +216,4 @@ def simulate(
         events.save(out)
     else:
         write_quotes(events, out)
-    _show(as_json, events_record(events), events, ("Audit", events.audit.summary()))
-
-
-@with_groups(order=options.order, reading=options.reading)
-def place(
-    saved: Annotated[
-        Path, typer.Argument(metavar="FIT", help="A saved fit, or posterior.nc for an interval.")
-    ],
-    files: Annotated[
-        list[Path] | None,
-        typer.Argument(metavar="[FILE]", help="The day's quotes; by default those that were fitted."),
-    ] = None,
-    *,
-    method: Annotated[
-        str, typer.Option(help="Next-event probabilities: exact, instant or frequency.")
-    ] = "exact",
-    plot: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Draw the utility curves in this PNG file.")
-    ] = None,
-    as_json: Json = False,
-    order: dict[str, Any],
-    reading: dict[str, Any],
-) -> None:
-    """Size a limit order at one moment of a day. The fill probabilities are your assumption."""
-    from bayeshawkes.placement.stated import stated_order
-    from bayeshawkes.report.export import orders_record
-    from bayeshawkes.results import estimate_of
-
-    result = _load_result(saved)
-    for message in result.warnings:
-        warn(message)
-    if files:
-        events = bh.read_events(files, **reading)
-    else:
-        events, order = result.events, {**order, "tick": reading.pop("tick", None)}
-        if reading != options.reading():
-            raise InputError("The options for reading apply to a quotes file. Give one after the fit.")
-    orders, moment = stated_order(result, events, {**order, "method": method})
-    if plot:
-        from bayeshawkes.report.style import save_png
-
-        save_png(bh.plots.utility(orders), plot)
-    label = estimate_of(result).label
-    title = f"Orders at {moment}, from {label}. Sizes are in shares, utility and mean in money."
-    _show(as_json, {"time": moment, **orders_record(orders)}, f"{title}\n{orders!r}")
+    show(as_json, events_record(events), events, ("Audit", events.audit.summary()))

@@ -15,7 +15,8 @@ from bayeshawkes.base.errors import InputError, warn
 from bayeshawkes.estimation.bootstrap import bootstrap_pvalue
 from bayeshawkes.estimation.fit import Fit
 from bayeshawkes.estimation.mle import maximise_likelihood
-from bayeshawkes.events.events import Events
+from bayeshawkes.events.events import Events, days_of
+from bayeshawkes.events.identity import same_days
 from bayeshawkes.model.model import Model
 from bayeshawkes.model.nesting import is_nested
 from bayeshawkes.results import Result, estimate_of
@@ -44,7 +45,7 @@ def labelled(results: Any, kind: type[AnyResult]) -> dict[str, AnyResult]:
 
 
 def _check_same_data(fits: Iterable[Result]) -> None:
-    if any(one.events != other.events for one, other in combinations(fits, 2)):
+    if any(not same_days(days_of(one.events), days_of(other.events)) for one, other in combinations(fits, 2)):
         raise InputError(
             "These are fits to different data, so their likelihoods cannot be compared. Fit every model to "
             "the same Events."

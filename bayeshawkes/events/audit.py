@@ -31,6 +31,12 @@ _TALLIES = {
     "repeated_quotes": "quotes that repeat both prices",
     "off_grid_quotes": "quotes off the price grid",
 }
+_TRADE_TALLIES = {
+    "trades": "trades in the window",
+    "inferred_trades": "trades whose side is inferred from the quote before",
+    "hidden_trades": "hidden trades, left out of the queue",
+    "off_exchange_trades": "off-exchange trades, left out of the queue",
+}
 _FIGURES = {
     "changes": "price changes",
     "excluded": "changes excluded as 'other'",
@@ -105,13 +111,14 @@ class Audit(Readable):
         self.locked_share = _share(self._held[locked].sum(), self.observed_seconds)
         self.lock_widening_share = _share((widening[:-1] & locked[1:]).sum(), widening.sum())
         self.median_spread = self._median_spread()
-        self.tallies = {name: sum(getattr(r, name) for r in self._readings) for name in _TALLIES}
+        self._labels = _TALLIES | (_TRADE_TALLIES if any(day.trades is not None for day in days) else {})
+        self.tallies = {name: sum(getattr(r, name) for r in self._readings) for name in self._labels}
         tight_updates = sum(reading.tight_updates for reading in self._readings)
         self.one_tick_update_share = _share(tight_updates, self.tallies["updates"])
         self.median_bid_size = self._median_over_days("median_bid_size")
         self.median_ask_size = self._median_over_days("median_ask_size")
         self.tick = max((day.tick for day in days if day.tick), default=np.nan)
-        self.resolution = max((r.resolution for r in self._readings if r.resolution), default=np.nan)
+        self.resolution = max((day.resolution for day in days if day.resolution), default=np.nan)
 
     def _median_spread(self) -> float:
         if not self.observed_seconds:
@@ -160,7 +167,11 @@ class Audit(Readable):
                 f"A day lasts {longest / 86_400:,.1f} days. If the times are not in seconds, give "
                 f"time_unit=; if they cover several days, give their dates or a column called day."
             )
-        spans = [np.ptp(day.times) / day.horizon for day in read if len(day.times) >= _ENOUGH_TO_JUDGE]
+        spans = [
+            np.ptp(day.times) / max(day.holding_times().sum(), 1e-9)
+            for day in read
+            if len(day.times) >= _ENOUGH_TO_JUDGE
+        ]
         if spans and min(spans) < _SLIVER:
             found.append(
                 f"The events of a day fill only {min(spans):.2%} of its window. Check time_unit= and "
@@ -198,7 +209,9 @@ class Audit(Readable):
 
     def summary(self) -> pd.DataFrame:
         """The figures that are known, as text, one a row."""
-        rows = {_TALLIES[name]: format_value(count) for name, count in self.tallies.items() if self._readings}
+        rows = {
+            self._labels[name]: format_value(count) for name, count in self.tallies.items() if self._readings
+        }
         for name, label in _FIGURES.items():
             if not np.isnan(value := getattr(self, name)):
                 rows[label] = f"{value:.3%}" if name.endswith("share") else format_value(value)

@@ -26,7 +26,6 @@ class Reading:
     format: str = ""
     symbol: str = ""
     options: Mapping[str, Any] = field(default_factory=dict)  # as applied: tick, window, ties, locked, blanks
-    resolution: float = 0.0  # the clock's step in seconds; 0 where unknown
     rows: int = 0  # rows read for this day, inside the window or not
     updates: int = 0  # full quotes inside the window
     tight_updates: int = 0  # of those, the ones at one tick
@@ -38,13 +37,22 @@ class Reading:
     filled_quotes: int = 0  # with a side that was taken as unchanged
     late_quotes: int = 0  # whose stamp stepped back, and was raised to the one before
     auction_quotes: int = 0  # in a deep or lasting cross
+    trades: int = 0  # inside the window, where the book was kept
+    inferred_trades: int = 0  # whose aggressor was taken from the quote before
+    hidden_trades: int = 0  # against size that was not displayed
+    off_exchange_trades: int = 0
+    consolidated: bool = False  # the quotes are the best of several venues
     median_bid_size: float | None = None
     median_ask_size: float | None = None
     notes: tuple[str, ...] = ()  # warnings from reading, in plain words
 
 
-PER_CHANGE, PER_STATE, PER_GAP = ({"rows": rows} for rows in ("change", "state", "gap"))
+PER_CHANGE, PER_STATE, PER_GAP, TIMED = ({"rows": rows} for rows in ("change", "state", "gap", "timed"))
 SCORED = {"scored": True}  # the likelihood sees it
+
+
+def _rows_until(records: np.ndarray, end: float) -> int:
+    return int(np.searchsorted(records["time"], end, side="right"))
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,6 +76,12 @@ class Day:
     reading: Reading | None = None
     simulated: bool = False
     continues: bool = False  # it goes on from the end of another window
+    resolution: float = 0.0  # the clock's step in seconds; 0 where unknown
+    phase: int = 0  # nanoseconds from the window's start to a tick of that clock
+    # The book, as the records of book.py.
+    sizes: np.ndarray | None = field(default=None, metadata=TIMED)
+    trades: np.ndarray | None = field(default=None, metadata=TIMED)
+    removals: np.ndarray | None = field(default=None, metadata=TIMED)
 
     def __post_init__(self) -> None:
         for array in self.arrays().values():
@@ -82,10 +96,10 @@ class Day:
         """The symbol, or nothing where the data name none."""
         return self.reading.symbol if self.reading else ""
 
-    @property
-    def resolution(self) -> float:
-        """The clock's step in seconds; 0 where unknown."""
-        return self.reading.resolution if self.reading else 0.0
+    def stamps(self, times: Floats) -> Floats:
+        """The start of the clock's step that holds each of `times`."""
+        step = max(round(self.resolution * 1e9), 1)
+        return ((np.round(times * 1e9).astype(np.int64) - self.phase) // step * step + self.phase) / 1e9
 
     @cached_property
     def digest(self) -> str:
@@ -101,7 +115,8 @@ class Day:
         changes = int(np.searchsorted(self.times, end, side="right"))
         kept = {"change": changes, "state": changes + 1, "gap": int((self.unobserved[:, 0] < end).sum())}
         cut: dict[str, Any] = {
-            name: array[: kept[ARRAYS[name]["rows"]]] for name, array in self.arrays().items()
+            name: array[: kept[rows] if (rows := ARRAYS[name]["rows"]) in kept else _rows_until(array, end)]
+            for name, array in self.arrays().items()
         }
         return replace(self, horizon=end, **cut | {"unobserved": np.minimum(cut["unobserved"], end)})
 
@@ -116,6 +131,16 @@ class Day:
         for begin, end in self.unobserved:
             observed -= np.clip(times, begin, end) - begin
         return observed
+
+    def observed_at(self, times: Floats) -> Bools:
+        """Whether the market is observed at each of `times`."""
+        return np.searchsorted(self.unobserved.ravel(), times, "right") % 2 == 0
+
+    def observed_through(self, begins: Floats, ends: Floats) -> Bools:
+        """Whether it is observed all the way from each of `begins` to its end."""
+        edges = self.unobserved.ravel()
+        unbroken = np.searchsorted(edges, begins, "right") == np.searchsorted(edges, ends, "right")
+        return unbroken & self.observed_at(begins) & (ends <= self.horizon)
 
     def holding_times(self) -> Floats:
         """Observed seconds that each of the n + 1 states of the book lasted."""

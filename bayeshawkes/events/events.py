@@ -15,9 +15,10 @@ from bayeshawkes.base.errors import InputError
 from bayeshawkes.base.files import PathLike
 from bayeshawkes.events import storage
 from bayeshawkes.events.audit import Audit
+from bayeshawkes.events.book import book_frame, trades_frame
 from bayeshawkes.events.clock import Clock
 from bayeshawkes.events.day import Day, Days, seconds_into
-from bayeshawkes.events.identity import same_days
+from bayeshawkes.events.identity import same_book, same_days
 from bayeshawkes.events.kinds import KINDS, LABELS, OTHER
 from bayeshawkes.events.validation import day_from_arrays
 
@@ -28,7 +29,7 @@ class Events(Readable):
     Get them from `read_events`, `extract_events`, `simulate` or `Events.from_arrays`. An event
     is a one-tick move of one side. Any other change is kept in `changes` and moves the spread,
     but is not scored. ``len(events)`` counts the scored events. Two Events are equal if they hold the
-    same changes, and do not state different instruments or different starts.
+    same changes and book, and do not state different instruments or different starts.
     """
 
     def __init__(self, days: Sequence[Day]) -> None:
@@ -167,6 +168,22 @@ class Events(Readable):
             )
         return pd.concat(frames, ignore_index=True)
 
+    @property
+    def book(self) -> pd.DataFrame:
+        """The best quotes whenever a price or a size changed: day, time (s), bid, ask, bid_size, ask_size.
+
+        It needs events that were read with ``book=True``.
+        """
+        return book_frame(self._days)
+
+    @property
+    def trades(self) -> pd.DataFrame:
+        """The trades: day, time (s), price, size, the aggressor's side ("buy" or "sell"), and displayed.
+
+        Hidden and off-exchange trades are not displayed, and use up no queue.
+        """
+        return trades_frame(self._days)
+
     @cached_property
     def audit(self) -> Audit:
         """What the data look like, what extraction touched, and whether the model suits them."""
@@ -200,7 +217,9 @@ class Events(Readable):
         storage.save(path, "events", self._days, {})
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Events) and same_days(self._days, days_of(other))
+        if not (isinstance(other, Events) and same_days(self._days, days_of(other))):
+            return False
+        return all(map(same_book, self._days, days_of(other)))
 
     def __hash__(self) -> int:
         return hash(tuple(day.digest for day in self._days))

@@ -55,6 +55,15 @@ def same_days(days: Sequence[Day], others: Sequence[Day]) -> bool:
     )
 
 
+def same_book(day: Day, other: Day) -> bool:
+    """Whether both have the same sizes, trades and orders, or neither has any."""
+    own, theirs = (
+        {name: array.tobytes() for name, array in one.arrays().items() if array.dtype.names}
+        for one in (day, other)
+    )
+    return own == theirs
+
+
 def _coincide(day: Day, other: Day, lag: float) -> bool | None:
     """Whether the events agree where the windows meet; None if neither has one there."""
     begin, end = max(lag, 0), min(lag + other.horizon, day.horizon)

@@ -13,6 +13,7 @@ import pandas as pd
 from bayeshawkes.base.errors import InputError
 from bayeshawkes.base.files import PathLike, real_path, replacing
 from bayeshawkes.base.version import __version__
+from bayeshawkes.events import book
 from bayeshawkes.events.clock import Clock
 from bayeshawkes.events.day import ARRAYS, Day, Reading
 
@@ -21,6 +22,13 @@ if TYPE_CHECKING:
 
 # Raise this with any change to what is saved, and keep reading every earlier version.
 FORMAT_VERSION = 2
+
+
+_RECORDS = {"sizes": book.SIZES, "trades": book.TRADES, "removals": book.REMOVALS}
+
+
+def _variable(array: str, column: str) -> str:
+    return f"{array}.{column}" if column else array
 
 
 def _zone_name(clock: pd.Timestamp) -> str:
@@ -54,16 +62,19 @@ def _days_dataset(days: Sequence[Day]) -> "xr.Dataset":
     for day in days:
         arrays = day.arrays()
         for name, array in arrays.items():
-            parts.setdefault(name, []).append(array.ravel())
+            for column in array.dtype.names or [""]:
+                parts.setdefault(_variable(name, column), []).append(
+                    array[column] if column else array.ravel()
+                )
         records.append(
             {
                 **{entry.name: getattr(day, entry.name) for entry in fields(day) if entry.name not in ARRAYS},
-                "sizes": {name: array.size for name, array in arrays.items()},
+                "lengths": {name: array.size for name, array in arrays.items()},
                 "start": _clock_record(day.start),
                 "reading": day.reading and asdict(day.reading),
             }
         )
-    joined = {name: (f"{name}_row", np.concatenate(own)) for name, own in parts.items()}
+    joined = {name: (f"{name.partition('.')[0]}_row", np.concatenate(own)) for name, own in parts.items()}
     return xr.Dataset(joined, attrs={"days": json.dumps(records)})
 
 
@@ -72,12 +83,21 @@ def _days(dataset: "xr.Dataset") -> list[Day]:
     used = dict.fromkeys(ARRAYS, 0)
     days = []
     for record in json.loads(dataset.attrs["days"]):
-        for name, size in record.pop("sizes").items():
-            record[name] = dataset[name].values[used[name] : used[name] + size]
-            used[name] += size
+        for name, size in record.pop("lengths" if "lengths" in record else "sizes").items():
+            rows, used[name] = slice(used[name], used[name] + size), used[name] + size
+            if dtype := _RECORDS.get(name):
+                columns = {
+                    column: dataset[_variable(name, column)].values[rows] for column in dtype.names or ()
+                }
+                record[name] = book.records(dtype, **columns)
+            else:
+                record[name] = dataset[name].values[rows]
         record["unobserved"] = record["unobserved"].reshape(-1, 2)
         record["start"] = _clock(record["start"])
         if reading := record["reading"]:
+            if "resolution" in reading:  # format 1, whose clocks had no offset
+                record["resolution"] = step = reading.pop("resolution")
+                record["phase"] = -getattr(record["start"], "value", 0) % max(round(step * 1e9), 1)
             record["reading"] = Reading(**{**reading, "notes": tuple(reading["notes"])})
         days.append(Day(**record))
     return days

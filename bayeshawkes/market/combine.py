@@ -8,23 +8,33 @@ from typing import Any, TypeVar
 
 import pandas as pd
 
-from bayeshawkes.base.errors import InputError
+from bayeshawkes.base.errors import InputError, warn
 from bayeshawkes.events import storage
 from bayeshawkes.events.clock import clock_label
 from bayeshawkes.events.day import Day, Reading
+from bayeshawkes.market import limits
+from bayeshawkes.market.extract.book import with_trades
 from bayeshawkes.market.extract.clock_step import on_the_clock
 from bayeshawkes.market.extract.event_list import listed_days
 from bayeshawkes.market.extract.rule import OutsideWindowError, Rule, check_sides, extract_days
 from bayeshawkes.market.extract.sessions import Calendar
 from bayeshawkes.market.extract.sides import settled_sides
-from bayeshawkes.market.extract.spans import Span, check_held, record
+from bayeshawkes.market.extract.spans import (
+    SIZE_COLUMNS,
+    BookLimitError,
+    Span,
+    check_book,
+    check_held,
+    record,
+)
 from bayeshawkes.market.extract.time_order import in_order
-from bayeshawkes.market.feed import SECOND, Block, Feed, Options, join
+from bayeshawkes.market.feed import AUTO, SECOND, Block, Feed, Options, join
 from bayeshawkes.market.files.archives import Member
 from bayeshawkes.market.files.problems import FileError, blaming
 from bayeshawkes.market.formats.detection import Input
 from bayeshawkes.market.inputs import ATTRIBUTE, check_symbols, inputs, of_symbol, origin_of
 from bayeshawkes.market.tables.instruments import AbsentError
+from bayeshawkes.market.trades import named_trades, own_trades
 
 Outcome = TypeVar("Outcome")
 _FRAME_COLUMNS = ("time", "bid", "ask", "bid_size", "ask_size", "halted", "snapshot", "day")
@@ -38,6 +48,7 @@ class _Recorded:
     feed: Feed
     spans: list[Span]
     labelled: bool  # a day column divides them
+    trades: tuple[Block, ...] = ()
 
     def joined(self, later: "_Recorded") -> "_Recorded":
         feed = replace(
@@ -46,9 +57,8 @@ class _Recorded:
             blanks=self.feed.blanks or later.feed.blanks,
             notes=self.feed.notes + later.feed.notes,
         )
-        return _Recorded(
-            f"{self.label.partition(' to ')[0]} to {later.label}", feed, self.spans + later.spans, False
-        )
+        label = f"{self.label.partition(' to ')[0]} to {later.label}"
+        return _Recorded(label, feed, self.spans + later.spans, False, self.trades + later.trades)
 
     def runs_into(self, later: "_Recorded", rule: Rule) -> bool:
         one, other = (
@@ -77,15 +87,36 @@ def _record(
     """The spans of quotes, or the days of a list of events."""
     rows = on_the_clock(_rows(blocks, feed, options), feed, rule.clock_step, rule.ties)
     first = next(rows)
+    book = bool(options.book) and first.keys() >= set(SIZE_COLUMNS)
+    if options.book is True and not book:
+        raise InputError(
+            "the book needs the sizes at the best bid and ask, and there are none. Name them with "
+            "columns={'bid_size': ..., 'ask_size': ...}, or leave out book=."
+        )
     if "kind" in first:
         return _with_facts(listed_days(chain([first], rows), feed, rule, labelled="day" in first), feed)
     if rule.horizon is not None or rule.spread is not None:
         raise InputError(
             "horizon= and spread= are for a list of events, and these are quotes. Use start= and end=."
         )
-    spans = record(chain([first], rows), Calendar(feed, rule.start, rule.end), feed)
+    spans = record(chain([first], rows), Calendar(feed, rule.start, rule.end), feed, book=book)
     check_sides(spans)
     return _Recorded(label, feed, spans, "day" in first)
+
+
+def _has_book(recorded: _Recorded) -> bool:
+    return any(span.book for span in recorded.spans)
+
+
+def _with_all_trades(days: list[Day], recorded: _Recorded) -> list[Day]:
+    if not recorded.trades:
+        return days
+    if recorded.labelled and not recorded.feed.dated:
+        raise InputError(
+            "days that only a day column tells apart cannot be given trades. Write the dates in both."
+        )
+    trades = join(recorded.trades)
+    return [with_trades(day, trades) if day.sizes is not None else day for day in days]
 
 
 def _sessions(recorded: list[_Recorded], rule: Rule) -> list[_Recorded]:
@@ -98,13 +129,19 @@ def _sessions(recorded: list[_Recorded], rule: Rule) -> list[_Recorded]:
     return joined
 
 
-def _saved_days(member: Member, rule: Rule) -> list[Day]:
-    if changed := [f"{name}=" for name, value in asdict(rule).items() if value != getattr(Rule, name)]:
+def _saved_days(member: Member, options: Options, rule: Rule) -> list[Day]:
+    changed = [f"{name}=" for name, value in asdict(rule).items() if value != getattr(Rule, name)]
+    if changed := changed + ["trades="] * (options.trades is not None):
         raise InputError(
             f"{member}: saved events are already extracted, so {', '.join(changed)} cannot apply. "
             "Read the quotes again to change that."
         )
-    return storage.read(member.path)[1]
+    days = storage.read(member.path)[1]
+    if options.book is True and any(day.sizes is None for day in days):
+        raise InputError(
+            f"{member}: these events were saved without their book. Read the quotes again with book=."
+        )
+    return days
 
 
 def _in_date_order(days: list[tuple[str, Day]]) -> list[Day]:
@@ -147,13 +184,23 @@ def _read_each(
 
 def gather_days(source: Any, options: Options, rule: Rule) -> list[Day]:
     """Every day of a frame or of some files."""
+    try:
+        return _gather_days(source, options, rule)
+    except InputError as error:
+        if options.book != AUTO or BookLimitError not in (type(error), type(error.__context__)):
+            raise
+    warn(f"The book is left out, since it has over {limits.BOOK_ROWS:,} rows. Read fewer days to keep it.")
+    return _gather_days(source, replace(options, book=False), rule)
+
+
+def _gather_days(source: Any, options: Options, rule: Rule) -> list[Day]:
     outside: dict[str, str] = {}  # messages by file name
-    held_changes = 0
+    held_changes = held_sizes = held_trades = 0
 
     def read(one: Input | Member) -> _Recorded | list[Day]:
-        nonlocal held_changes
+        nonlocal held_changes, held_sizes, held_trades
         if isinstance(one, Member):
-            return _saved_days(one, rule)
+            return _saved_days(one, options, rule)
         try:
             outcome = one.read(partial(_record, one.label, options, rule))
         except FileError as error:
@@ -163,10 +210,18 @@ def gather_days(source: Any, options: Options, rule: Rule) -> list[Day]:
             return []
         if isinstance(outcome, _Recorded):
             held_changes += sum(len(run["time"]) for span in outcome.spans for run in span.runs)
+            held_sizes += sum(len(rows["time"]) for span in outcome.spans for rows in span.book)
+            if (
+                _has_book(outcome)
+                and options.trades is None
+                and (own := own_trades(one, options, outcome.feed))
+            ):
+                outcome, held_trades = replace(outcome, trades=(own,)), held_trades + len(own["time"])
         else:
             held_changes += sum(len(day.times) for day in outcome)
         with blaming(one.label):
             check_held(held_changes)
+            check_book(max(held_sizes, held_trades))
         return outcome
 
     def symbol(outcome: _Recorded | list[Day]) -> str:
@@ -178,11 +233,19 @@ def gather_days(source: Any, options: Options, rule: Rule) -> list[Day]:
 
     found = _read_each(source, options, read, symbol)
     days = [(label, day) for label, outcome in found if isinstance(outcome, list) for day in outcome]
-    for own in _sessions([outcome for _, outcome in found if isinstance(outcome, _Recorded)], rule):
+    sessions = _sessions([outcome for _, outcome in found if isinstance(outcome, _Recorded)], rule)
+    if options.trades is not None and sessions:
+        if len(sessions) > 1 and not sessions[0].feed.dated:
+            raise InputError(
+                "The times have no dates, so trades= fits only one file of quotes. Read each by itself."
+            )
+        named = (named_trades(options, sessions[0].feed),)
+        sessions = [replace(own, trades=named) for own in sessions]
+    for own in sessions:
         with blaming(own.label):
             try:
                 extracted = extract_days(own.spans, own.feed, rule, labelled=own.labelled)
-                days += [(own.label, day) for day in _with_facts(extracted, own.feed)]
+                days += [(own.label, day) for day in _with_all_trades(_with_facts(extracted, own.feed), own)]
             except OutsideWindowError as error:
                 outside[own.feed.source] = f"{own.label}: {error}"
     if not days:

@@ -20,12 +20,15 @@ NANOS_A_DAY = 24 * HOUR
 TIME_UNITS = {"s": SECOND, "ms": 10**6, "us": 10**3, "ns": 1, "days": NANOS_A_DAY}
 
 PACKED_TIME = "hhmmss"  # the time unit of a clock written without its colons
+AUTO = "auto"  # keep the book where the data have one
 EMPTY, UNCHANGED = "empty", "unchanged"  # what a blank side can mean
 
 # Arrays of one length. Always "line" (the place in the file) and "time" (integer nanoseconds). Quotes have
 # "bid" and "ask" (NaN for an empty side), and may have "bid_size", "ask_size", "halted", "snapshot" and
 # "rows" (the file's rows behind each quote). Event lists have "kind" and may have "spread". Either may
-# have "day" and "sequence".
+# have "day" and "sequence". Trades have "price", "size" and "side" (the aggressor's; 0 where unknown), and
+# may have "hidden" and "off_exchange". Among them, rows marked "removal" are size that left a resting order
+# of that side, which "joined" its queue at that time.
 Block: TypeAlias = dict[str, np.ndarray]
 Columns: TypeAlias = Mapping[str, str | int | None] | Sequence[str | int] | str
 
@@ -88,12 +91,18 @@ class Options:
     encoding: str | None = None
     sheet: str | None = None
     blanks: str | None = None
+    book: bool | str = False
+    trades: Any = None
+    of_trades: bool = False  # this pass over the input is for its trades
 
     def __post_init__(self) -> None:
         choices = {"time_unit": (*TIME_UNITS, PACKED_TIME), "decimal": ".,", "blanks": (UNCHANGED, EMPTY)}
         for name, valid in choices.items():
             if getattr(self, name) is not None:
                 check_choice(name, getattr(self, name), valid)
+        if self.book not in (True, False, AUTO):
+            raise InputError(f"book must be True, False or '{AUTO}', not {self.book!r}.")
+        self.book = self.trades is not None or self.book
         if self.timezone is not None:
             self.timezone = zone_name(self.timezone)
         try:
@@ -115,6 +124,10 @@ class Hours(NamedTuple):
 US_EQUITY_HOURS = Hours(NEW_YORK, 10 * HOUR, 15 * HOUR + HOUR // 2)
 
 
+class NoTradesError(InputError):
+    """An input without trades, which is no fault where they were only looked for."""
+
+
 class ReadAgainError(Exception):
     """Later rows overturn what earlier ones were read with. `Feed.learnt` holds what is now known."""
 
@@ -133,7 +146,9 @@ class Feed:
     hours: Hours | None = None
     blanks: str | None = None  # what a blank side means, once that is known
     step: int = SECOND  # of the clock, in nanoseconds
+    offset: int = 0  # of the clock's ticks from whole steps
     simulated: bool = False
+    consolidated: bool = False  # the best of several venues
     notes: list[str] = field(default_factory=list)
     learnt: dict[str, Any] = field(default_factory=dict)  # evidence, which outlasts one pass over the file
     _taken: dict[str, Any] = field(default_factory=dict)
@@ -153,6 +168,10 @@ class Feed:
         text = f"{self.source}: {text}" if self.source else text[0].upper() + text[1:]
         if text not in self.notes:
             self.notes.append(text)
+
+    def step_from(self, begin: int) -> dict[str, Any]:
+        """The clock's fields for a day that starts at `begin`."""
+        return {"resolution": self.step / SECOND, "phase": (self.offset - begin) % self.step}
 
     def clock(self, stamp: int) -> Clock:
         """A stamp as a moment, or as the time since midnight where the feed has no date."""

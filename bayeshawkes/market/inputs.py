@@ -28,7 +28,17 @@ from bayeshawkes.market.tables.numbers import plain_name
 
 ATTRIBUTE = "bayeshawkes"  # of a frame from `read_quotes`, which says what it was read from
 Item = TypeVar("Item")
-_REMEMBERED = ("source", "format", "symbol", "zone", "shifting_offset", "hours", "simulated", "notes")
+_REMEMBERED = (
+    "source",
+    "format",
+    "symbol",
+    "zone",
+    "shifting_offset",
+    "hours",
+    "simulated",
+    "consolidated",
+    "notes",
+)
 
 
 def origin_of(feed: Feed, first: int) -> dict[str, Any]:
@@ -92,6 +102,7 @@ def _remembering(part: Input, origin: dict[str, Any], feed: Feed) -> Iterator[Bl
         feed.format, feed.hours = origin["format"], origin["hours"] and Hours(*origin["hours"])
         feed.blanks = EMPTY  # what was unchanged is filled in already
         feed.simulated |= origin["simulated"]
+        feed.consolidated = origin.get("consolidated", False)
         feed.shifting_offset = origin["shifting_offset"] and feed.zone == origin["zone"]
         yield block
 

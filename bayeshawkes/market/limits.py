@@ -12,4 +12,5 @@ ARCHIVE_MEMBERS = 10_000
 EXPANSION_RATIO = 250
 EXPANSION_FREE_BYTES = 32 << 20
 CHANGES = 20_000_000
+BOOK_ROWS = 20_000_000  # of sizes, and as many again of trades and orders
 DAYS = 10_000

@@ -99,6 +99,8 @@ def extract_events(
     time_unit: str | None = None,
     blanks: str | None = None,
     clock_step: float | None = None,
+    book: bool | str = False,
+    trades: Any = None,
 ) -> Events:
     """Turn a table of quotes into one-tick moves of the bid and ask.
 
@@ -120,6 +122,11 @@ def extract_events(
     clock_step : float, optional
         The clock's step in seconds, down to which stamps are cut. By default it is inferred, through
         float noise and a constant offset.
+    book : bool or "auto"
+        Also keep the sizes at the best quotes, and any trades in or beside the vendor's files. "auto" keeps
+        them where the data have sizes.
+    trades : path, list of paths or data frame, optional
+        The trades: time, price, size, and the aggressor's side if known. It implies `book`.
     columns, symbol, venue, timezone, time_unit, blanks : optional
         As in `read_quotes`. Windows and dates are meant in `timezone`.
 
@@ -145,7 +152,14 @@ def extract_events(
             f"Expected a pandas or Polars frame, not {type(quotes).__name__}. For files, use read_events."
         )
     options = Options(
-        columns=columns, symbol=symbol, venue=venue, timezone=timezone, time_unit=time_unit, blanks=blanks
+        columns=columns,
+        symbol=symbol,
+        venue=venue,
+        timezone=timezone,
+        time_unit=time_unit,
+        blanks=blanks,
+        book=book,
+        trades=trades,
     )
     return _audited(quotes, options, Rule(tick, start, end, ties, locked, clock_step=clock_step))
 
@@ -172,6 +186,8 @@ def read_events(
     horizon: float | None = None,
     spread: int | None = None,
     clock_step: float | None = None,
+    book: bool | str = False,
+    trades: Any = None,
 ) -> Events:
     """Read quotes and extract their events in one pass, holding only the price changes.
 
@@ -180,7 +196,7 @@ def read_events(
     source : path, list of paths or data frame
         Files, globs or folders of one instrument: quotes, a list of events (time, kind), or a
         saved result.
-    tick, start, end, ties, locked, clock_step : optional
+    tick, start, end, ties, locked, clock_step, book, trades : optional
         As in `extract_events`. A list of events with tied times needs ``ties="spread"``.
     format, columns, symbol, venue, timezone, time_unit, dayfirst, decimal, encoding, sheet, blanks : optional
         As in `read_quotes`.
@@ -202,7 +218,19 @@ def read_events(
         Naming the file, the row and the cure. Overlapping files and different symbols are refused.
     """
     options = Options(
-        format, columns, symbol, venue, timezone, time_unit, dayfirst, decimal, encoding, sheet, blanks
+        format,
+        columns,
+        symbol,
+        venue,
+        timezone,
+        time_unit,
+        dayfirst,
+        decimal,
+        encoding,
+        sheet,
+        blanks,
+        book,
+        trades,
     )
     return _audited(source, options, Rule(tick, start, end, ties, locked, horizon, spread, clock_step))
 

@@ -3,6 +3,7 @@
 The problem and its closed form are Section 4 of Lee and Lee.
 """
 
+from bayeshawkes.placement.fills import measure_fills
 from bayeshawkes.placement.placing import next_event_probabilities, optimal_orders, place_order
 
-__all__ = ["next_event_probabilities", "optimal_orders", "place_order"]
+__all__ = ["measure_fills", "next_event_probabilities", "optimal_orders", "place_order"]

@@ -9,24 +9,30 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from bayeshawkes.base.arrays import Floats
-from bayeshawkes.base.display import bullet, format_table, table_text
+from bayeshawkes.base.display import bullet, format_table, format_value, table_text
 from bayeshawkes.base.errors import InputError, check_count, check_number
 from bayeshawkes.events.kinds import KINDS, SIDES
+from bayeshawkes.placement.fills import ACTION_DEPTH, ACTION_SIGN, ACTIONS, Fills, chances_of
 
-ACTIONS = ("sell_best", "sell_second", "buy_best", "buy_second")
+ASSUMED_FILLS = (0.7, 0.5, 0.3)  # the first two are the paper's
 FILLS_NOTE = "The fill probabilities are your assumption: the model does not estimate them."
-
+ILLUSTRATION_NOTE = (
+    "The fill probabilities are the paper's assumption, so this order is only an illustration. Real queues "
+    "fill far less often: to measure them, give quotes with sizes and trades."
+)
 _NEAR_TIE = 0.1  # of the best action's gain in utility over placing no order
 _SIDE = np.array([0, 0, 1, 1])  # [action]
-_DEPTH = np.array([0, 1, 0, 1])  # [action], ticks behind the best quote
-_SIGN = np.array([-1, -1, 1, 1])  # [action], the change in inventory for each share filled
 _MID_MOVE = np.array([0.5, -0.5, 0.5, -0.5])  # [kind], ticks
 # The order's level after each kind of event: 1 is the best quote, and 0 means the price went through it.
-_LEVEL = 1 + _DEPTH[:, None] + np.array([[-1, 1, 0, 0], [0, 0, 1, -1]])[_SIDE]
+_LEVEL = 1 + ACTION_DEPTH[:, None] + np.array([[-1, 1, 0, 0], [0, 0, 1, -1]])[_SIDE]
 
 
-def _fill_table(fills: Any) -> Floats:
-    """Fill probabilities as [side, level], with certainty at level 0."""
+def fill_chances(fills: Any, spread: int) -> Floats:
+    """The chance of a fill as [action, kind]. Under an assumption, a move away from an order fills it."""
+    if isinstance(fills, Fills):
+        return chances_of(fills, spread)[0]
+    if isinstance(fills, str) and fills == "paper":
+        fills = ASSUMED_FILLS
     try:
         sides = [fills[side] for side in SIDES] if isinstance(fills, Mapping) else [fills, fills]
         table = np.array(sides, dtype=float)
@@ -34,10 +40,22 @@ def _fill_table(fills: Any) -> Floats:
         table = np.empty(0)
     if table.shape != (2, 3) or not ((table >= 0) & (table <= 1)).all():
         raise InputError(
-            "fills must be three probabilities between 0 and 1, for the best, second and third level, "
-            f"such as (0.7, 0.5, 0.3), or {{'ask': (...), 'bid': (...)}}; not {fills!r}."
+            "fills must be a result of measure_fills, or three probabilities between 0 and 1, for the best, "
+            f"second and third level, such as (0.7, 0.5, 0.3), or {{'ask': (...), 'bid': (...)}}; not "
+            f"{fills!r}."
         )
-    return np.column_stack([np.ones(2), table])
+    return np.column_stack([np.ones(2), table])[_SIDE[:, None], _LEVEL]
+
+
+def fills_notes(fills: Any) -> list[str]:
+    """Where the chances of a fill come from."""
+    if not isinstance(fills, Fills):
+        return [ILLUSTRATION_NOTE if isinstance(fills, str) else FILLS_NOTE]
+    measured = (
+        f"The fills are measured, for orders of {format_value(fills.size)}; a larger one fills less often. "
+        f"Changes of the kind other are left out."
+    )
+    return [measured, *fills.notes]
 
 
 @dataclass(frozen=True)
@@ -55,19 +73,18 @@ class Payoff:
     def of(
         cls,
         probabilities: Floats,
-        fills: Any,
+        filled: Floats,
         spread: int,
         tick: float,
         rebate: float,
         risk_aversion: float,
         inventory: float,
     ) -> "Payoff":
-        """The moments for next-event probabilities [..., kind]."""
+        """The moments for next-event probabilities [..., kind] and chances of a fill [..., action, kind]."""
         tick, spread = check_number("tick", tick, above=0), check_count("spread (ticks)", spread)
-        filled = _fill_table(fills)[_SIDE[:, None], _LEVEL]
         # Eight outcomes for each action: four kinds of move with a fill, then four without.
-        chance = np.tile(probabilities, 2)[..., None, :] * np.hstack([filled, 1 - filled])
-        ticks_gained = spread / 2 + _DEPTH[:, None] + _SIGN[:, None] * _MID_MOVE
+        chance = np.tile(probabilities, 2)[..., None, :] * np.concatenate([filled, 1 - filled], -1)
+        ticks_gained = spread / 2 + ACTION_DEPTH[:, None] + ACTION_SIGN[:, None] * _MID_MOVE
         edge = ticks_gained * tick + check_number("rebate", rebate)
         z = np.hstack([edge, np.zeros((4, 4))])
         w = np.tile(_MID_MOVE, 2) * tick * check_number("inventory", inventory)
@@ -153,11 +170,11 @@ class Orders(pd.DataFrame):
         )
 
 
-def orders_table(payoff: Payoff, sizes: Floats, probabilities: Floats) -> Orders:
+def orders_table(payoff: Payoff, sizes: Floats, probabilities: Floats, notes: list[str]) -> Orders:
     """The orders of these sizes."""
     columns = dict(zip(("size", "utility", "mean", "variance"), (sizes, *payoff.moments(sizes)), strict=True))
     orders = Orders(columns, pd.Index(ACTIONS, name="action"))
-    orders.probabilities, orders.notes = pd.Series(probabilities, KINDS), [FILLS_NOTE]
+    orders.probabilities, orders.notes = pd.Series(probabilities, KINDS), notes
     orders._payoff = payoff  # noqa: SLF001
     return orders
 
@@ -167,15 +184,16 @@ def verdict(orders: Orders) -> str:
     if orders.best is None:
         return "No order improves on placing none."
     row = orders.loc[orders.best]
-    interval = (
-        f" (90% interval {row['size_low']:,.0f} to {row['size_high']:,.0f})" if "size_low" in row else ""
-    )
+    digits = 0 if row["size"] >= 10 else 2
+    shown = {name: f"{row[name]:,.{digits}f}" for name in ("size", "size_low", "size_high") if name in row}
+    interval = f" (90% interval {shown['size_low']} to {shown['size_high']})" if "size_low" in row else ""
     gains = (
         (orders["utility"] - orders.utility_at(0).iloc[0])
         .dropna()
         .sort_values(ascending=False, kind="stable")
     )
-    text = f"Best action: {orders.best}, {row['size']:,.0f} shares{interval}."
+    text = f"Best action: {orders.best}, {shown['size']} shares{interval}."
     if len(gains) > 1 and (shortfall := 1 - gains.iloc[1] / gains.iloc[0]) < _NEAR_TIE:
-        text += f" It is a near tie with {gains.index[1]}, which adds {shortfall:.0%} less utility."
+        near = f"a near tie with {gains.index[1]}, which adds {shortfall:.0%} less utility"
+        text += f" It is {near if shortfall >= 0.005 else f'a tie with {gains.index[1]}'}."
     return text

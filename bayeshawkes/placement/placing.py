@@ -13,7 +13,8 @@ from bayeshawkes.events.audit import Audit
 from bayeshawkes.events.day import Day, Days, seconds_into
 from bayeshawkes.events.events import Events, day_at, days_of, only_day
 from bayeshawkes.events.kinds import ASK_DOWN, BID_UP, KINDS
-from bayeshawkes.placement.orders import ACTIONS, Orders, Payoff, orders_table
+from bayeshawkes.placement.fills import ACTIONS, Fills, can_measure, chances_of, measure_fills
+from bayeshawkes.placement.orders import Orders, Payoff, fill_chances, fills_notes, orders_table
 from bayeshawkes.process.intensity import query_seconds, trajectory_of
 from bayeshawkes.process.next_event import is_wide, next_kind
 from bayeshawkes.results import Result, estimate_of, events_for
@@ -43,6 +44,11 @@ def _checked_probabilities(probabilities: Any) -> Floats:
     return values / values.sum()
 
 
+def _add_interval(orders: Orders, drawn: Payoff, max_size: float | None) -> None:
+    sizes = drawn.best_size(max_size)
+    orders["size_low"], orders["size_high"] = np.quantile(sizes, [0.05, 0.95], axis=0, method="nearest")
+
+
 def optimal_orders(
     probabilities: ArrayLike | Mapping[str, float],
     fills: Any,
@@ -60,9 +66,10 @@ def optimal_orders(
     ----------
     probabilities : array_like or mapping
         Of ``ask_up``, ``ask_down``, ``bid_up`` and ``bid_down`` coming next, in that order or by name.
-    fills : tuple or mapping
-        Your assumption: the chances (q1, q2, q3) that an order at the best, second or third level
-        fills by the next move, or ``{"ask": (...), "bid": (...)}``.
+    fills : Fills, tuple, mapping or "paper"
+        From `measure_fills`; or "paper" for the paper's illustration; or your assumption: the chances (q1,
+        q2, q3) that an order at the best, second or third level fills by the next move, or ``{"ask": (...),
+        "bid": (...)}``.
     tick : float
         The price step, in money.
     spread : int
@@ -80,7 +87,8 @@ def optimal_orders(
     -------
     Orders
         A DataFrame with a row for each action and columns ``size``, ``utility``, ``mean`` and
-        ``variance``. ``.best`` names the best action. A size is never negative.
+        ``variance``. ``.best`` names the best action. A size is never negative, and is zero for an
+        action that cannot fill. Measured fills add the 90% interval ``size_low`` to ``size_high``.
 
     Examples
     --------
@@ -89,14 +97,21 @@ def optimal_orders(
     85
     """
     chances = _checked_probabilities(probabilities)
-    payoff = Payoff.of(chances, fills, spread, tick, rebate, risk_aversion, inventory)
+    filled = fill_chances(fills, check_count("spread (ticks)", spread))
+    payoff = Payoff.of(chances, filled, spread, tick, rebate, risk_aversion, inventory)
     sizes = payoff.best_size(max_size)
     if np.isinf(sizes).any():
         raise InputError(
             f"{ACTIONS[sizes.argmax()]} gains with no variance or no aversion to it, so its best size is "
             "unbounded. Give max_size=, or probabilities that leave some doubt."
         )
-    orders = orders_table(payoff, sizes, chances)
+    orders = orders_table(payoff, sizes, chances, fills_notes(fills))
+    if isinstance(fills, Fills):
+        _add_interval(
+            orders,
+            Payoff.of(chances, chances_of(fills, spread)[1], spread, tick, rebate, risk_aversion, inventory),
+            max_size,
+        )
     if spread == 1 and chances[[ASK_DOWN, BID_UP]].any():
         orders.notes.append("These probabilities let a one-tick spread narrow, which the model rules out.")
     return orders
@@ -164,11 +179,22 @@ def next_event_probabilities(
     return pd.DataFrame(total / count, pd.Index(seconds, name="time"), KINDS)
 
 
+def _before(events: Events, day: Day, seconds: float) -> Events:
+    """All that was known at a moment of one of the days."""
+    if not can_measure(events):
+        raise InputError(
+            "These events have no sizes and trades to measure fills from. Read them with book=True, or give "
+            "fills=, such as (0.7, 0.5, 0.3) or 'paper'."
+        )
+    days = days_of(events)
+    return Events([*days[: days.index(day)], day.until(seconds)])
+
+
 def place_order(
     source: Result | Events,
     events: Events | None = None,
     *,
-    fills: Any,
+    fills: Any = None,
     time: Any = None,
     method: str = "exact",
     draws: int = 1000,
@@ -191,13 +217,17 @@ def place_order(
     tick : float, optional
         The price step in money; by default that of the events.
     fills, rebate, risk_aversion, inventory, max_size
-        As in `optimal_orders`. The fill probabilities are your assumption.
+        As in `optimal_orders`. By default the fills are measured on the events before `time`.
 
     Returns
     -------
     Orders
         From a posterior, the order for the mean probabilities, with ``size_low`` and ``size_high``:
-        the 90% interval of the best size over the draws.
+        the 90% interval of the best size over the draws, and over the uncertainty of measured fills.
+
+    See Also
+    --------
+    measure_fills, optimal_orders, backtest
     """
     events = _events_of(source, events)
     days, day = days_of(events), day_at(events, time)
@@ -215,6 +245,8 @@ def place_order(
         )
     if (tick := day.tick if tick is None else tick) is None:
         raise InputError("These events carry no prices. Give the price step, such as tick=0.01.")
+    if fills is None:
+        fills = measure_fills(_before(events, day, seconds))
     drawn = np.concatenate(list(_probability_draws(source, day, np.array([seconds]), method, draws)))
     if np.isnan(drawn).any():
         raise InputError(
@@ -229,12 +261,16 @@ def place_order(
     }
     orders = optimal_orders(drawn.mean(axis=0), fills, max_size=max_size, **terms)
     if len(drawn) > 1:
-        sizes = Payoff.of(drawn, fills, **terms).best_size(max_size)
-        orders["size_low"], orders["size_high"] = np.quantile(sizes, [0.05, 0.95], axis=0, method="nearest")
+        filled = fill_chances(fills, terms["spread"])
+        if isinstance(fills, Fills):
+            filled = chances_of(fills, terms["spread"])[1]
+            count = np.arange(max(len(drawn), len(filled)))
+            drawn, filled = drawn[count % len(drawn)], filled[count % len(filled)]
+        _add_interval(orders, Payoff.of(drawn, filled, **terms), max_size)
     if len(days) > 1:
         label = days.labels[days.index(day)]
         orders.notes.append(f"Of {len(days)} days, this is {label}. A time with a date picks another.")
-    if (from_locks := Audit([day]).lock_widening_share) > 0:
+    if not isinstance(fills, Fills) and (from_locks := Audit([day]).lock_widening_share) > 0:
         orders.notes.append(
             f"On this day {from_locks:.0%} of widening moves come from locked "
             "quotes, so a move away from an order need not have filled it, as the sizes assume."

@@ -8,24 +8,32 @@ from bayeshawkes.base.errors import check_choice
 from bayeshawkes.events.clock import clock_label
 from bayeshawkes.events.day import seconds_into
 from bayeshawkes.events.events import Events, day_at
-from bayeshawkes.placement.orders import Orders
+from bayeshawkes.placement.fills import Fills, can_measure
+from bayeshawkes.placement.orders import ASSUMED_FILLS, Orders
 from bayeshawkes.placement.placing import place_order
 from bayeshawkes.results import Result
-
-ASSUMED_FILLS = (0.7, 0.5, 0.3)  # the first two are the paper's illustration
 
 
 def stated_order(source: Result | Events, events: Events, options: Mapping[str, Any]) -> tuple[Orders, str]:
     """`place_order` with a note of the terms it used, and its moment in words."""
-    terms: dict[str, Any] = {**(place_order.__kwdefaults__ or {}), "fills": ASSUMED_FILLS}
+    terms: dict[str, Any] = {
+        **(place_order.__kwdefaults__ or {}),
+        "fills": None if can_measure(events) else "paper",
+    }
     for name in options:
         check_choice("term of an order", name, terms)
     terms |= options
     orders = place_order(source, events, **terms)
     chances = ", ".join(f"{kind} {chance:.3f}" for kind, chance in orders.probabilities.items())
     limit = "" if terms["max_size"] is None else f", at most {format_value(terms['max_size'])} shares"
+    assumed = ASSUMED_FILLS if isinstance(terms["fills"], str) else terms["fills"]
+    fills = (
+        "measured fills"
+        if isinstance(assumed, Fills | None)
+        else f"fill probabilities {assumed} at the best, second and third level"
+    )
     orders.notes += [
-        f"Terms: fill probabilities {terms['fills']} at the best, second and third level, rebate "
+        f"Terms: {fills}, rebate "
         f"{terms['rebate']:g} a share, risk aversion {terms['risk_aversion']:g}, inventory "
         f"{terms['inventory']:g} shares{limit}.",
         f"Probabilities of the next event ({terms['method']}): {chances}.",

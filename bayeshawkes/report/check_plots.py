@@ -1,5 +1,6 @@
 """Plots of the checks and of an order."""
 
+import re
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -14,7 +15,7 @@ from bayeshawkes.estimation.comparison import labelled
 from bayeshawkes.events.day import seconds_into
 from bayeshawkes.events.events import Events, only_day
 from bayeshawkes.events.kinds import KINDS
-from bayeshawkes.placement.orders import FILLS_NOTE, Orders
+from bayeshawkes.placement.orders import Orders
 from bayeshawkes.report.style import BLUE, GREY, INK, SERIES, finish, literal, panels
 from bayeshawkes.results import Result, events_for
 
@@ -214,5 +215,5 @@ def utility_panels(cases: Mapping[str, Orders]) -> Figure:
     for ax, (title, orders) in zip(axes, cases.items(), strict=True):
         _draw_utility(ax, orders)
         ax.set_title(title)
-    figure.supxlabel(FILLS_NOTE, fontsize=8)
+    figure.supxlabel(re.split(r"(?<=\.) ", orders.notes[0])[0], fontsize=8)
     return finish(figure)

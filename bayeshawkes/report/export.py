@@ -3,6 +3,7 @@
 import json
 import math
 from collections.abc import Mapping
+from dataclasses import fields
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from bayeshawkes.base.display import display_of
 from bayeshawkes.base.files import PathLike, write_text
 from bayeshawkes.estimation.fit import Fit
 from bayeshawkes.events.events import Events, days_of
+from bayeshawkes.placement.fills import Fills
 from bayeshawkes.placement.orders import Orders
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
@@ -95,3 +97,8 @@ def orders_record(orders: Orders) -> dict[str, Any]:
         "probabilities": orders.probabilities,
         "notes": orders.notes,
     }
+
+
+def fills_record(fills: Fills) -> dict[str, Any]:
+    """Every public field of measured fills."""
+    return {entry.name: getattr(fills, entry.name) for entry in fields(fills) if entry.repr}

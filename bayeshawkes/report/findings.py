@@ -8,7 +8,7 @@ import pandas as pd
 from bayeshawkes.diagnostics.predictive import PredictiveCheck
 from bayeshawkes.events.events import days_of
 from bayeshawkes.events.kinds import KINDS, SIDES
-from bayeshawkes.placement.orders import FILLS_NOTE, verdict
+from bayeshawkes.placement.orders import FILLS_NOTE, ILLUSTRATION_NOTE, verdict
 from bayeshawkes.report.outcomes import Outcomes
 from bayeshawkes.results import estimate_of
 
@@ -99,10 +99,13 @@ def _memory(analysis: Outcomes) -> str:
 
 
 def _order(analysis: Outcomes) -> str:
-    if analysis.orders is None:
+    if analysis.orders is None or ILLUSTRATION_NOTE in analysis.orders.notes:
         return ""
+    basis = (
+        FILLS_NOTE if FILLS_NOTE in analysis.orders.notes else "The fills are measured on the data before it."
+    )
     advice = verdict(analysis.orders).replace("Best action:", "The best action is")
-    return f"For a limit order at {analysis.order_time}, {advice[0].lower()}{advice[1:]} {FILLS_NOTE}"
+    return f"For a limit order at {analysis.order_time}, {advice[0].lower()}{advice[1:]} {basis}"
 
 
 def _prediction(analysis: Outcomes) -> str:

@@ -53,7 +53,7 @@ def analyze(
         As in `sample`. By default the baselines vary by day where there are several days.
     order : mapping, optional
         Arguments of `place_order`. By default the order is placed at the end of the last day,
-        and the fill probabilities are assumed to be (0.7, 0.5, 0.3).
+        and its fills are measured. Without a book they are the paper's, and the order is an illustration.
     seed : int or numpy.random.Generator, optional
     progress : bool
         Name each step on stderr.

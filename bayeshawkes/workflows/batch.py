@@ -38,7 +38,7 @@ _LEADING = [
     "bic",
     "converged",
 ]
-_LATER_OPTIONS = ("blanks", "clock_step")
+_LATER_OPTIONS = ("blanks", "clock_step", "book", "trades", "of_trades")
 _TEXT = ["symbol", "date", "error", "warnings"]
 
 
@@ -95,6 +95,8 @@ def _models(models: "ModelLike | Iterable[ModelLike]", priors: Any) -> list[Mode
 
 def _reading(reading: dict[str, Any]) -> tuple[Options, Rule]:
     options, rule = ([field.name for field in fields(kind)] for kind in (Options, Rule))
+    if reading.get("trades") is not None:
+        raise InputError("A batch finds each file's trades by itself, so trades= has no use. Leave it out.")
     if reading.get("format") is not None:
         check_choice("format", reading["format"], FORMATS)
     for name in reading:
@@ -107,7 +109,7 @@ def _reading(reading: dict[str, Any]) -> tuple[Options, Rule]:
 
 def _settings(options: Options, rule: Rule) -> str:
     """The options as a part records them. Those unknown to format 1 count only where they are set."""
-    return re.sub(rf", ({'|'.join(_LATER_OPTIONS)})=None\b", "", repr((options, rule)))
+    return re.sub(rf", ({'|'.join(_LATER_OPTIONS)})=(None|False)\b", "", repr((options, rule)))
 
 
 def _table(parts: Sequence[_Part]) -> pd.DataFrame:

@@ -7,6 +7,7 @@ import pytest
 
 import bayeshawkes as bh
 from bayeshawkes.market import samples
+from tests.market.quotes import quietly
 
 
 @pytest.fixture
@@ -64,5 +65,20 @@ def test_an_unknown_sample(server):
 
 @pytest.mark.parametrize("name", ["bac", "aig"])
 def test_the_checksums_are_those_of_the_real_files(data, name):
-    for file, checksum in samples.SAMPLES[name].items():
+    for file, checksum in (samples.SAMPLES[name] | samples.TRADES[name]).items():
         assert hashlib.sha256((data / "lean" / name / file).read_bytes()).hexdigest() == checksum
+
+
+def test_trades_come_beside_the_quotes_or_are_warned_of(server, tmp_path, monkeypatch):
+    name = "20131008_trade.zip"
+    monkeypatch.setitem(samples.TRADES, "bac", {name: hashlib.sha256(b"trades").hexdigest()})
+    with pytest.warns(bh.BayesHawkesWarning, match="trades are missing"):
+        paths = bh.fetch_sample("bac", book=True)
+    (tmp_path / "mirror" / "bac" / name).write_text("trades")
+    assert bh.fetch_sample("bac", book=True) == paths
+    assert paths[0].with_name(name).read_text() == "trades"
+
+
+def test_the_real_es_file_comes_from_a_mirror(server, tmp_path, data):
+    (tmp_path / "mirror" / "es").symlink_to(data / "databento")
+    assert len(quietly(bh.read_events, bh.fetch_sample("es"), **samples.WINDOWS["es"])) == 1362

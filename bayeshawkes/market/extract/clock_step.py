@@ -99,7 +99,7 @@ def on_the_clock(blocks: Iterable[Block], feed: Feed, stated: float | None, ties
     if grid is None and (grid := scatter.grid()).slack is not None:
         feed.learnt["grid"] = grid
         raise ReadAgainError
-    feed.step = grid.step
+    feed.step, feed.offset = grid.step, grid.offset
     if feed.step >= SECOND:
         feed.note(
             "the times are in whole seconds, so a decay faster than a few seconds cannot be measured. "

@@ -92,8 +92,15 @@ def _day(events: Block, window: Window, spread: int, feed: Feed, rule: Rule) -> 
         raise RowError(int(inside["line"][error.row]), error.problem) from None
     options = {"start": str(feed.clock(begin)), "horizon": horizon, "spread": spread}
     options |= {"ties": rule.ties} if rule.ties == "spread" else {}
-    reading = Reading(feed.source, options=options, resolution=feed.step / SECOND, rows=len(inside["time"]))
-    return replace(day, start=feed.clock(begin), tick=rule.tick, reading=reading, simulated=feed.simulated)
+    reading = Reading(feed.source, options=options, rows=len(inside["time"]))
+    return replace(
+        day,
+        start=feed.clock(begin),
+        tick=rule.tick,
+        reading=reading,
+        simulated=feed.simulated,
+        **feed.step_from(begin),
+    )
 
 
 def _relative_day(events: Block, feed: Feed, rule: Rule) -> Day:

@@ -8,14 +8,15 @@ import numpy as np
 
 from bayeshawkes.base.arrays import Bools, Floats, Ints
 from bayeshawkes.base.errors import InputError, RowError, check_choice, check_count, check_number
+from bayeshawkes.events.clock import FINE_CLOCK
 from bayeshawkes.events.day import Day, Reading
 from bayeshawkes.events.kinds import ASK_DOWN, ASK_UP, BID_DOWN, BID_UP, OTHER
+from bayeshawkes.market.extract.book import day_sizes, size_updates
 from bayeshawkes.market.extract.sessions import Calendar, Window, parse_edge
 from bayeshawkes.market.extract.spans import Span, median_size
 from bayeshawkes.market.extract.tick import TOLERATED_OFF_GRID_SHARE, infer_tick, to_ticks
 from bayeshawkes.market.feed import SECOND, Block, Feed, differs, join, take
 
-_FINE_CLOCK = 1_000  # nanoseconds; at this step, tied rows are one action of the matching engine
 # Consolidated quotes cross by a tick for milliseconds and lock for seconds. More than this is an auction.
 _DEEP_CROSS = 5  # ticks
 _LASTING_CROSS, _LASTING_LOCK = 10 * SECOND, 300 * SECOND
@@ -88,6 +89,7 @@ def _books(runs: Block, tick: float) -> Block:
     locked = bid >= ask
     widened = {"bid": np.where(locked, ask - 1, bid), "ask": np.where(locked, bid + 1, ask)}
     kept = {name: runs[name] for name in ("time", "stamp", "count", "snapshot")}
+    kept["run"] = np.arange(len(bid))
     return {**kept, "locked": locked, "overlap": bid - ask, "off_grid": off_grid, **widened}
 
 
@@ -150,6 +152,7 @@ class _Extractor:
     feed: Feed
     rule: Rule  # with the tick and the rule for ties settled
     step: int
+    updates: Block | None  # of the book, where it is kept
 
     def day(self, window: Window) -> Day | None:
         """The day in a window; None where no quote gives it a spread."""
@@ -206,6 +209,10 @@ class _Extractor:
             self.rule.tick,
             self._reading(inside, take(books, slice(low, None)), take(books, earlier), (begin, end)),
             self.feed.simulated,
+            **self.feed.step_from(begin),
+            sizes=None
+            if self.updates is None
+            else day_sizes(self.updates, books["run"][books["usable"]], states["run"], times, (begin, end)),
         )
 
     def _reading(self, inside: list[Span], quotes: Block, before: Block, edges: tuple[int, int]) -> Reading:
@@ -225,7 +232,7 @@ class _Extractor:
         return Reading(
             source=", ".join(dict.fromkeys(span.source for span in inside)) or self.feed.source,
             options=rule,
-            resolution=self.step / SECOND,
+            consolidated=self.feed.consolidated,
             updates=int(counts.sum()),
             tight_updates=int(counts[quotes["ask"] - quotes["bid"] == 1].sum()),
             empty_quotes=sum(span.empty for span in inside),
@@ -257,7 +264,7 @@ def extract_days(spans: list[Span], feed: Feed, rule: Rule, *, labelled: bool) -
     """The days of a feed's spans; `labelled` says that a day column divides them."""
     calendar, step = Calendar(feed, rule.start, rule.end), feed.step
     tick = _checked_tick(join(run for span in spans for run in span.runs), rule.tick, feed)
-    ties = rule.ties if rule.ties != "auto" else "last" if step <= _FINE_CLOCK else "spread"
+    ties = rule.ties if rule.ties != "auto" else "last" if step / SECOND <= FINE_CLOCK else "spread"
     days, reached = [], False
     for _, members in groupby(spans, lambda span: span.day):
         group = list(members)
@@ -273,6 +280,7 @@ def extract_days(spans: list[Span], feed: Feed, rule: Rule, *, labelled: bool) -
                 feed,
                 replace(rule, tick=tick, ties=ties),
                 step,
+                size_updates(group, tick),
             )
             found = [(window, day) for window in windows if (day := extractor.day(window))]
         used = [window for window, _ in found]

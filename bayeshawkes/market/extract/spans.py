@@ -13,7 +13,8 @@ from bayeshawkes.market import limits
 from bayeshawkes.market.extract.sessions import Calendar
 from bayeshawkes.market.feed import Block, Feed, differs, stretches, take
 
-SIZES = ("bid_size", "ask_size")
+SIZE_COLUMNS = ("bid_size", "ask_size")
+_BOOK = (*SIZE_COLUMNS, "bid_next", "bid_next_size", "ask_next", "ask_next_size")
 _SIZE_DIGITS = 5  # bounds the table of sizes where they are fractional
 Counts: TypeAlias = tuple[Floats, Ints]  # sizes, and how many quotes had each
 
@@ -23,6 +24,19 @@ def check_held(count: int) -> None:
     if count > limits.CHANGES:
         raise InputError(
             f"there are over {limits.CHANGES:,} price changes, which is the limit. Read fewer days at a time."
+        )
+
+
+class BookLimitError(InputError):
+    """More of a book than memory should hold."""
+
+
+def check_book(count: int) -> None:
+    """Refuse more rows of sizes, or of trades and orders, than the limit."""
+    if count > limits.BOOK_ROWS:
+        raise BookLimitError(
+            f"the book has over {limits.BOOK_ROWS:,} rows, which is the limit. Read fewer days at a time, or "
+            "leave out book=."
         )
 
 
@@ -66,11 +80,14 @@ class Span:
     late: int = 0
     runs: list[Block] = field(default_factory=list)  # each one's first quote, with a count
     halts: list[Block] = field(default_factory=list)  # time and halted, where that changes
+    book: list[Block] = field(
+        default_factory=list
+    )  # where a size or a price changes; a run counts its "updates"
     sizes: dict[str, list[Counts]] = field(default_factory=dict)
     _latest: int | None = None  # the stamp of the last full quote
 
-    def add(self, block: Block) -> int:
-        """Take in the rows that follow. Returns the number of runs added."""
+    def add(self, block: Block, *, book: bool) -> tuple[int, int]:
+        """Take in the rows that follow. Returns the numbers of runs and of rows of the book added."""
         stamps = block["time"]
         self.last = int(stamps[-1])
         self.rows += int(block["rows"].sum()) if "rows" in block else len(stamps)
@@ -85,22 +102,29 @@ class Span:
             self.empty += int((empty & ~snapshots).sum())
             block = take(block, ~empty)
         if not len(stamps := block["time"]):
-            return 0
+            return 0, 0
         self.tied += int(np.count_nonzero(stamps[1:] == stamps[:-1])) + (int(stamps[0]) == self._latest)
         self._latest = int(stamps[-1])
         starts = np.flatnonzero(differs(block["bid"], block["ask"], block["snapshot"]))
         run = {name: block[name][starts] for name in ("line", "time", "stamp", "bid", "ask", "snapshot")}
         self.runs.append(run | {"count": np.diff(starts, append=len(stamps)) * ~run["snapshot"]})
-        for name in block.keys() & SIZES:
+        for name in block.keys() & SIZE_COLUMNS:
             counts = [*self.sizes.get(name, []), _size_counts(block[name])]
             self.sizes[name] = [_merged(counts)] if len(counts) > 16 else counts
-        return len(starts)
+        if not book:
+            return len(starts), 0
+        kept = {name: block[name] for name in _BOOK if name in block}
+        changed = differs(*(np.nan_to_num(values) for values in kept.values()))
+        changed[starts] = True
+        self.runs[-1]["updates"] = np.add.reduceat(changed.astype(np.int64), starts)
+        self.book.append(take(kept | {"time": stamps}, changed))
+        return len(starts), int(changed.sum())
 
 
-def record(blocks: Iterable[Block], calendar: Calendar, feed: Feed) -> list[Span]:
-    """The spans of ordered blocks."""
+def record(blocks: Iterable[Block], calendar: Calendar, feed: Feed, *, book: bool) -> list[Span]:
+    """The spans of ordered blocks, with their sizes if the `book` is to be kept."""
     spans: list[Span] = []
-    count = 0
+    counts = np.zeros(2, int)
     for block in blocks:
         pieces = []
         for rows in stretches(differs(block["day"])) if "day" in block else [slice(None)]:
@@ -120,6 +144,7 @@ def record(blocks: Iterable[Block], calendar: Calendar, feed: Feed) -> list[Span
         for label, cut, piece in pieces:
             if not spans or (spans[-1].day, spans[-1].cut) != (label, cut):
                 spans.append(Span(label, cut, int(piece["time"][0]), int(piece["time"][-1]), feed.source))
-            count += spans[-1].add(piece)
-        check_held(count)
+            counts += spans[-1].add(piece, book=book)
+        check_held(counts[0])
+        check_book(counts[1])
     return spans

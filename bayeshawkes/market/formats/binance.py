@@ -1,11 +1,13 @@
 """Binance: bookTicker as daily CSV, or as a log of the websocket."""
 
 import re
+from pathlib import Path
 
 from bayeshawkes.base.errors import InputError
+from bayeshawkes.market.feed import Options
 from bayeshawkes.market.files.archives import Member
-from bayeshawkes.market.formats.vendor import Format, Text
-from bayeshawkes.market.tables.columns import QUOTE_NAMES, Schema
+from bayeshawkes.market.formats.vendor import Format, Text, renamed
+from bayeshawkes.market.tables.columns import QUOTE_NAMES, Schema, trade_schema
 from bayeshawkes.market.tables.json_lines import Record
 
 _BOOK_TICKER = {
@@ -18,6 +20,18 @@ _BOOK_TICKER = {
     "T": "transaction_time",
     "E": "event_time",
 }
+_TRADE = {"s": "symbol", "p": "price", "q": "qty", "T": "time", "m": "is_buyer_maker"}
+_TRADE_COLUMNS = ["id", "price", "qty", "quote_qty", "time", "is_buyer_maker", "is_best_match"]
+_MERGED_TRADE_COLUMNS = [
+    "id",
+    "price",
+    "qty",
+    "first_id",
+    "last_id",
+    "time",
+    "is_buyer_maker",
+    "is_best_match",
+]
 _DAILY_COLUMNS = [_BOOK_TICKER[key] for key in "ubBaATE"]
 _NAMES = {**QUOTE_NAMES, "time": "transactiontime eventtime receivetime"}
 
@@ -27,17 +41,32 @@ class Binance(Format):
 
     name = "binance"
     schemas = (Schema(name, _NAMES, ("updateid bestbidqty",)),)
+    trade_schemas = (trade_schema(name, ("isbuyermaker",), time="transactiontime transacttime time"),)
+    holds_trades = True  # in a log
+    companions = r"\w-(agg)?trades-\d{4}"
+
+    def trades_beside(self, members: tuple[Member, ...]) -> Path | None:
+        return renamed(members[0], "bookTicker", "trades") or renamed(members[0], "bookTicker", "aggTrades")
 
     def named_symbol(self, member: Member) -> str:
         match = re.match(r"(\w+)-bookTicker-\d{4}", member.name)
         return match[1] if match else ""
 
-    def missing_header(self, text: Text) -> list[str] | None:
+    def missing_header(self, text: Text, options: Options) -> list[str] | None:
+        if options.of_trades:
+            is_trade = re.fullmatch(r"(?i)\d+(,[\d.]+){3,5}(,true|,false){1,2}", text.first)
+            plain = re.match(r"(?i)([^,]*,){5}[tf]", text.first)
+            names = _TRADE_COLUMNS if plain else _MERGED_TRADE_COLUMNS
+            return names[: text.first.count(",") + 1] if is_trade else None
         return _DAILY_COLUMNS if re.fullmatch(r"\d+(,[\d.]+){4},\d{13,16},\d{13,16}", text.first) else None
 
-    def unwrap(self, message: Record) -> Record | None:
+    def unwrap(self, message: Record, options: Options) -> Record | None:
         fields = message["data"] if "stream" in message and "data" in message else message
         if not isinstance(fields, dict):
+            return None
+        if options.of_trades and fields.get("e") in ("trade", "aggTrade"):
+            return {name: fields.get(key) for key, name in _TRADE.items()}
+        if options.of_trades and fields.keys() >= set("usbBaA"):
             return None
         if not (fields.keys() >= set("usbBaA") and fields.get("e", "bookTicker") == "bookTicker"):
             return None if "stream" in message or fields.keys() & {"e", "result", "lastUpdateId"} else message

@@ -2,6 +2,7 @@
 
 import io
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
@@ -9,15 +10,18 @@ import pyarrow.compute as pc
 
 from bayeshawkes.base.arrays import Floats
 from bayeshawkes.base.errors import InputError, import_extra
-from bayeshawkes.market.feed import Block, Feed
+from bayeshawkes.events.kinds import SIDES
+from bayeshawkes.market.feed import Block, Feed, Options
 from bayeshawkes.market.files.archives import Member
 from bayeshawkes.market.formats.vendor import Format
-from bayeshawkes.market.tables.columns import Schema
+from bayeshawkes.market.tables.columns import TRADE_ROLES, Schema
 from bayeshawkes.market.tables.delimited import Batch
-from bayeshawkes.market.tables.numbers import distinct
+from bayeshawkes.market.tables.numbers import distinct, matches
+from bayeshawkes.market.tables.orders import quotes_of_orders, trades_of_orders
+from bayeshawkes.market.tables.rows import Table
 
 _MAGIC = b"DBN"
-_FULL_SCHEMAS = ("mbp-1", "mbp-10", "cmbp-1")
+_FULL_SCHEMAS = ("mbp-1", "mbp-10", "cmbp-1", "mbo")
 _SAMPLED_RECORDS = {"192": "cbbo-1s", "193": "cbbo-1m", "194": "tcbbo", "195": "bbo-1s", "196": "bbo-1m"}
 _NAMES = {
     "time": "tsevent",
@@ -32,8 +36,19 @@ _NAMES = {
     "action": "action",
     "flags": "flags",
     "sequence": "sequence",
+    "simulated": "simulated",
 }
-_SNAPSHOT = 32  # a bit of the flags
+_NEXT_LEVEL = {
+    f"{side}_next{end}": f"{side}{key}01" for side in SIDES for end, key in (("", "px"), ("_size", "sz"))
+}
+_TRADE_NAMES = {
+    **{role: name for role, name in _NAMES.items() if role[:3] not in ("bid", "ask", "seq")},
+    **{role: role for role in ("price", "size", "side")},
+    "market": "publisherid",
+}
+_ORDER_NAMES = {**_TRADE_NAMES, "order": "orderid", "venue": "publisherid"}
+_PRICES = ("bid", "ask", "bid_next", "ask_next", "price")
+_SNAPSHOT, _LAST = 32, 128  # bits of the flags; the last record of an action leaves a whole book
 _PRICE_SCALE = 1e9
 _UNDEFINED_PRICE = float(2**63)
 _SMALLEST_SCALED_PRICE = 1e6
@@ -44,14 +59,15 @@ def _refusal(schema: str) -> InputError:
     if "bbo" in schema:
         moments = "trades" if schema.startswith("t") else "fixed intervals"
         reason = f"samples the book only at {moments}, so it misses the quote changes in between"
-    return InputError(f"the Databento schema {schema} {reason}. Request the schema mbp-1.")
+    return InputError(f"the Databento schema {schema} {reason}. Request the schema mbp-1, mbp-10 or mbo.")
 
 
 def _at_receipt(batch: Batch) -> Batch:
     """Mark snapshots. Each repeats the stamp of the book's last change, and holds from its receipt on."""
     flags, positions = distinct(batch.entries["flags"])
-    snapshots = np.array([flag.isdigit() and int(flag) & _SNAPSHOT > 0 for flag in flags])[positions]
-    entries = batch.entries | {"snapshot": pa.array(snapshots)}
+    bits = np.array([int(flag) if flag.isdigit() else 0 for flag in flags])[positions]
+    snapshots = bits & _SNAPSHOT > 0
+    entries = batch.entries | {"snapshot": pa.array(snapshots), "last": pa.array(bits & _LAST > 0)}
     if snapshots.any() and "received" in entries and entries["received"].type == entries["time"].type:
         entries["time"] = pc.if_else(snapshots, entries["received"], entries["time"])
     return Batch(batch.lines, entries)
@@ -65,7 +81,7 @@ def _is_fixed_point(prices: Floats, feed: Feed) -> bool:
     return feed.take("fixed point", "fraction" not in seen and ("large" in seen or "odd" not in seen))
 
 
-def _as_csv(chunks: Iterable[bytes]) -> Iterator[bytes]:
+def _as_csv(chunks: Iterable[bytes], schemas: tuple[str, ...]) -> Iterator[bytes]:
     """A DBN stream as CSV with a symbol column."""
     try:
         dbn = import_extra("databento_dbn", "databento", "Reading DBN")
@@ -83,7 +99,7 @@ def _as_csv(chunks: Iterable[bytes]) -> Iterator[bytes]:
             records = decoder.decode()
             if metadata is None and records:
                 metadata = records[0]
-                if str(metadata.schema) not in _FULL_SCHEMAS:
+                if str(metadata.schema) not in schemas:
                     raise _refusal(str(metadata.schema or "of mixed records"))
             transcoder.write(chunk)
             transcoder.flush()
@@ -100,14 +116,37 @@ class Databento(Format):
     """A consolidated feed comes first and has no venue: it is one book."""
 
     name = "databento"
+    holds_trades = True
     schemas = (
         Schema(name, _NAMES, ("bidpx00 bidpb00",)),
-        Schema(name, {**_NAMES, "venue": "publisherid"}, ("bidpx00",)),
+        Schema(name, {**_NAMES, **_NEXT_LEVEL, "venue": "publisherid"}, ("bidpx00",)),
+        Schema(name, _ORDER_NAMES, ("tsevent action orderid flags",), required=TRADE_ROLES),
     )
+    trade_schemas = (schemas[-1], Schema(name, _TRADE_NAMES, ("tsevent action side",), required=TRADE_ROLES))
     companions = r"(^|/)(metadata|manifest|condition|symbology)\.\w+$"
 
-    def as_text(self, member: Member, magic: bytes) -> Iterator[bytes] | None:
-        return _as_csv(member.chunks()) if magic.startswith(_MAGIC) else None
+    def as_text(self, member: Member, magic: bytes, options: Options) -> Iterator[bytes] | None:
+        schemas = _FULL_SCHEMAS + ("trades", "tbbo") * options.of_trades
+        return _as_csv(member.chunks(), schemas) if magic.startswith(_MAGIC) else None
+
+    def read_table(self, table: Table, options: Options, feed: Feed) -> Iterator[Block]:
+        positions = table.header.positions
+        feed.consolidated = "venue" not in positions and "order" not in positions
+        if not options.book:
+            wanted = {role: at for role, at in positions.items() if role not in _NEXT_LEVEL}
+            table = replace(table, header=replace(table.header, positions=wanted))
+        blocks = super().read_table(table, options, feed)
+        if "order" not in positions:
+            return blocks
+        return trades_of_orders(blocks) if options.of_trades else quotes_of_orders(blocks)
+
+    def mend_trades(self, batches: Iterable[Batch], feed: Feed) -> Iterator[Batch]:
+        for batch in batches:
+            batch = _at_receipt(batch) if "flags" in batch.entries else batch
+            if "order" not in batch.entries:
+                batch = batch.filter(matches(batch.entries["action"], "T"))
+            if len(batch.lines):  # a trade with no side was against a hidden order, or in an auction
+                yield Batch(batch.lines, batch.entries | {"hidden": pc.equal(batch.entries["side"], "N")})
 
     def mend_rows(self, batches: Iterable[Batch], feed: Feed) -> Iterator[Batch]:
         actions: set[str] = set()
@@ -124,10 +163,11 @@ class Databento(Format):
 
     def mend_quotes(self, blocks: Iterable[Block], feed: Feed) -> Iterator[Block]:
         for block in blocks:
-            prices = np.array([block["bid"], block["ask"]])
+            names = [name for name in _PRICES if name in block]
+            prices = np.array([block[name] for name in names])
             prices[prices >= _UNDEFINED_PRICE] = np.nan
-            block["bid"], block["ask"] = prices / (_PRICE_SCALE if _is_fixed_point(prices, feed) else 1)
-            yield block
+            prices /= _PRICE_SCALE if _is_fixed_point(prices, feed) else 1
+            yield block | dict(zip(names, prices, strict=True))
 
 
 FORMAT = Databento()

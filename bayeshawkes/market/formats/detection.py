@@ -15,7 +15,7 @@ from bayeshawkes.market.files.text import peek_lines, read_lines
 from bayeshawkes.market.formats import FORMATS
 from bayeshawkes.market.formats.vendor import Format, Text
 from bayeshawkes.market.tables.arrow import PARQUET_MAGIC, frame_table, parquet_table
-from bayeshawkes.market.tables.columns import Matcher
+from bayeshawkes.market.tables.columns import Matcher, Schema
 from bayeshawkes.market.tables.excel import workbook_table
 from bayeshawkes.market.tables.headers import text_table
 from bayeshawkes.market.tables.json_lines import JSON_LINE, Record, is_filler, json_table
@@ -43,6 +43,8 @@ class Input:
     source: str
     symbol: str
     blocks: Callable[[Feed], Iterator[Block]]  # which fill in the feed as they come
+    members: tuple[Member, ...] = ()
+    frame: Any = None
 
     def read(self, consume: Callable[[Iterator[Block], Feed], Outcome]) -> Outcome:
         """What `consume` makes of the rows, from a pass in which no row overturned an assumption."""
@@ -64,6 +66,14 @@ class _Naming:
         return next(filter(None, (own.partners(name, exists) for own in FORMATS.values())), (name,))
 
 
+class TradeNaming(_Naming):
+    """Where trades are wanted, the files that come with quotes are the data."""
+
+    def is_companion(self, name: str) -> bool:
+        """Whether a file is no trades."""
+        return "trade" not in name.lower() and super().is_companion(name)
+
+
 NAMING = _Naming()
 
 
@@ -79,23 +89,31 @@ def _candidates(options: Options, feed: Feed) -> list[Format]:
     return [own for own in FORMATS.values() if own.name != feed.learnt.get("not")]
 
 
+def _schemas(own: Format, options: Options) -> tuple[Schema, ...]:
+    return own.trade_schemas if options.of_trades else own.schemas
+
+
 def _matcher(options: Options, feed: Feed) -> Matcher:
-    return Matcher([schema for own in _candidates(options, feed) for schema in own.schemas], options)
+    return Matcher(
+        [schema for own in _candidates(options, feed) for schema in _schemas(own, options)], options
+    )
 
 
 def _table_blocks(table: Table, options: Options, feed: Feed) -> Iterator[Block]:
     return FORMATS[table.header.schema.format].read_table(table, options, feed)
 
 
-def _unwrap(message: Record) -> Record | None:
+def _unwrap(options: Options, message: Record) -> Record | None:
     for own in FORMATS.values():
-        if (row := own.unwrap(message)) is not message:
+        if (row := own.unwrap(message, options)) is not message:
             return row
     return message
 
 
 def _text_blocks(member: Member, magic: bytes, options: Options, feed: Feed) -> Iterator[Block]:
-    chunks = next(filter(None, (own.as_text(member, magic) for own in FORMATS.values())), member.chunks())
+    chunks = next(
+        filter(None, (own.as_text(member, magic, options) for own in FORMATS.values())), member.chunks()
+    )
     head, blocks = peek_lines(read_lines(chunks, options.encoding))
     first = next((line for line in head if line.strip()), None)
     if first is None:
@@ -104,14 +122,18 @@ def _text_blocks(member: Member, magic: bytes, options: Options, feed: Feed) -> 
     for own in _candidates(options, feed):
         if rows := own.read_text(text, options, feed):
             return rows
-        if names := own.missing_header(text):
-            match = Matcher(own.schemas, replace(options, format=own.name))
+        if names := own.missing_header(text, options):
+            match = Matcher(_schemas(own, options), replace(options, format=own.name))
             return own.read_table(text_table(head, blocks, match, feed, names), options, feed)
     opening, match = next((line for line in head if not is_filler(line)), first), _matcher(options, feed)
     if re.fullmatch(r"[\[{]|\[\s*\{.*", opening.strip()):
         raise InputError("this is one JSON document. Save it with one object a line, or as CSV.")
     is_json = JSON_LINE.match(opening)
-    table = json_table(blocks, match, _unwrap) if is_json else text_table(head, blocks, match, feed)
+    table = (
+        json_table(blocks, match, partial(_unwrap, options))
+        if is_json
+        else text_table(head, blocks, match, feed)
+    )
     return _table_blocks(table, options, feed)
 
 
@@ -137,7 +159,12 @@ def file_input(members: tuple[Member, ...], options: Options) -> Input:
     row_word = "row" if magic.startswith((PARQUET_MAGIC, ZIP_MAGIC)) else "line"
     symbol = named_symbol(member) or str(options.symbol or "")
     return Input(
-        str(member), row_word, member.path.name, symbol, partial(_file_blocks, members, magic, options)
+        str(member),
+        row_word,
+        member.path.name,
+        symbol,
+        partial(_file_blocks, members, magic, options),
+        members,
     )
 
 
@@ -147,4 +174,4 @@ def frame_input(frame: Any, options: Options) -> Input:
     def blocks(feed: Feed) -> Iterator[Block]:
         return _table_blocks(frame_table(frame, _matcher(options, feed)), options, feed)
 
-    return Input("The data frame", "position", "", str(options.symbol or ""), blocks)
+    return Input("The data frame", "position", "", str(options.symbol or ""), blocks, frame=frame)

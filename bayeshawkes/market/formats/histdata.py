@@ -2,6 +2,7 @@
 
 import re
 
+from bayeshawkes.market.feed import Options
 from bayeshawkes.market.files.archives import Member
 from bayeshawkes.market.formats.vendor import Format, Text
 from bayeshawkes.market.tables.columns import QUOTE_NAMES, Schema
@@ -18,7 +19,7 @@ class HistData(Format):
         match = re.match(r"DAT_ASCII_(\w+)_T_\d", member.name)
         return match[1] if match else ""
 
-    def missing_header(self, text: Text) -> list[str] | None:
+    def missing_header(self, text: Text, options: Options) -> list[str] | None:
         is_tick = re.fullmatch(r"\d{8} \d{9}(,[\d.]+){3}", text.first)
         return ["time", "bid", "ask", "volume"] if is_tick else None
 

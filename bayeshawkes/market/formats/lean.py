@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
@@ -10,17 +11,17 @@ from bayeshawkes.base.errors import InputError
 from bayeshawkes.market.feed import US_EQUITY_HOURS, Block, Feed, Options, join, take
 from bayeshawkes.market.files.archives import Member
 from bayeshawkes.market.files.text import Lines
-from bayeshawkes.market.formats.vendor import Format, Text, refuse_choices
+from bayeshawkes.market.formats.vendor import Format, Text, refuse_choices, renamed
 from bayeshawkes.market.tables.dates import date_in_name
 from bayeshawkes.market.tables.delimited import Batch, Delimited
-from bayeshawkes.market.tables.numbers import Numbers
+from bayeshawkes.market.tables.numbers import Numbers, matches
 from bayeshawkes.market.tables.times import Stamps
 
 _ROW = re.compile(r"\d{1,8}(\.\d+)?(,\d+(\.\d+)?){4},[A-Za-z_]*,\w*,[01]")
 _NAME = re.compile(r"\d{8}_(.+)_((quote|trade)_tick|tick_(quote|trade))\.", re.IGNORECASE)
 _COLUMNS = {"time": 0, "bid": 1, "bid_size": 2, "ask": 3, "ask_size": 4}
 _SIDES = ("bid", "bid_size", "ask", "ask_size")
-_WIDTH = 8
+_WIDTH, _EQUITY_TRADE_WIDTH = 8, 6
 _OTHER_MARKETS = {3: ["time", "bid", "ask"], 5: ["time", "bid", "bid_size", "ask", "ask_size"]}  # by width
 _PRICE_SCALE = 10_000
 
@@ -81,6 +82,23 @@ def _other_quotes(text: Text, roles: list[str], stamps: Stamps) -> Iterator[Bloc
             yield {"line": batch.lines, "time": stamps.read(batch), **sides}
 
 
+def _trades(text: Text, width: int, stamps: Stamps) -> Iterator[Block]:
+    """Time, price and size; for equities the price is scaled, and the market follows."""
+    numbers, equities = Numbers("."), width >= _EQUITY_TRADE_WIDTH
+    wanted = {"time": 0, "price": 1, "size": 2} | ({"market": 3} if equities else {})
+    for batch in map(Batch.without_blank_rows, Delimited(text.blocks, ",", width).batches(wanted)):
+        if len(batch.lines):
+            price, size = (
+                numbers.floats(batch.entries[role], batch.lines, role) for role in ("price", "size")
+            )
+            block = {"line": batch.lines, "time": stamps.read(batch), "size": size}
+            block |= {
+                "price": price / (_PRICE_SCALE if equities else 1),
+                "side": np.zeros(len(size), np.int8),
+            }
+            yield block | ({"off_exchange": matches(batch.entries["market"], "^D$")} if equities else {})
+
+
 class Lean(Format):
     """Equities are a consolidated feed in New York's time. Other markets are in UTC, except FXCM's."""
 
@@ -91,6 +109,9 @@ class Lean(Format):
         match = _NAME.match(member.name)
         return match[1].upper() if match else ""
 
+    def trades_beside(self, members: tuple[Member, ...]) -> Path | None:
+        return renamed(members[0], "quote", "trade") or renamed(members[0], "Quote", "Trade")
+
     def read_text(self, text: Text, options: Options, feed: Feed) -> Iterator[Block] | None:
         member, width = text.member, text.first.count(",") + 1
         named = _NAME.match(member.name) if text.first[:1].isdigit() else None
@@ -98,16 +119,22 @@ class Lean(Format):
             return None
         refuse_choices(options)
         self.claim(feed)
-        if (named and "trade" in named[2].lower()) or width not in (_WIDTH, *_OTHER_MARKETS):
+        of_trades = bool(named and "trade" in named[2].lower())
+        if options.of_trades and not of_trades:
+            raise InputError("these are Lean's quotes, not trades. Give the day's _trade.zip.")
+        if not options.of_trades and (of_trades or width not in (_WIDTH, *_OTHER_MARKETS)):
             raise InputError(
                 f"Lean's quotes have 3, 5 or 8 columns, and this file holds trades or has {width}. Give the "
                 "day's _quote.zip of the tick resolution."
             )
         zone = "Etc/GMT+5" if "fxcm" in map(str.lower, member.path.absolute().parts) else "UTC"
-        feed.hours = US_EQUITY_HOURS if width == _WIDTH else None
+        feed.consolidated = width >= _EQUITY_TRADE_WIDTH
+        feed.hours = US_EQUITY_HOURS if feed.consolidated else None
         midnight = date_in_name(f"{member.name} {member.path.name}")
         zone = feed.hours.zone if feed.hours else zone
         stamps = Stamps(feed, options, Numbers("."), zone=zone, unit="ms", midnight=midnight)
+        if of_trades:
+            return _trades(text, width, stamps)
         return (
             _equity_quotes(text, stamps) if feed.hours else _other_quotes(text, _OTHER_MARKETS[width], stamps)
         )

@@ -6,6 +6,7 @@ from itertools import chain
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 
 from bayeshawkes.base.errors import InputError
@@ -26,6 +27,9 @@ _NO_PRICE = 9_999_999_999
 _PACKED = (".gz", ".zst", ".bz2", ".xz")
 _HALF = re.compile(r"(?<![a-z])(message|orderbook)(?=(_\d+)?\.[a-z0-9.]+$)", re.IGNORECASE)
 _MESSAGE = {"time": 0, "type": 1, "price": 4}
+_ORDER = {"time": 0, "type": 1, "order": 2, "size": 3, "price": 4, "direction": 5}
+_ADDED, _REMOVED, _DELETED, _EXECUTED, _HIDDEN = 1, (2, 3, 4), 3, 4, (5, 6)  # 6 is an auction's trade
+_NEXT_LEVEL = {"ask_next": 4, "ask_next_size": 5, "bid_next": 6, "bid_next_size": 7}
 _BOOK = {"ask": 0, "ask_size": 1, "bid": 2, "bid_size": 3}
 
 
@@ -44,7 +48,7 @@ def _missing_half(member: Member) -> InputError:
     return InputError(f"LOBSTER data come as a message file and an orderbook file. Put {others} beside it.")
 
 
-def _batches(member: Member, wanted: dict[str, int], options: Options) -> Iterator[Batch]:
+def _batches(member: Member, wanted: dict[str, int], options: Options, **optional: int) -> Iterator[Batch]:
     head, blocks = peek_lines(read_lines(member.chunks(), options.encoding))
     first = next((line for line in head if line.strip()), None)
     if first is None:
@@ -52,6 +56,7 @@ def _batches(member: Member, wanted: dict[str, int], options: Options) -> Iterat
     check_width(width := first.count(",") + 1)
     if width <= max(wanted.values()):
         raise InputError(f"it has {width} columns, too few for this half of a LOBSTER pair. Check the file.")
+    wanted = wanted | {role: at for role, at in optional.items() if at < width}
     first_line = head.index(first) + 1 + first.lstrip('" ')[:1].isalpha()  # users add headers
     table = Delimited(blocks, ",", width, first_line, dict.fromkeys(wanted.keys() - {"time"}, pa.int64()))
     return (batch for batch in map(Batch.without_blank_rows, table.batches(wanted)) if len(batch.lines))
@@ -68,14 +73,36 @@ def _messages(member: Member, options: Options, feed: Feed) -> Iterator[Block]:
         yield {"line": batch.lines, "time": stamps.read(batch), "halted": states[np.cumsum(signals)]}
 
 
+def _trades(member: Member, options: Options, feed: Feed) -> Iterator[Block]:
+    """Executions, and all size that left an order. One that was never seen added is from before the file."""
+    numbers, joined = Numbers("."), pd.Series(index=pd.Index([], float), dtype=np.int64)
+    stamps = Stamps(feed, options, numbers, zone=NEW_YORK, unit="s", midnight=date_in_name(member.name))
+    for batch in _batches(member, _ORDER, options):
+        kinds, ids, sizes, prices, sides = (
+            numbers.floats(batch.entries[role], batch.lines, role) for role in list(_ORDER)[1:]
+        )
+        times = stamps.read(batch)
+        joined = pd.concat([joined, pd.Series(times[kinds == _ADDED], ids[kinds == _ADDED])])
+        joined = joined[~joined.index.duplicated(keep="last")]
+        rows: Block = {"line": batch.lines, "time": times, "price": prices / PRICE_SCALE, "size": sizes}
+        rows |= {"hidden": np.isin(kinds, _HIDDEN), "joined": joined.reindex(ids, fill_value=0).to_numpy()}
+        for removal, own in (
+            (False, rows["hidden"] | (kinds == _EXECUTED)),
+            (True, np.isin(kinds, _REMOVED)),
+        ):
+            side = (sides if removal else -sides).astype(np.int8)
+            yield take(rows | {"side": side, "removal": np.full(len(side), removal)}, own)
+        joined = joined.drop(ids[kinds == _DELETED], errors="ignore")
+
+
 def _books(member: Member, options: Options) -> Iterator[Block]:
     numbers = Numbers(".")
     with blaming(str(member)):
-        for batch in _batches(member, _BOOK, options):
+        for batch in _batches(member, _BOOK, options, **_NEXT_LEVEL if options.book else {}):
             block = {
                 role: numbers.floats(entries, batch.lines, role) for role, entries in batch.entries.items()
             }
-            for side in ("bid", "ask"):
+            for side in block.keys() & {"bid", "ask", "bid_next", "ask_next"}:
                 block[side] = np.where(np.abs(block[side]) < _NO_PRICE, block[side] / PRICE_SCALE, np.nan)
             yield block
 
@@ -83,7 +110,7 @@ def _books(member: Member, options: Options) -> Iterator[Block]:
 def _read_pair(message: Member, book: Member, options: Options, feed: Feed) -> Iterator[Block]:
     """The quotes of a pair of any level."""
     messages, books = _messages(message, options, feed), _books(book, options)
-    spare: Block = {role: np.empty(0) for role in _BOOK}
+    spare: Block = next(books, {"bid": np.empty(0)})
     paired = unpaired = 0
     for block in messages:
         count = len(block["time"])
@@ -107,6 +134,7 @@ class Lobster(Format):
     """A pair of any level."""
 
     name = "lobster"
+    holds_trades = True
     hours = US_EQUITY_HOURS
 
     def named_symbol(self, member: Member) -> str:
@@ -126,6 +154,8 @@ class Lobster(Format):
         if len(members) == 2 and _halves(members[0].name):
             refuse_choices(options)
             self.claim(feed)
+            if options.of_trades:
+                return _trades(members[0], options, feed)
             return _read_pair(members[0], members[1], options, feed)
         if options.format == self.name:
             raise _missing_half(members[0])

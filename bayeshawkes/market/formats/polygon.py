@@ -1,8 +1,13 @@
 """Polygon: quotes as flat files or tables."""
 
-from bayeshawkes.market.feed import NEW_YORK
-from bayeshawkes.market.formats.vendor import Format
-from bayeshawkes.market.tables.columns import QUOTE_NAMES, Schema
+from collections.abc import Iterable
+
+from bayeshawkes.market.feed import NEW_YORK, Feed
+from bayeshawkes.market.formats.vendor import Format, off_exchange
+from bayeshawkes.market.tables.columns import QUOTE_NAMES, Schema, trade_schema
+from bayeshawkes.market.tables.delimited import Batch
+
+_FINRA = "4"  # the exchange id of its trade reporting facilities
 
 
 class Polygon(Format):
@@ -10,6 +15,14 @@ class Polygon(Format):
 
     name = "polygon"
     schemas = (Schema(name, {**QUOTE_NAMES, "time": "siptimestamp"}, ("siptimestamp",), NEW_YORK),)
+    trade_schemas = (trade_schema(name, ("siptimestamp",), NEW_YORK, time="siptimestamp"),)
+
+    def mend_rows(self, batches: Iterable[Batch], feed: Feed) -> Iterable[Batch]:
+        feed.consolidated = True
+        return batches
+
+    def mend_trades(self, batches: Iterable[Batch], feed: Feed) -> Iterable[Batch]:
+        return off_exchange(batches, _FINRA)
 
 
 FORMAT = Polygon()

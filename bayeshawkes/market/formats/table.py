@@ -1,7 +1,7 @@
 """Any table of time, bid and ask under the usual names, such as those of R's highfrequency."""
 
 from bayeshawkes.market.formats.vendor import Format
-from bayeshawkes.market.tables.columns import QUOTE_NAMES, Schema
+from bayeshawkes.market.tables.columns import QUOTE_NAMES, Schema, trade_schema
 
 
 class PlainTable(Format):
@@ -9,6 +9,7 @@ class PlainTable(Format):
 
     name = "table"
     schemas = (Schema(name, QUOTE_NAMES),)
+    trade_schemas = (trade_schema(name, ("",)),)
     blanks = None
 
 

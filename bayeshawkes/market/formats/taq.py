@@ -6,8 +6,8 @@ from collections.abc import Iterable, Iterator
 import pyarrow.compute as pc
 
 from bayeshawkes.market.feed import NEW_YORK, US_EQUITY_HOURS, Feed
-from bayeshawkes.market.formats.vendor import Format
-from bayeshawkes.market.tables.columns import QUOTE_NAMES, Schema
+from bayeshawkes.market.formats.vendor import Format, off_exchange
+from bayeshawkes.market.tables.columns import QUOTE_NAMES, Schema, trade_schema
 from bayeshawkes.market.tables.dates import date_in_name
 from bayeshawkes.market.tables.delimited import Batch
 from bayeshawkes.market.tables.numbers import matches, tidy
@@ -29,6 +29,7 @@ _BEST = {
     "indicator": "natbboind nationalbboind",
     "processor": "qusource sourceofquote",
 }
+FINRA = "D"  # the market of trades that are reported from off the exchanges
 _MARKS = ("timem", "symroot")
 
 
@@ -55,16 +56,20 @@ class Taq(Format):
             trailer="end",
         ),
     )
+    trade_schemas = (trade_schema(name, (*_MARKS, "participanttimestamp tradeprice"), NEW_YORK, **_NAMES),)
     hours = US_EQUITY_HOURS
 
     def named_date(self, feed: Feed) -> int | None:
         return date_in_name(feed.source)
 
+    def mend_trades(self, batches: Iterable[Batch], feed: Feed) -> Iterable[Batch]:
+        return off_exchange(self.mend_rows(batches, feed), FINRA)
+
     def mend_rows(self, batches: Iterable[Batch], feed: Feed) -> Iterator[Batch]:
         complete = False
         for batch in batches:
             complete = complete or "indicator" not in batch.entries or _sets_both_sides(batch)
-            times = batch.entries["time"]
+            times, feed.consolidated = batch.entries["time"], "venue" not in batch.entries
             if re.fullmatch(r"\d{14,15}", tidy(times.slice(0, 1))[0].as_py()):
                 # NYSE's own files pack the time as HHMMSS and nine decimals.
                 times = pc.replace_substring_regex(

@@ -2,7 +2,10 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from pathlib import Path
 from typing import ClassVar
+
+import pyarrow.compute as pc
 
 from bayeshawkes.base.errors import InputError
 from bayeshawkes.market.feed import EMPTY, Block, Feed, Hours, Options
@@ -12,6 +15,7 @@ from bayeshawkes.market.tables.columns import Schema
 from bayeshawkes.market.tables.delimited import Batch
 from bayeshawkes.market.tables.instruments import one_book
 from bayeshawkes.market.tables.json_lines import Record
+from bayeshawkes.market.tables.numbers import tidy
 from bayeshawkes.market.tables.rows import Table, data_rows, parse_rows
 from bayeshawkes.market.tables.twins import without_twins
 
@@ -30,6 +34,8 @@ class Format:
 
     name: ClassVar[str]
     schemas: ClassVar[tuple[Schema, ...]] = ()
+    trade_schemas: ClassVar[tuple[Schema, ...]] = ()
+    holds_trades: ClassVar[bool] = False  # a file of quotes may hold the trades too
     hours: ClassVar[Hours | None] = None
     blanks: ClassVar[str | None] = EMPTY  # what a blank side means; None leaves that to the rows
     companions: ClassVar[str | None] = None  # a pattern for files that come with quotes and hold none
@@ -42,6 +48,10 @@ class Format:
         """Midnight of the date that a file's name states, where the rows may hold none."""
         return None
 
+    def trades_beside(self, members: tuple[Member, ...]) -> Path | None:
+        """The file beside these quotes that holds their trades, if the vendor's names tell."""
+        return None
+
     def partners(self, name: str, exists: Callable[[str], bool]) -> tuple[str, ...]:
         """The files that must be read together with `name`, itself included; none if it stands alone."""
         return ()
@@ -50,7 +60,7 @@ class Format:
         """The rows of partners that are this vendor's."""
         return None
 
-    def as_text(self, member: Member, magic: bytes) -> Iterator[bytes] | None:
+    def as_text(self, member: Member, magic: bytes, options: Options) -> Iterator[bytes] | None:
         """A binary file of this vendor's, turned into text."""
         return None
 
@@ -58,20 +68,24 @@ class Format:
         """The rows of a file of this vendor's that is no ordinary table."""
         return None
 
-    def missing_header(self, text: Text) -> list[str] | None:
+    def missing_header(self, text: Text, options: Options) -> list[str] | None:
         """The columns' names, if this is a file of this vendor's that has no header."""
         return None
 
-    def unwrap(self, message: Record) -> Record | None:
-        """A JSON message of this vendor's as a row, or None if it is no quote. Others pass unchanged."""
+    def unwrap(self, message: Record, options: Options) -> Record | None:
+        """A JSON message of this vendor's as a row, or None if it is not wanted. Others pass unchanged."""
         return message
 
     def mend_rows(self, batches: Iterable[Batch], feed: Feed) -> Iterable[Batch]:
         """The rows of one book, made ready to be read as numbers."""
         return batches
 
+    def mend_trades(self, batches: Iterable[Batch], feed: Feed) -> Iterable[Batch]:
+        """The same for trades."""
+        return self.mend_rows(batches, feed)
+
     def mend_quotes(self, blocks: Iterable[Block], feed: Feed) -> Iterable[Block]:
-        """The quotes, after they were read as numbers."""
+        """The quotes or trades, after they were read as numbers."""
         return blocks
 
     def claim(self, feed: Feed) -> None:
@@ -82,13 +96,31 @@ class Format:
         """The rows of one book, from a table that has one of this vendor's schemas."""
         self.claim(feed)
         batches = without_twins(data_rows(table, feed), table.header, options, feed)
-        batches = iter(self.mend_rows(one_book(batches, options, feed), feed))
+        mend = self.mend_trades if options.of_trades else self.mend_rows
+        batches = iter(mend(one_book(batches, options, feed), feed))
         yield from self.mend_quotes(
             parse_rows(batches, table.header, options, feed, self.named_date(feed)), feed
         )
+
+
+def renamed(member: Member, old: str, new: str) -> Path | None:
+    """The file whose name is this one's with `old` replaced, if it is there."""
+    other = member.path.with_name(new.join(member.path.name.rsplit(old, 1)))
+    return other if other != member.path and other.is_file() else None
 
 
 def refuse_choices(options: Options) -> None:
     """For a format that is one book with fixed columns."""
     if options.venue is not None or options.columns is not None:
         raise InputError("this format is one book with fixed columns. Leave out venue= and columns=.")
+
+
+def off_exchange(batches: Iterable[Batch], market: str) -> Iterator[Batch]:
+    """The trades, with those of one market marked as made off the exchanges."""
+    for batch in batches:
+        marks = (
+            {"off_exchange": pc.equal(tidy(batch.entries["market"]), market)}
+            if "market" in batch.entries
+            else {}
+        )
+        yield Batch(batch.lines, batch.entries | marks)

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 from bayeshawkes.base.errors import InputError, check_choice
-from bayeshawkes.market.feed import Columns, Options
+from bayeshawkes.market.feed import Columns, NoTradesError, Options
 from bayeshawkes.market.files.problems import listed
 
 # Names are written as `column_key` gives them, the preferred one first.
@@ -34,6 +34,16 @@ QUOTE_NAMES = {
     "sequence": "sequence sequencenumber seq seqnum seqno updateid",
 }
 EVENT_NAMES = {**_SHARED, "kind": "kind event eventtype eventkind type mark", "spread": "spread"}
+TRADE_NAMES = {
+    **_SHARED,
+    "price": "price tradeprice px",
+    "size": "size tradesize qty quantity amount tradevolume volume",
+    "side": "side aggressor aggressorside takerside",
+    "buyer_rests": "isbuyermaker buyermaker",
+    "hidden": "hidden",
+    "market": QUOTE_NAMES["venue"],
+}
+TRADE_ROLES = ("time", "price", "size")
 ROLES = tuple({**QUOTE_NAMES, **EVENT_NAMES})
 TWIN = "{} again"  # the role of a second column that could fill the same one
 _OTHER_TIME = re.compile(f"({_TIMES.replace(' ', '|')})(msc|[mun]s(ec)?|(milli|micro|nano)s?)?")
@@ -49,6 +59,11 @@ class Schema:
     zone: str | None = None
     required: tuple[str, ...] = ("time", "bid", "ask")
     trailer: str | None = None  # what stands for the time in a last row that holds no data
+
+
+def trade_schema(format: str, marks: tuple[str, ...], zone: str | None = None, **names: str) -> Schema:
+    """A format's trades, where `names` differ from the usual ones."""
+    return Schema(format, TRADE_NAMES | names, marks, zone, TRADE_ROLES, trailer="end")
 
 
 _TIME_HINT = re.compile(r"(?<=.)[ _(\[]+(s|ms|us|ns|utc|gmt)[)\]]?$|^(utc|gmt)[ _]+(?=.)")
@@ -160,6 +175,11 @@ def no_header(rows: Iterable[Sequence[str]], options: Options) -> InputError:
     names = max(rows, key=lambda row: sum(map(bool, row)), default=[])
     if not any(names):
         return InputError("there are no rows. Export the data again.")
+    if options.of_trades:
+        return NoTradesError(
+            f"cannot find the trades' time, price and size among {listed(list(names))}. Give the columns "
+            f"those names, and side for the aggressor."
+        )
     asked = f"the columns {options.columns!r} with " if options.columns else ""
     kind = f" of format={options.format!r}" if options.format else ""
     return InputError(

@@ -82,7 +82,15 @@ def _one_of(batches: Iterable[Batch], role: str, choice: object, feed: Feed) -> 
 
 def one_book(batches: Iterable[Batch], options: Options, feed: Feed) -> Iterator[Batch]:
     """The rows of one instrument on one venue. A name matches exactly, or failing that in any letter case."""
-    for batch in _one_of(_one_of(batches, "symbol", options.symbol, feed), "venue", options.venue, feed):
+    batches = _one_of(batches, "symbol", options.symbol, feed)
+    if not options.of_trades:
+        batches = _one_of(batches, "venue", options.venue, feed)
+    for batch in batches:
+        if options.of_trades and options.venue is not None and "market" in batch.entries:
+            markets, positions = distinct(batch.entries["market"])
+            own = np.array([name.casefold() == plain_name(options.venue).casefold() for name in markets])
+            if not len((batch := batch.filter(own[positions])).lines):
+                continue
         if "instrument" in batch.entries:
             ids, positions = distinct(batch.entries["instrument"])
             # A symbol may pass from one id to the next, as on a roll. Ids that alternate are two books.

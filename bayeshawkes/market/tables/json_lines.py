@@ -7,6 +7,7 @@ from itertools import chain
 from typing import Any
 
 from bayeshawkes.base.errors import InputError, RowError
+from bayeshawkes.market.feed import NoTradesError
 from bayeshawkes.market.files.text import Lines
 from bayeshawkes.market.tables.columns import Matcher, no_header
 from bayeshawkes.market.tables.delimited import Batch, text_batch
@@ -56,6 +57,8 @@ def json_table(blocks: Iterable[Lines], match: Matcher, unwrap: Unwrap) -> Table
     records = _records(blocks, unwrap)
     first = next(records, None)
     if first is None:
+        if match.options.of_trades:
+            raise NoTradesError("no line is a trade. Record the stream of trades too.")
         raise InputError("no line is a quote. Record the stream of best bids and asks, such as bookTicker.")
     names = list(next(iter(first.values())))
     header = match(names)

@@ -10,7 +10,8 @@ import pyarrow as pa
 
 from bayeshawkes.base.arrays import Ints
 from bayeshawkes.base.errors import RowError
-from bayeshawkes.events.kinds import LABELS, OTHER
+from bayeshawkes.events.book import BUY, SELL
+from bayeshawkes.events.kinds import LABELS, OTHER, SIDES
 from bayeshawkes.market.feed import Block, Feed, Options
 from bayeshawkes.market.files.problems import refuse_first
 from bayeshawkes.market.tables.columns import Header, column_key, time_hint
@@ -22,6 +23,11 @@ _CODES = (0, 1, 2, 3, OTHER)
 _KINDS = {
     **{label.replace("_", ""): code for label, code in zip(LABELS, _CODES, strict=True)},
     **{f"{code}{ending}": code for code in _CODES for ending in ("", ".0")},
+}
+_AGGRESSORS = {
+    **dict.fromkeys(("buy", "b", "buyer", "1", "1.0", "+1"), BUY),
+    **dict.fromkeys(("sell", "s", "a", "seller", "-1", "-1.0"), SELL),
+    **dict.fromkeys(("", "n", "none", "nan", "unknown", "0", "0.0"), 0),
 }
 _REMARK_ROWS = 10
 _DATUM = r"(?i)^[+-]?\d[\d.,]*$|^(ask|bid).?(up|down)$"
@@ -102,12 +108,39 @@ def _sequence(entries: pa.Array) -> Ints:
 
 def _quotes(batch: Batch, numbers: Numbers) -> Block:
     block: Block = {}
-    for role in ("bid", "ask", "bid_size", "ask_size"):
+    for role in (
+        "bid",
+        "ask",
+        "bid_size",
+        "ask_size",
+        *(f"{side}_next{s}" for side in SIDES for s in ("", "_size")),
+    ):
         if role in batch.entries:
             block[role] = numbers.floats(batch.entries[role], batch.lines, role.replace("_", " "))
     block |= {role: truths(batch.entries[role]) for role in ("halted", "snapshot") if role in batch.entries}
     if "sequence" in batch.entries:
         block["sequence"] = _sequence(batch.entries["sequence"])
+    return block
+
+
+def _trades(batch: Batch, numbers: Numbers) -> Block:
+    entries, lines = batch.entries, batch.lines
+    block: Block = {role: numbers.floats(entries[role], lines, role) for role in ("price", "size")}
+    block["side"] = np.zeros(len(lines), np.int8)
+    if "side" in entries:
+        names, positions = distinct(entries["side"])
+        block["side"] = np.array([_AGGRESSORS.get(name.lower(), 2) for name in names], np.int8)[positions]
+        problem = "the side {} is not buy, sell or blank. Write the aggressor's side so, or drop the column."
+        refuse_first(block["side"] == 2, lines, entries["side"], problem)
+    elif "buyer_rests" in entries:
+        block["side"] = np.where(truths(entries["buyer_rests"]), SELL, BUY).astype(np.int8)
+    block |= {
+        role: truths(entries[role]) for role in ("hidden", "off_exchange", "snapshot") if role in entries
+    }
+    if "order" in entries:  # a feed of orders
+        block |= {"order": entries["order"].cast(pa.uint64()).to_numpy(), "last": truths(entries["last"])}
+        names, positions = distinct(entries["action"])
+        block["action"] = np.array(names, "U1")[positions]
     return block
 
 
@@ -136,11 +169,11 @@ def parse_rows(
             hint = time_hint(header.names[header.positions[feed.learnt["time"]]])
             zone = "UTC" if hint in ("utc", "gmt") else header.schema.zone
             stamps = Stamps(feed, options, numbers, zone=zone, unit=hint, midnight=midnight)
-        numbers.settle(*(batch.entries[role] for role in ("bid", "ask") if role in batch.entries))
+        numbers.settle(*(batch.entries[role] for role in ("bid", "ask", "price") if role in batch.entries))
         if is_text(batch.entries["time"]) and not matches(batch.entries["time"].slice(0, 1), ":")[0]:
             numbers.settle(batch.entries["time"])
         block: Block = {"line": batch.lines, "time": stamps.read(batch)}
-        block |= _events(batch, numbers) if "kind" in header.schema.required else _quotes(batch, numbers)
+        block |= {"kind": _events, "size": _trades}.get(header.schema.required[-1], _quotes)(batch, numbers)
         if "day" in batch.entries:
             labels, positions = distinct(batch.entries["day"])
             block["day"] = np.array([days.setdefault(label, len(days)) for label in labels])[positions]

@@ -11,9 +11,8 @@ from bayeshawkes.events.events import Events, days_of, only_day
 from bayeshawkes.events.kinds import SPREAD_STEP
 from bayeshawkes.model.catalog import RECIPES
 from bayeshawkes.model.model import Model
-from bayeshawkes.placement.orders import Payoff
+from bayeshawkes.placement.orders import ASSUMED_FILLS, Payoff, fill_chances
 from bayeshawkes.placement.placing import next_event_probabilities
-from bayeshawkes.placement.stated import ASSUMED_FILLS
 from bayeshawkes.report.check_plots import qq
 from bayeshawkes.simulation import Seed
 from bayeshawkes.workflows.paper import published
@@ -70,7 +69,9 @@ def _sizes(fit: Fit) -> dict[str, float]:
     day = days_of(fit.events)[0]
     ends = np.nextafter(day.times[(day.spreads[:-1] == 1) & (day.spreads[1:] > 1)], 0)
     chances = next_event_probabilities(fit, times=ends, method="instant").to_numpy()
-    payoff = Payoff.of(chances, ASSUMED_FILLS, 1, risk_aversion=1, inventory=0, **published.EXAMPLE_TERMS)
+    payoff = Payoff.of(
+        chances, fill_chances(ASSUMED_FILLS, 1), 1, risk_aversion=1, inventory=0, **published.EXAMPLE_TERMS
+    )
     sizes = payoff.best_size(None)[:, 0] if len(ends) else np.array([np.nan])
     return {
         "median size from instantaneous intensities": np.median(sizes),

@@ -20,9 +20,8 @@ from bayeshawkes.diagnostics import spectral_radii
 from bayeshawkes.events.events import Events
 from bayeshawkes.market.read import read_events
 from bayeshawkes.market.write import write_lobster
-from bayeshawkes.placement.orders import FILLS_NOTE
+from bayeshawkes.placement.orders import ASSUMED_FILLS, FILLS_NOTE
 from bayeshawkes.placement.placing import optimal_orders
-from bayeshawkes.placement.stated import ASSUMED_FILLS
 from bayeshawkes.report.check_plots import utility_panels
 from bayeshawkes.report.export import write_csv
 from bayeshawkes.report.style import save_png
