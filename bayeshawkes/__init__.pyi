@@ -20,10 +20,13 @@ from .market.read import read_events as read_events
 from .market.read import read_quotes as read_quotes
 from .market.samples import fetch_sample as fetch_sample
 from .model.model import Model as Model
+from .placement import Tracker as Tracker
+from .placement import backtest as backtest
 from .placement import measure_fills as measure_fills
 from .placement import next_event_probabilities as next_event_probabilities
 from .placement import optimal_orders as optimal_orders
 from .placement import place_order as place_order
+from .placement import solve_policy as solve_policy
 from .process.likelihood import log_likelihood as log_likelihood
 from .process.likelihood import log_likelihood_and_gradient as log_likelihood_and_gradient
 from .simulation import simulate as simulate

@@ -1,7 +1,7 @@
 """What a fit and a posterior share: a plain record of their values, scoring, and simulation."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -15,11 +15,12 @@ from bayeshawkes.base.display import Readable
 from bayeshawkes.base.errors import InputError, warn
 from bayeshawkes.events.day import Days
 from bayeshawkes.events.events import Events, days_of
-from bayeshawkes.events.identity import find_day, symbol_key
+from bayeshawkes.events.identity import find_day, overlap, symbol_key
 from bayeshawkes.events.kinds import OTHER
 from bayeshawkes.model.model import Model, structure_of
 from bayeshawkes.model.structure import Structure
 from bayeshawkes.process.intensity import trajectory_of
+from bayeshawkes.process.levels import Chain, chain_of
 from bayeshawkes.process.likelihood import score_timeline
 from bayeshawkes.process.timeline import TimeBlocks, Timeline
 from bayeshawkes.simulation import Seed, generator, simulate
@@ -88,6 +89,11 @@ class Estimate:
             by_day.append(self.new_day(rows, np.random.default_rng([self.day_to_day.seed, name])))
         return np.stack(by_day, axis=1)
 
+    @property
+    def chain(self) -> Chain | None:
+        """The law of the imbalance level on the fitted days, where the model has slopes."""
+        return chain_of(self.days) if self.structure.layout.imbalance else None
+
     def new_day(self, rows: Any, rng: np.random.Generator) -> Floats:
         """Values for a day that was not fitted, from the given draws."""
         if self.day_to_day is None:
@@ -112,7 +118,7 @@ class Estimate:
         for day in days.singly:
             # An event at the very end of the fitted part was fitted, so the cut falls just behind it.
             cut = after and math.nextafter(after, math.inf)
-            timed = TimeBlocks(day, self.structure.starts, SCORED_SPANS, cut)
+            timed = TimeBlocks(day, self.structure, SCORED_SPANS, cut)
             by_draw = timed.gather(self.block_scores(day, timed.timeline))
             scores.append(logsumexp(by_draw, axis=0) - np.log(len(by_draw)))
             counts.append(timed.counts)
@@ -200,6 +206,8 @@ class Result(Readable):
         rng = generator(seed)
         if options.get("history") is None and self._estimate.structure.starts:
             options.setdefault("start", self.events.start)
+        if self._estimate.structure.layout.imbalance:
+            options.setdefault("levels", self.events)
         values = self._estimate.new_day(rng.integers(len(self._estimate.draws)), rng)
         params = dict(zip(self.model.parameters, values, strict=True))
         return simulate(params, horizon, self.model, rng, **options)
@@ -228,6 +236,22 @@ def events_for(result: Result, events: Events | None) -> Events:
     if fitted and given and fitted.isdisjoint(given):
         warn(f"The model was fitted to {min(fitted)}, but these events are of {min(given)}.")
     return events
+
+
+def seen_seconds(estimates: Iterable[Estimate], days: Days) -> float:
+    """How much of the start of a single day was fitted. Any other overlap is refused."""
+    fitted = {id(own): own for estimate in estimates for own in estimate.days}.values()
+    seen = sorted(span for day in days for own in fitted if (span := overlap(day, own)))
+    after = 0.0
+    for begin, end in seen:
+        # The time before the first event holds nothing to score.
+        after = max(after, end) if begin <= max(after, days[0].times.min(initial=np.inf)) else np.inf
+    if seen and (len(days) > 1 or after >= days[0].horizon):
+        raise InputError(
+            "These events include a day that was fitted, so they are not held out. Pass later days only, "
+            "or fit to day.until(...) and pass that one day."
+        )
+    return after
 
 
 def impossible_note(label: str, count: int) -> str:

@@ -8,23 +8,26 @@ import numpy as np
 
 from bayeshawkes.base.arrays import Floats, Ints
 from bayeshawkes.base.errors import InputError, check_count, check_number
+from bayeshawkes.events.book import level_at, sizes_for
 from bayeshawkes.events.clock import parse_clock
 from bayeshawkes.events.day import Day, Days
 from bayeshawkes.events.events import Events, days_of
-from bayeshawkes.events.kinds import BID_STEP, MOST_TICKS, SPREAD_STEP
+from bayeshawkes.events.kinds import BID_STEP, MOST_TICKS, SPREAD_STEP, TOP_LEVEL
 from bayeshawkes.model.branching import spectral_radii
 from bayeshawkes.model.cells import KIND_SIDE, TIGHT, WIDE, Cells, by_kind
 from bayeshawkes.model.model import ModelLike, as_model, structure_of
 from bayeshawkes.model.structure import Structure
 from bayeshawkes.process.intensity import trajectory_of
-from bayeshawkes.process.kernels.thinning import thin
-from bayeshawkes.process.timeline import period_schedule
+from bayeshawkes.process.kernels.thinning import LEVEL_CHANGE, thin
+from bayeshawkes.process.levels import Chain, chain_of
+from bayeshawkes.process.timeline import IMBALANCE, period_schedule
 
 __all__ = ["simulate"]
 
 Seed: TypeAlias = "int | np.random.SeedSequence | np.random.Generator | None"
 
 MAX_EVENTS = 20_000_000
+_NO_CHAIN = Chain(np.zeros((2, 1, 1)), np.ones((5, 1)))
 _BATCH = 1 << 16
 
 
@@ -43,12 +46,24 @@ def generator(seed: Seed) -> np.random.Generator:
 
 
 def _draw_events(
-    cells: Cells, starts: Sequence[str], frame: Day, rng: np.random.Generator, cap: int, excitation: Floats
-) -> tuple[Floats, Ints]:
+    cells: Cells,
+    starts: Sequence[str],
+    frame: Day,
+    rng: np.random.Generator,
+    cap: int,
+    excitation: Floats,
+    chain: Chain | None,
+) -> tuple[Floats, Ints, Ints]:
+    """The time, kind and level of each event and each change of level, after a first row for the start."""
+    factors = by_kind(cells.factors()).transpose(2, 0, 1).copy()
+    law = factors, *(chain or _NO_CHAIN)
+    level = TOP_LEVEL * (chain is not None)
+    if chain is not None and frame.sizes is not None:
+        level += int(level_at(frame, np.zeros(1), IMBALANCE)[0])
     baselines = by_kind(cells.baselines).transpose(2, 0, 1).copy()
     jumps, decays = by_kind(cells.jumps).transpose(3, 2, 0, 1).copy(), cells.decays.copy()
     edges, periods = period_schedule(frame, starts)
-    times, kinds = [np.empty(0)], [np.empty(0, np.int8)]
+    rows = [(np.zeros(1), np.full(1, LEVEL_CHANGE, np.int8), np.full(1, level, np.int8))]
     now, spread, drawn = 0.0, int(frame.spreads[0]), 0
     for end in np.union1d(np.append(edges, frame.horizon), frame.unobserved):
         if np.searchsorted(frame.unobserved.ravel(), end) % 2:  # nothing happens, but memories decay
@@ -57,11 +72,12 @@ def _draw_events(
         baseline = baselines[periods[np.searchsorted(edges, end)]]
         while now < end:
             room = min(_BATCH, cap + 1 - drawn)
-            batch = np.empty(room), np.empty(room, np.int8)
-            count, spread, now = thin(rng, baseline, jumps, decays, excitation, spread, now, end, *batch)
-            times.append(batch[0][:count])
-            kinds.append(batch[1][:count])
-            drawn += count
+            batch = np.empty(room), np.empty(room, np.int8), np.empty(room, np.int8)
+            count, spread, level, now = thin(
+                rng, baseline, jumps, decays, excitation, *law, spread, level, now, end, *batch
+            )
+            rows.append((batch[0][:count], batch[1][:count], batch[2][:count]))
+            drawn += count if chain is None else int((batch[1][:count] != LEVEL_CHANGE).sum())
             if count < room and now < end:
                 raise RunawayError(
                     f"The intensity overflowed after {now:.4g} of {frame.horizon:g} seconds. Lower the jumps."
@@ -72,7 +88,8 @@ def _draw_events(
                     f"(overall spectral radius {spectral_radii(cells)[0]:.3g}; above 1 activity can run "
                     "away). Shorten the horizon, lower the jumps, or raise max_events=."
                 )
-    return np.concatenate(times), np.concatenate(kinds)
+    times, kinds, levels = map(np.concatenate, zip(*rows, strict=True))
+    return times, kinds, levels
 
 
 def simulate_day(
@@ -82,10 +99,16 @@ def simulate_day(
     rng: np.random.Generator,
     cap: int,
     excitation: Floats | None = None,
+    chain: Chain | None = None,
 ) -> Day:
     """A day with the window, clock, unobserved intervals and first quote of `frame`."""
     state = np.zeros((structure.layout.timescales, 2, 4)) if excitation is None else excitation
-    times, kinds = _draw_events(structure.cells(values), structure.starts, frame, rng, cap, state)
+    times, kinds, levels = _draw_events(
+        structure.cells(values), structure.starts, frame, rng, cap, state, chain
+    )
+    sizes = None if chain is None else sizes_for(times, levels - TOP_LEVEL)
+    events = slice(1, None) if chain is None else kinds != LEVEL_CHANGE
+    times, kinds = times[events], kinds[events]
 
     def path(first: int, steps: np.ndarray) -> np.ndarray:
         states = np.empty(len(kinds) + 1, np.int64)
@@ -97,7 +120,7 @@ def simulate_day(
     spreads = path(frame.spreads[0], SPREAD_STEP)
     # Only what is named here passes from the frame to the path.
     window = {name: getattr(frame, name) for name in ("horizon", "start", "unobserved", "tick", "continues")}
-    return Day(times, kinds, spreads, bids=bids, simulated=True, **window)
+    return Day(times, kinds, spreads, bids=bids, simulated=True, sizes=sizes, **window)
 
 
 def replicate(days: Days, structure: Structure, values: Floats, rng: np.random.Generator) -> Events:
@@ -107,7 +130,10 @@ def replicate(days: Days, structure: Structure, values: Floats, rng: np.random.G
     """
     cap = max(50 * max(len(day.times) for day in days), 100_000)
     by_day = np.broadcast_to(values, (len(days), values.shape[-1]))
-    return Events([simulate_day(structure, v, day, rng, cap) for v, day in zip(by_day, days, strict=True)])
+    chain = chain_of(days) if structure.layout.imbalance else None
+    return Events(
+        [simulate_day(structure, v, day, rng, cap, chain=chain) for v, day in zip(by_day, days, strict=True)]
+    )
 
 
 def simulate(
@@ -122,6 +148,7 @@ def simulate(
     bid: float | None = None,
     tick: float | None = None,
     max_events: int = MAX_EVENTS,
+    levels: Events | None = None,
 ) -> Events:
     """Simulate one path exactly, by thinning.
 
@@ -144,6 +171,9 @@ def simulate(
         The first bid and the price step; 100 and 0.01 by default.
     max_events : int
         A path that passes this many events is an error.
+    levels : Events, optional
+        For a model with the imbalance: events with sizes, from which the level's own law is counted; by
+        default the history. The path's sizes are made up, and only their ratio has a meaning.
 
     Returns
     -------
@@ -158,7 +188,14 @@ def simulate(
     structure = structure_of(as_model(model))
     values = structure.values(params)
     horizon = check_number("horizon (seconds)", horizon, above=0)
-    excitation = None
+    excitation = chain = None
+    if structure.layout.imbalance:
+        if levels is None and history is None:
+            raise InputError(
+                "A model with the imbalance needs the level's own law. Give levels= events with sizes, or "
+                "simulate from a fit."
+            )
+        chain = chain_of(days_of(history if levels is None else levels))
     if history is None:
         tick = check_number("tick", 0.01 if tick is None else tick, above=0)
         ticks = check_number("bid", 100 if bid is None else bid) / tick
@@ -189,6 +226,7 @@ def simulate(
             bids=last_bid,
             tick=past.tick,
             continues=True,
+            sizes=chain and sizes_for(np.zeros(1), level_at(past, end, IMBALANCE)),
         )
     cap = check_count("max_events", max_events)
-    return Events([simulate_day(structure, values, frame, generator(seed), cap, excitation)])
+    return Events([simulate_day(structure, values, frame, generator(seed), cap, excitation, chain)])

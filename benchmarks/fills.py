@@ -4,6 +4,7 @@ import io
 import os
 import warnings
 from importlib.metadata import version
+from itertools import product
 from pathlib import Path
 
 import databento_dbn as dbn
@@ -13,6 +14,7 @@ import pyarrow as pa
 from mboq import fast
 
 import bayeshawkes as bh
+from bayeshawkes.events.book import quoted
 from bayeshawkes.events.events import days_of
 from bayeshawkes.placement.fills import replayed
 from bayeshawkes.placement.tape import EXACT, replay, tape_of
@@ -71,32 +73,25 @@ def main() -> None:
         sides = [(tape.at(times), times, last, np.full(len(times), s), bids + (s < 0)) for s in (-1, 1)]
         return replay(*tape, np.hstack(sides).T.copy(), 1.0, EXACT, 1.0)
 
-    def theirs(times: np.ndarray = placed) -> dict[str, np.ndarray]:
-        return fast.run(records, tick=25 * 10**7, place_times=times, horizon_ns=HORIZON * 10**9)["shadows"]
+    def theirs(times: np.ndarray = placed, **options: bool) -> dict[str, np.ndarray]:
+        return fast.run(records, tick=25 * 10**7, place_times=times, horizon_ns=HORIZON * 10**9, **options)[
+            "shadows"
+        ]
 
     print(f"mbo-queue {version('mbo-queue')}; {len(table):,} messages, {len(placed):,} moments\n")
-    shadows, rows = theirs(), []
-    for action, side in ((0, -1), (2, 1)):
-        own = np.flatnonzero(shadows["side"] == side)
-        own = own[np.argsort(shadows["t_place"][own])]
+    rows, states = [], np.searchsorted(day.times, found["time"][kept], "right")
+    for at_record_price, (action, side) in product((False, True), ((0, -1), (2, 1))):
+        shadows = theirs(truth_record_price=at_record_price)
+        own = shadows["side"] == side
         peer = (shadows["true_filled"][own] == 1) & (shadows["true_t_fill"][own] <= ends)
         mine = found["filled"][kept, action] == 1
         # The peer fills only by a trade. Ours also fills when the other side's quote reaches the order.
-        fill_times = (found["time"] + found["wait"][:, action])[kept]
-        no_trade = mine & ~peer & ~np.isin(np.round(fill_times, 9), np.round(day.trades["time"], 9))
-        rows.append(
-            [
-                "sell" if side < 0 else "buy",
-                mine.sum(),
-                peer.sum(),
-                (mine & ~peer).sum(),
-                no_trade.sum(),
-                (peer & ~mine).sum(),
-            ]
-        )
-    print_table(
-        ["best price", "filled: ours", "theirs", "only ours", "of those, with no trade", "only theirs"], rows
-    )
+        (bids, asks), (next_bids, next_asks) = quoted(day, states), quoted(day, states + 1)
+        reached = next_bids >= asks if side < 0 else next_asks <= bids
+        counts = mine, peer, mine & ~peer, mine & ~peer & reached, peer & ~mine
+        rows.append([at_record_price, "sell" if side < 0 else "buy", *(int(own.sum()) for own in counts)])
+    header = ["filled: ours", "theirs", "only ours", "of those, reached by the other side", "only theirs"]
+    print_table(["truth_record_price", "side", *header], rows)
 
     once, tenfold = repeated(table, 1), repeated(table, 10)
     larger = read(tenfold)

@@ -7,6 +7,7 @@ is zero, so its restricted models need no more; for `aliased`, give `widen` as w
 """
 
 import re
+import warnings
 from itertools import pairwise
 
 import numpy as np
@@ -191,3 +192,29 @@ def log_likelihood(events, params):
         rates = intensities(day, params, day.times)[np.arange(len(day)), day.kinds]
         total += np.log(rates).sum() - compensators(day, params, [day.horizon]).sum()
     return float(total)
+
+
+SLOPES = {
+    "slope_ask_up_tight": 0.8,
+    "slope_ask_up_wide": 0.3,
+    "slope_ask_down_wide": -0.2,
+    "slope_bid_down_tight": -0.7,
+    "slope_bid_down_wide": -0.4,
+    "slope_bid_up_wide": 0.1,
+}
+
+
+def tilted_params(model, seed=0):
+    return random_params(bh.Model(**model.to_dict() | {"imbalance": False}), seed) | SLOPES
+
+
+def tilted_day(model, seconds, seed):
+    """A path of a model with the imbalance, whose level wanders as a made-up book's does."""
+    rng = np.random.default_rng(0)
+    quotes = pd.DataFrame(
+        {"time": np.cumsum(rng.exponential(0.5, 2000)).round(9), "bid": 10.0, "ask_size": 50}
+    )
+    quotes["ask"], quotes["bid_size"] = 11 + np.arange(2000) // 7 % 2, 50 * rng.lognormal(0, 1, 2000)
+    with warnings.catch_warnings(action="ignore", category=bh.BayesHawkesWarning):
+        levels = bh.extract_events(quotes, 1, book=True)
+    return bh.simulate(tilted_params(model), seconds, model, seed, levels=levels, start="10:00")

@@ -23,7 +23,7 @@ from bayeshawkes.process.timeline import timeline_of
 def _widths(graph: Graph, values: Floats) -> Floats:
     """Roughly each coefficient's posterior deviation: from the slope at zero, and else the curvature."""
     days, structure = graph.days, graph.structure
-    slopes = score_timeline(timeline_of(days, structure.starts), structure, values)[1].sum(axis=0)
+    slopes = score_timeline(timeline_of(days, structure), structure, values)[1].sum(axis=0)
     curvatures = np.abs(information(side_designs(days, structure), structure, values).diagonal())
     # The one stands for the prior, where the data say nothing.
     return 1 / (1 + (np.abs(slopes) + np.sqrt(curvatures)) * structure.ratio_scale(values))

@@ -22,8 +22,9 @@ def inside(decays: Floats, box: Floats) -> Bools:
 class PartDensity:
     """Prior times likelihood of some sides, around the given rows of an estimate's draws.
 
-    The coordinates are the logarithms of (mu, beta, ratio), and for what varies by day, the logarithm of
-    its spread and the days' contrasts, scaled as in the PyMC model. The stock's own value is integrated out.
+    The coordinates are the logarithms of (mu, beta, ratio), the slopes, and for what varies by day, the
+    logarithm of its spread and the days' contrasts, scaled as in the PyMC model. The stock's own value is
+    integrated out.
     """
 
     def __init__(self, estimate: Estimate, sides: Sequence[int], rows: Ints) -> None:
@@ -38,7 +39,9 @@ class PartDensity:
         self._information = daily_information(
             self.days, self.structure, self._typical, self.free[self._varying].tolist()
         )
-        logs = np.log((by_day / self.structure.ratio_scale(by_day))[..., self.free].clip(1e-300))
+        self._signed = self.structure.signed[self.free]
+        sampled = (by_day / self.structure.ratio_scale(by_day))[..., self.free]
+        logs = np.where(self._signed, sampled, np.log(sampled.clip(1e-300)))
         spreads = spreads[:, self.free[self._varying]]
         contrasts = self._contrasts @ logs[..., self._varying] / self._unit(spreads)[:, None]
         self.points = np.hstack([logs.mean(axis=1), np.log(spreads), contrasts.reshape(len(draws), -1)])
@@ -48,7 +51,7 @@ class PartDensity:
 
     def _values(self, logs: Floats) -> Floats:
         values = np.broadcast_to(self._typical, (*logs.shape[:-1], len(self._typical))).copy()
-        values[..., self.free] = np.exp(logs)
+        values[..., self.free] = np.where(self._signed, logs, np.exp(logs))
         values[..., self.free] *= self.structure.ratio_scale(values)[..., self.free]
         return values
 
@@ -60,7 +63,9 @@ class PartDensity:
             unit = self._unit(spreads)[:, None]
             contrasts = contrasts.reshape(len(points), len(self._contrasts), len(self._varying)) * unit
             by_day = np.repeat(logs[:, None], len(self.days), axis=1)
-            density = log_prior(self.structure, self._values(logs), self.sides) + logs.sum(axis=1)
+            density = log_prior(self.structure, self._values(logs), self.sides) + logs[:, ~self._signed].sum(
+                axis=1
+            )
             if len(self._varying):
                 by_day[..., self._varying] += self._contrasts.T @ contrasts
                 prior = family_prior(self.structure.priors, "day_sd").scipy()
@@ -69,7 +74,7 @@ class PartDensity:
                 density += (normal - np.log(2 * np.pi) / 2).sum(axis=(1, 2))
             decays = logs[:, self.structure.families[self.free] == "beta"]
             possible = np.isfinite(density) & inside(decays, box)
-            timeline = timeline_of(self.days, self.structure.starts)
+            timeline = timeline_of(self.days, self.structure)
             density[possible] += score_draws(
                 timeline, self.structure, self._values(by_day[possible]), self.sides
             )
@@ -89,6 +94,6 @@ def box_evidence(
     structure = estimate.structure
     if not len(structure.free_in(sides)):
         values = estimate.values_for(estimate.days, 1)
-        return score_draws(timeline_of(estimate.days, structure.starts), structure, values, sides)[0], 0.0
+        return score_draws(timeline_of(estimate.days, structure), structure, values, sides)[0], 0.0
     density = PartDensity(estimate, sides, rows)
     return log_mass(lambda points: density(points, box), density.points, rng)

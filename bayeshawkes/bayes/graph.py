@@ -27,7 +27,7 @@ with quiet_imports():
     import pymc as pm
 
 _FAR, _STIFFNESS = 1e3, 5.0  # in log decays
-_FAMILY_DIMS = {"mu": "baseline", "ratio": "jump"}
+_FAMILY_DIMS = {"mu": "baseline", "ratio": "jump", "slope": "cell"}
 
 
 def varying_positions(days: Days, structure: Structure, hierarchical: bool | Sequence[str]) -> list[int]:
@@ -76,8 +76,9 @@ def _starting_at(start: Floats, name: str, prior: Prior, bounds: tuple[Any, Any]
         distribution, arguments = _distribution(prior, (lower, next(iter(ceiling), None)))
         return distribution.dist(**arguments, size=size)
 
-    if "default_transform" not in options:
-        options["default_transform"] = pm.distributions.transforms.log
+    options.setdefault(
+        "default_transform", None if prior.distribution == "Normal" else pm.distributions.transforms.log
+    )
     if upper is not None or lower is not None:
         options["default_transform"] = pm.distributions.transforms.Interval(
             bounds_fn=lambda *inputs: (np.float64(lower or 0), None if upper is None else inputs[1])
@@ -123,7 +124,7 @@ class Graph:
             self.values = pm.Deterministic("values", self._to_jumps(sampled), dims="parameter")
             if not self.varying:
                 day_values = pt.broadcast_to(self.values, (len(days), len(structure.names)))
-            total = likelihood_of(day_values, timeline_of(days, structure.starts), structure, backend).sum()
+            total = likelihood_of(day_values, timeline_of(days, structure), structure, backend).sum()
             if start is None:
                 pm.Potential("likelihood", total + self._wall(day_values))
             else:
@@ -146,6 +147,8 @@ class Graph:
     ) -> Any:
         if self._start is not None and name in self.positions and prior != FLAT:
             return _starting_at(self._start[self.positions[name]], name, prior, bounds, **options)
+        if prior == FLAT and name.startswith("slope"):
+            return pm.Flat(name, **options)
         distribution, arguments = _distribution(prior, bounds)
         return distribution(name, **arguments, **options)
 

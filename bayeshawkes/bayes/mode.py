@@ -11,6 +11,7 @@ from bayeshawkes.bayes.graph import Graph
 from bayeshawkes.bayes.starts import peak_starts
 from bayeshawkes.estimation.fit import ESTIMATED, Fit, parameter_status
 from bayeshawkes.estimation.mle import check_enough, maximise_likelihood
+from bayeshawkes.estimation.profile import MOST_SLOPE
 from bayeshawkes.estimation.search import resolvable_decays
 from bayeshawkes.estimation.uncertainty import covariance
 from bayeshawkes.events.day import Days
@@ -62,13 +63,15 @@ class _Density:
         exposure = exposures(self.designs, self.structure, values)
         shares = events_explained(self.structure, values, exposure)
         per_unit = np.where(exposure > 0, exposure * self.structure.ratio_scale(values), 1.0)
-        return np.where(linear, np.sqrt(shares + 1) / per_unit, 1 / np.sqrt(shares + 1))
+        units = np.where(linear, np.sqrt(shares + 1) / per_unit, 1 / np.sqrt(shares + 1))
+        return np.where(self.structure.signed, 1 / np.sqrt(shares.sum() / 12 + 1), units)
 
 
 def _ascend(density: _Density, start: Floats, linear: Bools) -> tuple[Floats, float, bool]:
     """One run of L-BFGS-B; `linear` parameters may reach zero, and the rest move in logarithms."""
     free = density.structure.free
-    units, straight, origin = density.units(start, linear)[free], linear[free], density(start)[0]
+    signed = density.structure.signed[free]
+    units, straight, origin = density.units(start, linear)[free], linear[free] | signed, density(start)[0]
 
     def decode(x: Floats) -> Floats:
         sampled = start.copy()
@@ -84,13 +87,14 @@ def _ascend(density: _Density, start: Floats, linear: Bools) -> tuple[Floats, fl
 
     limits = np.where(density.is_decay[free, None], np.log(density.resolvable), [-60, 30]) / units[:, None]
     limits[straight] = _FLOOR, np.inf
+    limits[signed] = np.array([-MOST_SLOPE, MOST_SLOPE]) / units[signed, None]
     first = np.where(straight, start[free], np.log(np.maximum(start[free], 1e-300))) / units
     options = {"ftol": 1e-13, "gtol": 1e-6, "maxiter": 500, "maxcor": 30}
     x = minimize(objective, first, jac=True, method="L-BFGS-B", bounds=limits, options=options).x
     loss, slope = objective(x)
     stationary = np.abs(np.clip(x - slope, *limits.T) - x).max() < 1e-3
     return (
-        decode(np.where(straight & (x < 1e-5) & (x - slope <= _FLOOR), 0, x)),
+        decode(np.where(straight & ~signed & (x < 1e-5) & (x - slope <= _FLOOR), 0, x)),
         origin - loss,
         bool(stationary and loss < 1e3),
     )
@@ -114,7 +118,7 @@ def _curvature_covariance(density: _Density, sampled: Floats, interior: Bools) -
     """The inverse curvature of the log density at the mode, carried over from ratios to jumps."""
     information, jacobian = np.zeros((2, len(sampled), len(sampled)))
     for i in np.flatnonzero(interior):
-        step = 1e-5 * sampled[i] * np.eye(len(sampled))[i]
+        step = 1e-5 * (1 if density.structure.signed[i] else sampled[i]) * np.eye(len(sampled))[i]
         information[i] = (density(sampled - step)[1] - density(sampled + step)[1]) / (2 * step[i])
         jacobian[:, i] = (density.values(sampled + step) - density.values(sampled - step)) / (2 * step[i])
     cov = covariance((information + information.T) / 2, interior)

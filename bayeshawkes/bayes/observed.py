@@ -15,6 +15,7 @@ from bayeshawkes.bayes.stack import quiet_imports
 from bayeshawkes.bayes.symbolic import likelihood_of
 from bayeshawkes.events.day import Days
 from bayeshawkes.model.structure import Structure
+from bayeshawkes.process.levels import chain_of
 from bayeshawkes.process.timeline import TimeBlocks
 from bayeshawkes.simulation import RunawayError, simulate_day
 
@@ -31,6 +32,7 @@ class SimulatedCounts(Op):
 
     def __init__(self, days: Days, structure: Structure, timed: TimeBlocks) -> None:
         self.days, self.structure, self.cuts, self.observed = days, structure, timed.cuts, timed.observed
+        self.chain = chain_of(days) if structure.layout.imbalance else None
         self.cap = max(_RUNAWAY_FACTOR * max(len(day.times) for day in days), _RUNAWAY_EVENTS)
 
     def make_node(self, values: Any, seed: Any) -> Apply:
@@ -43,7 +45,7 @@ class SimulatedCounts(Op):
         rng, counts = np.random.default_rng(int(seed)), np.full((len(self.days), BLOCKS_A_DAY), np.nan)
         for row, day, own, cuts in zip(counts, self.days, values, self.cuts, strict=True):
             with suppress(RunawayError):
-                times = simulate_day(self.structure, own, day, rng, self.cap).times
+                times = simulate_day(self.structure, own, day, rng, self.cap, chain=self.chain).times
                 row[:] = np.bincount(np.searchsorted(cuts, times, "right"), minlength=BLOCKS_A_DAY)
         return counts.ravel()[self.observed]
 
@@ -76,7 +78,7 @@ def _scored(timed: TimeBlocks, structure: Structure, backend: str, counts: Any, 
 
 def observe(day_values: Any, days: Days, structure: Structure, backend: str) -> None:
     """Add the variable ``events`` to the open model. Its log density is each block's log-likelihood."""
-    timed = TimeBlocks(days, structure.starts, BLOCKS_A_DAY)
+    timed = TimeBlocks(days, structure, BLOCKS_A_DAY)
     pm.modelcontext(None).add_coord("block", np.flatnonzero(timed.observed))
     pm.CustomDist(
         "events",

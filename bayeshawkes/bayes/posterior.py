@@ -236,7 +236,7 @@ class Posterior(Result):
             The new `idata`.
         """
         estimate = self._estimate
-        timed = TimeBlocks(estimate.days, estimate.structure.starts, check_count("blocks", blocks))
+        timed = TimeBlocks(estimate.days, estimate.structure, check_count("blocks", blocks))
         scores = timed.gather(estimate.block_scores(estimate.days, timed.timeline))[:, timed.observed]
         shaped = scores.reshape(self._labelled.sizes["chain"], self._labelled.sizes["draw"], -1)
         coords = {

@@ -80,7 +80,7 @@ def sample(
     priors : mapping, optional
         By family or by name, as text: ``{"ratio": "Exponential(2)", "beta_ask": "LogNormal(log(500), 1)"}``.
         The defaults are ``mu`` LogNormal(log(0.1), 3) and ``beta`` LogNormal(log(10), 4), per
-        second; ``ratio`` Exponential(1); ``day_sd`` HalfNormal(0.5).
+        second; ``ratio`` Exponential(1); ``slope`` Normal(0, 1); ``day_sd`` HalfNormal(0.5).
     fixed : mapping, optional
         Parameters to hold at a value, by name; per second.
     hierarchical : bool or sequence of {"mu", "beta", "ratio"}

@@ -6,8 +6,17 @@ import numpy as np
 import pytensor
 import pytensor.tensor as pt
 
+from bayeshawkes.events.kinds import LEVELS
 from bayeshawkes.model.cells import CELL_REGIME, Layout
-from bayeshawkes.process.timeline import CODE_CELL, DAY_NUMBER, IMPULSE, IN_REGIME, PERIOD, Timeline
+from bayeshawkes.process.timeline import (
+    CODE_CELL,
+    CODE_LEVEL,
+    DAY_NUMBER,
+    IMPULSE,
+    IN_REGIME,
+    PERIOD,
+    Timeline,
+)
 
 
 def _remember(kept: Any, impulse: Any, memory: Any) -> tuple[Any, Any]:
@@ -34,9 +43,13 @@ def scan_log_likelihood(tables: Any, timeline: Timeline, layout: Layout) -> Any:
     excitation = (jumps * at_start[:, :, None]).sum(axis=-1)
     integrals = baselines * timeline.durations[:, None, None]
     integrals -= (excitation * (pt.expm1(exponents) / decays)[:, :, None]).sum(axis=-1)
-    compensator = (integrals * IN_REGIME[codes][:, None, CELL_REGIME]).sum(axis=(1, 2))
+    log_factors = pt.zeros_like(baselines)
+    if layout.imbalance:
+        log_factors = tables[:, :, entries.slopes][days] * LEVELS[CODE_LEVEL[codes], None, None].astype(float)
+    compensator = (integrals * IN_REGIME[codes][:, None, CELL_REGIME] * pt.exp(log_factors)).sum(axis=(1, 2))
 
-    intensities = (baselines + (jumps * at_end[:, :, None]).sum(axis=(-2, -1))).reshape((-1, 6))
+    intensities = (baselines + (jumps * at_end[:, :, None]).sum(axis=(-2, -1))) * pt.exp(log_factors)
+    intensities = intensities.reshape((-1, 6))
     scored = np.flatnonzero(CODE_CELL[codes] < 6)
     by_row = pt.inc_subtensor((-compensator)[scored], pt.log(intensities[scored, CODE_CELL[codes[scored]]]))
     return pt.inc_subtensor(pt.zeros(int(days[-1]) + 1, "float64")[days], by_row)

@@ -60,7 +60,7 @@ class _Peaks:
         """`values` with zeros raised to half an event's worth, since sampling works in logarithms."""
         exposure, scale = exposures(self.designs, self.structure, values), self.structure.ratio_scale(values)
         values = values.copy()
-        for i in self.structure.free[values[self.structure.free] == 0]:
+        for i in self.structure.free[((values == 0) & ~self.structure.signed)[self.structure.free]]:
             typical = (self.priors[i].median() if i in self.priors else 1.0) * scale[i]
             values[i] = min(0.5 / exposure[i], typical) if exposure[i] > 0 else typical
         return values

@@ -79,5 +79,5 @@ def symbolic_log_likelihood(
                 f"{parameter.name} must be a scalar, or a vector with one value for each of {days} days."
             )
         columns.append(pt.broadcast_to(column, (days,)))
-    timeline = timeline_of(days_of(events), structure.starts)
+    timeline = timeline_of(days_of(events), structure)
     return likelihood_of(pt.stack(columns, axis=1), timeline, structure, backend).sum()

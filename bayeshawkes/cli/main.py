@@ -44,7 +44,7 @@ app = typer.Typer(cls=_Group, add_completion=False, no_args_is_help=True, pretty
 for _command in (
     *(jobs.analyze, jobs.demo),
     *(steps.inspect, steps.fit, steps.compare, steps.simulate),
-    *(trading.fills, trading.place),
+    *(trading.fills, trading.place, trading.backtest),
     *(jobs.batch, jobs.reproduce),
 ):
     app.command(cls=_Command)(_command)

@@ -6,7 +6,7 @@ Each group is a function whose parameters are the options and whose result is wh
 import functools
 import inspect
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, Any
@@ -19,11 +19,12 @@ from bayeshawkes.base.errors import InputError, check_choice, import_extra
 Command = Callable[..., Any]
 
 
-def _panel(name: str) -> Callable[..., Any]:
+def panel(name: str) -> Callable[..., Any]:
+    """What declares an option under this heading of the help."""
     return lambda text, *flags, **more: typer.Option(*flags, help=text, rich_help_panel=name, **more)
 
 
-_reading, _model, _sampling, _order = map(_panel, ("Reading", "Model", "Sampling", "Order"))
+_reading, _model, _sampling, _order = map(panel, ("Reading", "Model", "Sampling", "Order"))
 
 Files = Annotated[list[Path], typer.Argument(metavar="FILE...", help="Quotes: files, globs or folders.")]
 Json = Annotated[bool, typer.Option("--json", help="Print only JSON.")]
@@ -120,6 +121,9 @@ def shaping(
     time_of_day: Annotated[
         str | None, _model("When each baseline starts, such as 10:00,12:00,14:00.")
     ] = None,
+    imbalance: Annotated[
+        bool, _model("Let the sizes at the best quotes tilt each rate.", "--imbalance")
+    ] = False,
     fix: Annotated[list[str] | None, _model("Hold a parameter, such as beta_ask=500. Repeatable.")] = None,
 ) -> Callable[[str], "bh.Model"]:
     """What turns a model's name or file into the Model with these additions."""
@@ -129,11 +133,18 @@ def shaping(
 
         model = as_model(name)
         additions = _given({"timescales": timescales, "time_of_day": time_of_day and time_of_day.split(",")})
+        additions |= {"imbalance": True} if imbalance else {}
         if additions or fix:  # a file's name would no longer describe it
             model = bh.Model(**{**model.to_dict(), **additions, "name": None})
         return as_model(model, fixed=pairs("--fix", fix) or None)  # type: ignore[arg-type]
 
     return shape
+
+
+def read_for(models: Iterable["bh.Model"], files: Any, reading: dict[str, Any]) -> "bh.Events":
+    """The events, with their book if a model needs it."""
+    needed = any(model.to_dict().get("imbalance") for model in models)
+    return bh.read_events(files, **{"book": needed, **reading})
 
 
 def sampling(

@@ -80,7 +80,7 @@ def fit(
     from bayeshawkes.report.export import result_record
 
     sampling = options.for_method(method, sampling)
-    chosen, events = shape(model), bh.read_events(files, **reading)
+    events = options.read_for([chosen := shape(model)], files, reading)
     if method == "nuts":
         result = _sample(events, chosen, seed, sampling)
     else:
@@ -100,7 +100,7 @@ def _fits_to_compare(files: list[Path], names: list[str] | None, shape: Any, rea
         saved = [bh.load(file) for file in files]
         if not any(isinstance(result, bh.Events) for result in saved):
             return labelled(saved, Result)
-    events = bh.read_events(files, **reading)
+    events = options.read_for(map(shape, names or RECIPES), files, reading)
     if names:
         return labelled([bh.fit_mle(events, shape(name)) for name in names], bh.Fit)
     fits, notes = fit_each(events, map(shape, RECIPES))
@@ -204,7 +204,10 @@ def simulate(
         raise InputError(
             "Give either a saved fit (from: bayeshawkes fit FILE --out fit.nc) or --param for each parameter."
         )
-    path: dict[str, Any] = {"history": history and bh.read_events(history), "max_events": max_events}
+    path: dict[str, Any] = {
+        "history": history and bh.read_events(history, book="auto"),
+        "max_events": max_events,
+    }
     path |= {"start": start} if start else {}
     if saved:
         events = load_result(saved).simulate(horizon, seed, **path)

@@ -11,6 +11,7 @@ from bayeshawkes.cli import options
 from bayeshawkes.cli.options import Files, Json, with_groups
 from bayeshawkes.cli.steps import load_result, show
 
+_trade = options.panel("Trading by a deadline")
 Size = Annotated[float | None, typer.Option(help="Of each order; by default one lot, the unit of the sizes.")]
 Queue = Annotated[str, typer.Option(help="Where cancellations fall: auto, exact, behind, even or front.")]
 Plot = Annotated[Path | None, typer.Option(metavar="FILE", help="Draw it in this PNG file.")]
@@ -46,7 +47,85 @@ def fills(
     show(as_json, fills_record(measured), measured, by_level, after)
 
 
-@with_groups(order=options.order, reading=options.reading)
+def _deadline(
+    latency: Annotated[float, _trade("Seconds from each decision until it reaches the book.")] = 0.001,
+    size: Annotated[float | None, _trade("Of the order; by default one lot.")] = None,
+    fee: Annotated[float, _trade("Money for each share that crosses.")] = 0.0,
+    queue: Annotated[str, _trade("Where cancellations fall: auto, exact, behind, even or front.")] = "auto",
+) -> dict[str, Any]:
+    """The options of `solve_policy`."""
+    return dict(locals())
+
+
+@with_groups(terms=_deadline, reading=options.reading)
+def backtest(
+    saved: Annotated[
+        Path, typer.Argument(metavar="FIT", help="A saved fit or posterior, best with the imbalance.")
+    ],
+    files: Annotated[
+        list[Path] | None,
+        typer.Argument(metavar="[FILE...]", help="Unseen quotes; without any, the last 40% after a refit."),
+    ] = None,
+    *,
+    deadline: Annotated[float, _trade("Seconds within which each order must be done.")] = 30.0,
+    rebate: Annotated[float, _trade("Money for each share filled while resting.")] = 0.0,
+    plot: Plot = None,
+    as_json: Json = False,
+    terms: dict[str, Any],
+    reading: dict[str, Any],
+) -> None:
+    """Replay the model's policy for one order by a deadline, beside crossing at once and joining."""
+    from bayeshawkes.report.export import backtest_record
+    from bayeshawkes.workflows.contest import TRADED_SHARE, split_by_time
+
+    result = load_result(saved)
+    if files:
+        events = bh.read_events(files, **{"book": True, **reading})
+    else:
+        _refuse_reading(reading)
+        earlier, events, part = split_by_time(result.events, TRADED_SHARE)
+        typer.echo(f"Refitting {result.model.name} without {part}, which is replayed", err=True)
+        result = bh.fit_mle(earlier, result.model)
+    replayed = bh.backtest(result, events, deadline, rebate=rebate, **terms)
+    _draw(plot, "policy", replayed.policy)
+    single = ("One order until the next price change: the gain in ticks a share", replayed.single.round(3))
+    show(as_json, backtest_record(replayed), replayed, single)
+
+
+def _refuse_reading(reading: dict[str, Any]) -> None:
+    if reading != options.reading():
+        raise InputError("The options for reading apply to a quotes file. Give one after the fit.")
+
+
+def _by_deadline(result: Any, events: "bh.Events", order: dict[str, Any], terms: dict[str, Any]) -> Any:
+    """The policy, learnt from what came before the moment, and what to print of it."""
+    from bayeshawkes.base.display import bullet
+    from bayeshawkes.placement.stated import stated_policy
+
+    if unused := sorted(
+        name for name, value in order.items() if value is not None and name not in ("time", "rebate")
+    ):
+        raise InputError(f"--deadline has no use for --{unused[0].replace('_', '-')}. Leave one out.")
+    policy, advice, moment = stated_policy(
+        result, events, order.get("time"), rebate=order.get("rebate", 0.0), **terms
+    )
+    title = (
+        f"An order of {policy.size:g} within {policy.deadline:g} s of {moment}: what to do now, and the "
+        f"expected cost in ticks\nfrom the mid-price of crossing at once, of joining the queue, and of the "
+        f"model's policy"
+    )
+    notes = [
+        *policy.notes,
+        "These costs are predictions. The command backtest sets them beside replayed ones.",
+    ]
+    return (
+        policy,
+        {"time": moment, "advice": advice, "notes": notes},
+        [(title, advice.round(3)), "\n".join(map(bullet, notes))],
+    )
+
+
+@with_groups(terms=_deadline, order=options.order, reading=options.reading)
 def place(
     saved: Annotated[
         Path, typer.Argument(metavar="FIT", help="A saved fit, or posterior.nc for an interval.")
@@ -59,14 +138,16 @@ def place(
     method: Annotated[
         str, typer.Option(help="Next-event probabilities: exact, instant or frequency.")
     ] = "exact",
-    plot: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Draw the utility curves in this PNG file.")
+    deadline: Annotated[
+        float | None, _trade("Seconds within which the order must be done: say whether to rest or cross.")
     ] = None,
+    plot: Plot = None,
     as_json: Json = False,
+    terms: dict[str, Any],
     order: dict[str, Any],
     reading: dict[str, Any],
 ) -> None:
-    """Size a limit order at one moment of a day. Its fills are measured where the data allow."""
+    """Size a limit order at one moment, or with --deadline say whether to rest or cross."""
     from bayeshawkes.placement.stated import stated_order
     from bayeshawkes.report.export import orders_record
     from bayeshawkes.results import estimate_of
@@ -78,8 +159,16 @@ def place(
         events = bh.read_events(files, **{"book": "auto", **reading})
     else:
         events, order = result.events, {**order, "tick": reading.pop("tick", None)}
-        if reading != options.reading():
-            raise InputError("The options for reading apply to a quotes file. Give one after the fit.")
+        _refuse_reading(reading)
+    if deadline is not None:
+        policy, record, parts = _by_deadline(result, events, order, terms | {"deadline": deadline})
+        _draw(plot, "policy", policy)
+        show(as_json, record, *parts)
+        return
+    if terms != _deadline():
+        raise InputError(
+            "--latency, --size, --fee and --queue go with --deadline. Add that, or leave them out."
+        )
     orders, moment = stated_order(result, events, {**order, "method": method})
     _draw(plot, "utility", orders)
     label = estimate_of(result).label

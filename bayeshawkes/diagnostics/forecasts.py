@@ -1,38 +1,27 @@
 """How well a model predicts: held-out likelihood, and the quality of its next-event probabilities."""
 
 from collections.abc import Iterable, Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from bayeshawkes.base.arrays import Floats, Ints
-from bayeshawkes.base.errors import InputError, check_count, warn
+from bayeshawkes.base.arrays import Bools, Floats, Ints
+from bayeshawkes.base.blocks import mean_and_error
+from bayeshawkes.base.errors import InputError, check_choice, check_count, warn
+from bayeshawkes.diagnostics.baselines import coin, logistic
 from bayeshawkes.estimation.comparison import labelled
 from bayeshawkes.estimation.fit import DAYS_FOR_CLUSTERING
-from bayeshawkes.events.day import Days
+from bayeshawkes.events.book import imbalance_at
+from bayeshawkes.events.day import Day, Days, seconds_into
 from bayeshawkes.events.events import Events, days_of
-from bayeshawkes.events.identity import overlap
 from bayeshawkes.events.kinds import OTHER
 from bayeshawkes.placement.placing import METHODS, next_event_probabilities
-from bayeshawkes.results import Estimate, Result, estimate_of, events_for, impossible_note
+from bayeshawkes.process.next_event import is_wide
+from bayeshawkes.results import Result, estimate_of, events_for, impossible_note, seen_seconds
 
+BASELINES = ("coin", "logistic")
 _UNITS_A_DAY = 20  # taken as independent, for a standard error
-
-
-def _seen_seconds(estimates: Iterable[Estimate], days: Days) -> float:
-    """How much of the start of a single day was fitted. Any other overlap is refused."""
-    fitted = {id(own): own for estimate in estimates for own in estimate.days}.values()
-    seen = sorted(span for day in days for own in fitted if (span := overlap(day, own)))
-    after = 0.0
-    for begin, end in seen:
-        # The time before the first event holds nothing to score.
-        after = max(after, end) if begin <= max(after, days[0].times.min(initial=np.inf)) else np.inf
-    if seen and (len(days) > 1 or after >= days[0].horizon):
-        raise InputError(
-            "These events include a day that was fitted, so they are not held out. Pass later days only, "
-            "or fit to day.until(...) and pass that one day."
-        )
-    return after
 
 
 def held_out(results: Result | Iterable[Result] | Mapping[str, Result], events: Events) -> pd.DataFrame:
@@ -57,7 +46,7 @@ def held_out(results: Result | Iterable[Result] | Mapping[str, Result], events: 
     """
     named = {label: estimate_of(result) for label, result in labelled(results, Result).items()}
     days = days_of(events)
-    after = _seen_seconds(named.values(), days)
+    after = seen_seconds(named.values(), days)
     units = len(days) * (1 if len(days) >= DAYS_FOR_CLUSTERING else _UNITS_A_DAY)
     scored = {
         label: [by_span.reshape(units, -1).sum(axis=1) for by_span in estimate.span_scores(days, after)]
@@ -81,53 +70,112 @@ def held_out(results: Result | Iterable[Result] | Mapping[str, Result], events: 
     return table.sort_values("loglik", ascending=False, kind="stable")
 
 
-def _forecasts(result: Result, events: Events, method: str) -> tuple[Floats, Ints]:
-    """Probabilities just after each event that another follows directly, and the kind that followed."""
-    probabilities, outcomes = [], []
-    for single, day in zip(events.days, days_of(events), strict=True):
-        unbroken = np.diff(np.searchsorted(day.unobserved.ravel(), day.times, "right")) == 0
-        paired = (day.kinds[:-1] != OTHER) & (day.kinds[1:] != OTHER) & unbroken
-        probabilities.append(
-            next_event_probabilities(result, single, times=day.times[:-1][paired], method=method)
-        )
-        outcomes.append(day.kinds[1:][paired])
-    return np.nan_to_num(np.concatenate(probabilities)), np.concatenate(outcomes)
+def _questions(day: Day, at: str, start: Any) -> tuple[Floats, Ints]:
+    """The moments at which a forecast is made, and the kind that came next."""
+    check_choice("at", at, ("events", "seconds"))
+    times = day.times[day.kinds != OTHER] if at == "events" else np.arange(0.0, day.horizon)
+    times = times[times >= (0 if start is None else seconds_into(day, start))]
+    following = np.searchsorted(day.times, times, "right")
+    outcomes, ends = np.append(day.kinds, OTHER)[following], np.append(day.times, np.inf)[following]
+    kept = (outcomes != OTHER) & day.observed_through(times, ends) & ((at == "events") | ~is_wide(day, times))
+    return times[kept], outcomes[kept]
 
 
-def log_scores(result: Result, events: Events | None = None) -> pd.DataFrame:
+def _states(days: Days, at: str, start: Any = None) -> tuple[Bools, Floats, Ints]:
+    """Whether the spread was wide, the log imbalance and the outcome, for each question."""
+    parts = []
+    for day in days:
+        times, outcomes = _questions(day, at, start)
+        parts.append((is_wide(day, times), imbalance_at(day, times, "The logistic regression"), outcomes))
+    wide, imbalance, outcomes = map(np.concatenate, zip(*parts, strict=True))
+    return wide, imbalance, outcomes
+
+
+def has_sizes(result: Result, events: Events) -> bool:
+    """Whether both what was fitted and what is scored have sizes, as the logistic regression needs."""
+    return all(day.sizes is not None for day in (*estimate_of(result).days, *days_of(events)))
+
+
+def _forecasts(result: Result, events: Events, method: str, at: str, start: Any) -> tuple[Floats, Ints]:
+    """Probabilities by a method or a baseline, and the kinds that followed."""
+    check_choice("method", method, (*METHODS, *BASELINES))
+    days = days_of(events)
+    if method == "logistic":
+        wide, imbalance, outcomes = _states(days, at, start)
+        return logistic(_states(estimate_of(result).days, at), wide, imbalance), outcomes
+    asked = [_questions(day, at, start) for day in days]
+    probabilities = [
+        coin(is_wide(day, times))
+        if method == "coin"
+        else next_event_probabilities(result, single, times=times, method=method)
+        for single, day, (times, _) in zip(events.days, days, asked, strict=True)
+    ]
+    return np.nan_to_num(np.concatenate(probabilities)), np.concatenate([outcomes for _, outcomes in asked])
+
+
+def log_scores(
+    result: Result,
+    events: Events | None = None,
+    *,
+    at: str = "events",
+    start: Any = None,
+    baselines: bool | None = None,
+) -> pd.DataFrame:
     """The mean log probability given to the next event's kind, by each method; higher is better.
 
     Parameters
     ----------
     result : Fit or Posterior
     events : Events, optional
-        Best a day that was not fitted; by default the result's own.
+        Best what was not fitted; by default the result's own.
+    at : {"events", "seconds"}
+        Forecast just after each event, or at each second with a tight spread, as a trader would ask. A
+        forecast is scored where the next change is an event.
+    start : float or str, optional
+        Score only from this moment on, such as the end of the fitted part: seconds, or a clock time.
+    baselines : bool, optional
+        Add a ``coin`` and, where there are sizes, a ``logistic`` regression on log(bid size / ask size) that
+        learns from the fitted events. By default they come at seconds, or where there are sizes.
 
     Returns
     -------
     pandas.DataFrame
-        For ``exact``, ``instant`` and ``frequency``: the ``forecasts`` made, one just after each
-        event, their ``log_score`` and its ``stderr``.
+        For ``exact``, ``instant`` and ``frequency``: the ``forecasts`` made, their ``log_score``, and its
+        ``stderr`` from twenty blocks of time.
+
+    See Also
+    --------
+    reliability, held_out
     """
-    rows = []
-    for method in METHODS:
-        probabilities, outcomes = _forecasts(result, events_for(result, events), method)
-        with np.errstate(divide="ignore", invalid="ignore"):
-            scores = pd.Series(np.log(probabilities[np.arange(len(outcomes)), outcomes]))
-            rows.append((len(scores), scores.mean(), scores.sem()))
-    return pd.DataFrame(rows, pd.Index(METHODS, name="method"), ["forecasts", "log_score", "stderr"])
+    events, rows = events_for(result, events), {}
+    sized = has_sizes(result, events)
+    added = BASELINES[: 1 + sized] if (at == "seconds" or sized if baselines is None else baselines) else ()
+    for method in (*METHODS, *added):
+        probabilities, outcomes = _forecasts(result, events, method, at, start)
+        with np.errstate(divide="ignore"):
+            rows[method] = (
+                len(outcomes),
+                *mean_and_error(np.log(probabilities[np.arange(len(outcomes)), outcomes])),
+            )
+    return pd.DataFrame(rows.values(), pd.Index(rows, name="method"), ["forecasts", "log_score", "stderr"])
 
 
 def reliability(
-    result: Result, events: Events | None = None, *, method: str = "exact", bins: int = 10
+    result: Result,
+    events: Events | None = None,
+    *,
+    method: str = "exact",
+    bins: int = 10,
+    at: str = "events",
+    start: Any = None,
 ) -> pd.DataFrame:
     """Whether events that were given probability p came next with frequency p.
 
     Parameters
     ----------
-    result, events
+    result, events, at, start
         As in `log_scores`.
-    method : {"exact", "instant", "frequency"}
+    method : {"exact", "instant", "frequency", "coin", "logistic"}
     bins : int
         Equal intervals of probability. Kinds that the gate rules out are left aside.
 
@@ -135,9 +183,10 @@ def reliability(
     -------
     pandas.DataFrame
         For each interval in use: ``forecasts``, the mean ``predicted`` probability, the
-        ``observed`` frequency, and its binomial ``stderr`` if the prediction is right.
+        ``observed`` frequency, and its ``stderr``: binomial if the prediction is right, or from blocks of
+        time where that is larger.
     """
-    probabilities, outcomes = _forecasts(result, events_for(result, events), method)
+    probabilities, outcomes = _forecasts(result, events_for(result, events), method, at, start)
     happened = np.eye(4)[outcomes]
     open_cells = (probabilities > 0) | (happened > 0)
     pairs = pd.DataFrame({"predicted": probabilities[open_cells], "observed": happened[open_cells]})
@@ -145,4 +194,6 @@ def reliability(
         np.minimum(pairs["predicted"] * check_count("bins", bins), bins - 1).astype(int).rename("bin")
     )
     table = pd.concat([groups.size().rename("forecasts"), groups.mean()], axis=1)
-    return table.assign(stderr=np.sqrt(table["predicted"] * (1 - table["predicted"]) / table["forecasts"]))
+    binomial = np.sqrt(table["predicted"] * (1 - table["predicted"]) / table["forecasts"])
+    blocked = [mean_and_error((own["observed"] - own["predicted"]).to_numpy())[1] for _, own in groups]
+    return table.assign(stderr=np.fmax(binomial, blocked))

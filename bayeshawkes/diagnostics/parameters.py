@@ -108,9 +108,7 @@ def log_densities(estimate: Estimate) -> tuple[Floats, Floats]:
             prior = log_prior(structure, np.exp(np.log(day_to_day.values).mean(axis=1)))
         spreads = day_to_day.spreads[:, day_to_day.spreads.any(axis=0)]
         prior += family_prior(structure.priors, "day_sd").scipy().logpdf(spreads).sum(axis=1)
-    return prior, estimate.block_scores(estimate.days, timeline_of(estimate.days, structure.starts)).sum(
-        axis=1
-    )
+    return prior, estimate.block_scores(estimate.days, timeline_of(estimate.days, structure)).sum(axis=1)
 
 
 def prior_sensitivity(posterior: "Posterior") -> pd.DataFrame:

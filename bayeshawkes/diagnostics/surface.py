@@ -12,6 +12,7 @@ from bayeshawkes.base.display import Readable
 from bayeshawkes.base.errors import InputError, check_choice, check_count, check_number
 from bayeshawkes.estimation.fit import AT_ZERO, ESTIMATED, Fit
 from bayeshawkes.estimation.mle import check_enough
+from bayeshawkes.estimation.profile import MOST_SLOPE
 from bayeshawkes.events.events import Events, days_of
 from bayeshawkes.model.model import ModelLike, as_model, structure_of
 from bayeshawkes.model.structure import Structure
@@ -92,6 +93,7 @@ def conditioning(
         )
     groups = [f"{p.family} {p.timescale}" for p in structure.parameters]
     typical = np.array(pd.Series(values).where(used).groupby(groups).transform("mean"))
+    typical[structure.signed] = 1.0
     for family, size in (scales or {}).items():
         check_choice("family", family, _START_RANGES)
         typical[structure.families == family] = check_number(f"the scale of {family}", size, above=0)
@@ -123,8 +125,8 @@ def multi_start(
     """The paper's search: local optimisers from random starts, to show how far their answers spread.
 
     Starts are log-uniform: 0.001 to 1 for baselines, 0.01 to 10,000 for decays and 0.01 to 1,000 for
-    jumps, per second. L-BFGS-B climbs in the logarithms, and Nelder-Mead takes over if it fails.
-    `fit_mle` needs none of this.
+    jumps, per second; slopes start between -1 and 1. L-BFGS-B climbs in the logarithms, and Nelder-Mead takes
+    over if it fails. `fit_mle` needs none of this.
 
     Parameters
     ----------
@@ -142,18 +144,22 @@ def multi_start(
     model = as_model(model)
     check_enough(events, model)
     structure = structure_of(model)
-    timeline, rng = timeline_of(days_of(events), structure.starts), generator(seed)
+    timeline, rng = timeline_of(days_of(events), structure), generator(seed)
     free, values = structure.free, structure.fixed_values.copy()
     if not len(free):
         raise InputError("Every parameter is fixed, so there is nothing to search. Free at least one.")
 
+    signed = structure.signed[free]
+
     def objective(logs: Floats) -> tuple[float, Floats]:
         # Given these limits as bounds, L-BFGS-B would often leap to a corner at once and stay there.
-        values[free] = np.exp(np.clip(logs, -25, 25))
+        values[free] = np.where(
+            signed, np.clip(logs, -MOST_SLOPE, MOST_SLOPE), np.exp(np.clip(logs, -25, 25))
+        )
         scores, gradients = score_timeline(timeline, structure, values)
-        return -scores.sum(), -(gradients.sum(axis=0) * values)[free]
+        return -scores.sum(), -gradients.sum(axis=0)[free] * np.where(signed, 1, values[free])
 
-    ranges = np.log([_START_RANGES[family] for family in structure.families[free]])
+    ranges = np.log([_START_RANGES.get(family, (1 / np.e, np.e)) for family in structure.families[free]])
     rows = []
     for _ in range(check_count("starts", starts)):
         start = rng.uniform(*ranges.T)

@@ -11,6 +11,7 @@ import pandas as pd
 from bayeshawkes.base.arrays import Floats
 from bayeshawkes.base.display import format_value
 from bayeshawkes.base.files import PathLike
+from bayeshawkes.estimation.profile import MOST_SLOPE
 from bayeshawkes.estimation.search import resolvable_decays
 from bayeshawkes.estimation.uncertainty import clustered_errors, upper_bound
 from bayeshawkes.events import storage
@@ -46,6 +47,8 @@ def parameter_status(
     for i, parameter in enumerate(structure.parameters):
         if parameter.fixed is not None:
             status.append(FIXED)
+        elif parameter.family == "slope":
+            status.append(AT_EDGE if abs(values[i]) >= MOST_SLOPE else ESTIMATED)
         elif parameter.family == "beta":
             used = active[structure.decay_of == i].any()
             status.append(UNIDENTIFIED if not used else AT_EDGE if i in at_edge else ESTIMATED)
@@ -138,7 +141,8 @@ class Fit(Result):
         found, label = [], self._estimate.label
         if not self.converged:
             found.append(f"The fit of {label} did not converge. Try fewer parameters, or more events.")
-        if names := self._named(AT_EDGE):
+        # A slope at its edge only says that its cell had a few events, all at one extreme.
+        if names := ", ".join(name for name in self._named(AT_EDGE).split(", ") if name.startswith("beta")):
             found.append(
                 f"{names} of {label} ended at the edge of the range that the data can resolve, so it "
                 "is a bound and not an estimate. At the slow edge it stands for a trend through the day."
@@ -174,7 +178,7 @@ class Fit(Result):
         """
         table = pd.DataFrame({"estimate": self.params, "stderr": self.stderr}).rename_axis("parameter")
         if len(self._estimate.days) >= DAYS_FOR_CLUSTERING:
-            timeline = timeline_of(self._estimate.days, self._estimate.structure.starts)
+            timeline = timeline_of(self._estimate.days, self._estimate.structure)
             gradients = score_timeline(timeline, self._estimate.structure, self._estimate.values)[1]
             table["stderr_by_day"] = clustered_errors(self._cov, gradients)
         table["upper_95"] = self._upper_bounds

@@ -1,7 +1,8 @@
 """A side's profile likelihood: the best that its coefficients can do at given decays."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.optimize import minimize
@@ -9,12 +10,14 @@ from scipy.optimize import minimize
 from bayeshawkes.base.arrays import Floats
 from bayeshawkes.base.errors import InputError
 from bayeshawkes.estimation.concave import maximise
-from bayeshawkes.events.kinds import SIDES
+from bayeshawkes.events.kinds import LEVELS, SIDES
 from bayeshawkes.model.structure import Structure
 from bayeshawkes.process.design import SideDesign, log_intensity_terms
 from bayeshawkes.process.kernels.recursion import score_blocks
 from bayeshawkes.process.timeline import DAY_NUMBER
 
+MOST_SLOPE = 5.0  # a factor of 150 for each level
+_MOST_STEPS = 40
 _FIRST_STEP = 0.1  # of a climb, in a decay's logarithm
 
 
@@ -37,7 +40,9 @@ class SideProfile:
         layout, side = structure.layout, design.side
         own = structure.filling[side].any(axis=0)
         self._fixed = structure.fixed_values * own
-        self._free = np.array([i for i in structure.free if own[i] and structure.families[i] != "beta"], int)
+        self._free = np.array(
+            [i for i in structure.free if own[i] and structure.families[i] in ("mu", "alpha")], int
+        )
         self._filling = structure.filling[side, : layout.coefficients][:, self._free]
         self._used = np.flatnonzero(self._filling.any(axis=1))
         self._pairs = np.ix_(self._used, self._used)
@@ -45,18 +50,75 @@ class SideProfile:
         self.decay_positions = layout.split(structure.index[side]).decays
         self.free_decays = np.flatnonzero(np.isin(self.decay_positions, structure.free))
         self._features = design.allocate(layout.timescales)
-        self._integrals = np.empty((3, layout.timescales, 4))
+        self._integrals = np.empty((layout.timescales, len(LEVELS) if layout.imbalance else 1, 3, 4))
         self._traced = np.full(layout.timescales, np.nan)
         self.shares = np.ones(len(self._free))
+        self._slope_positions = layout.split(structure.index[side]).slopes
+        self._free_slopes = np.flatnonzero(np.isin(self._slope_positions, structure.free))
+        self._slopes = structure.fixed_values[self._slope_positions]
+        entries = layout.split(np.arange(layout.width))
+        self._in_cell = np.zeros((3, layout.coefficients))
+        for cell in range(3):
+            self._in_cell[cell, np.append(entries.jumps[cell], entries.baselines[cell])] = 1
+
+    def resume(self, point: Point) -> None:
+        """Start the next solution from this one."""
+        self.shares, self._slopes = point.shares, point.values[self._slope_positions]
 
     def solve(self, decays: Floats, *, rough: bool = False) -> Point:
         """The optimum at `decays`, taken fastest first. `rough` is enough to compare grid points."""
-        design, events = self.design, self.design.count
         decays = np.sort(decays)[::-1]
         for k in np.flatnonzero(decays != self._traced):
-            self._integrals[:, k : k + 1] = design.trace(decays[k], self._features[k : k + 1])
+            self._integrals[k : k + 1] = self.design.trace(decays[k], self._features[k : k + 1])
         self._traced = decays
-        exposures = design.exposures(self._integrals)
+        tolerance = 1e-2 + 1e-5 * self.design.count if rough else 1e-8 + 1e-11 * self.design.count
+        point, newton = self._at_slopes(decays, tolerance)
+        for _ in range(_MOST_STEPS if len(self._free_slopes) and math.isfinite(point.loglik) else 0):
+            step, gain = newton()
+            if gain < tolerance:
+                break
+            slopes = self._slopes
+            for length in (1.0, 0.3, 0.05):
+                self._slopes = slopes + length * step
+                if (trial := self._at_slopes(decays, tolerance))[0].loglik > point.loglik:
+                    point, newton = trial
+                    break
+            else:
+                self.resume(point)
+                return replace(point, certified=point.certified and gain < 1e3 * tolerance)
+        else:
+            point = replace(point, certified=point.certified and not len(self._free_slopes))
+        return point
+
+    def _newton_step(self, coefficients: Floats, active: Floats, information: Floats) -> tuple[Floats, float]:
+        """Newton's step in the slopes, with the `active` coefficients following, and what it should gain."""
+        once, twice = (
+            self._in_cell * self.design.exposures(self._integrals, self._slopes, n) for n in (1, 2)
+        )
+        gradient, curvature = (
+            self.design.level_sums - once @ coefficients,
+            np.diag(twice @ coefficients + 1e-9),
+        )
+        free = self._free_slopes
+        free = free[(np.abs(self._slopes[free]) < MOST_SLOPE) | (gradient[free] * self._slopes[free] < 0)]
+        crossed = once[free] @ active
+        curvature = curvature[np.ix_(free, free)]
+        profiled = curvature - crossed @ np.linalg.pinv(information, 1e-12, hermitian=True) @ crossed.T
+        if (np.linalg.eigvalsh(profiled - 1e-3 * curvature) > 0).all():
+            curvature = profiled
+        step = np.zeros(3)
+        step[free] = np.linalg.solve(curvature, gradient[free])
+        step = (
+            np.clip(self._slopes + step / max(np.abs(step).max(), 1), -MOST_SLOPE, MOST_SLOPE) - self._slopes
+        )
+        return step * np.isin(np.arange(3), free), float(gradient[free] @ step[free]) / 2
+
+    def _at_slopes(
+        self, decays: Floats, tolerance: float
+    ) -> tuple[Point, Callable[[], tuple[Floats, float]]]:
+        """The concave problem's optimum, and the means to take a step in the slopes from it."""
+        design, events = self.design, self.design.count
+        exposures = design.exposures(self._integrals, self._slopes)
         exposure = exposures @ self._filling
         per_share = np.divide(1, exposure, out=np.zeros_like(exposure), where=exposure > 1e-100)
         entries = self._filling * per_share
@@ -74,7 +136,6 @@ class SideProfile:
 
         # The small addition keeps every event possible at the start.
         start = self.shares + 1e-6 * max(self.shares.sum(), 1) / max(len(self.shares), 1)
-        tolerance = 1e-2 + 1e-5 * events if rough else 1e-8 + 1e-11 * events
         solution = maximise(terms, start * (events / max(start.sum(), 1e-300)), events, tolerance)
         # What remains of that addition where the tolerance was met first is a zero.
         shares = np.where(solution.shares > 1e-3 * tolerance, solution.shares, 0.0)
@@ -83,9 +144,18 @@ class SideProfile:
         values = self._fixed.copy()
         values[self._free], values[self.decay_positions] = shares * per_share, decays
         loglik = solution.value - float(exposures @ self._offset)
-        return Point(loglik, decays, values, shares, solution.gap <= tolerance)
+        if len(self._slopes):
+            values[self._slope_positions] = self._slopes
+            loglik += float(self._slopes @ design.level_sums)
 
-    def slopes(self, point: Point) -> Floats:
+        def newton() -> tuple[Floats, float]:
+            active = shares > 0
+            information = terms(solution.shares)[2][np.ix_(active, active)]
+            return self._newton_step(self._offset + entries @ shares, entries[:, active], information)
+
+        return Point(loglik, decays, values, shares, solution.gap <= tolerance), newton
+
+    def gradient(self, point: Point) -> Floats:
         """The profile's slope in each log decay, which at an optimum is the likelihood's own."""
         timeline, layout, side = self.design.timeline, self.structure.layout, self.design.side
         tables = np.tile(self.structure.table(point.values), (timeline.blocks[-1, DAY_NUMBER] + 1, 1, 1))
@@ -97,14 +167,14 @@ class SideProfile:
 
     def climb(self, start: Point, moving: np.ndarray, limits: Floats) -> Point:
         """The local maximum near `start` in the decays numbered `moving`, within limits[decay, :]."""
-        self.shares = start.shares
+        self.resume(start)
         best = self.solve(start.decays)
         if not len(moving) or not math.isfinite(best.loglik):
             return best
         origin, events = best.loglik, max(self.design.count, 1)
         # The first step is the slope in this unit. Per event, the curvature is at most about one; on a
         # faint peak among many events it is far less, and so short a step would be lost in rounding.
-        unit = float(np.clip(np.abs(self.slopes(best)[moving]).max() / _FIRST_STEP, 1, events))
+        unit = float(np.clip(np.abs(self.gradient(best)[moving]).max() / _FIRST_STEP, 1, events))
 
         def objective(logs: Floats) -> tuple[float, Floats]:
             nonlocal best
@@ -115,7 +185,7 @@ class SideProfile:
                 return 1e10, np.zeros(len(moving))
             best = point if point.loglik >= best.loglik else best
             slopes = np.empty(len(decays))
-            slopes[np.argsort(-decays, kind="stable")] = self.slopes(point)
+            slopes[np.argsort(-decays, kind="stable")] = self.gradient(point)
             return (origin - point.loglik) / unit, -slopes[moving] / unit
 
         options = {"ftol": 1e-15, "gtol": (1e-5 + 1e-9 * events) / unit, "maxls": 12, "maxiter": 200}

@@ -167,11 +167,7 @@ class Audit(Readable):
                 f"A day lasts {longest / 86_400:,.1f} days. If the times are not in seconds, give "
                 f"time_unit=; if they cover several days, give their dates or a column called day."
             )
-        spans = [
-            np.ptp(day.times) / max(day.holding_times().sum(), 1e-9)
-            for day in read
-            if len(day.times) >= _ENOUGH_TO_JUDGE
-        ]
+        spans = [np.ptp(day.times) / day.horizon for day in read if len(day.times) >= _ENOUGH_TO_JUDGE]
         if spans and min(spans) < _SLIVER:
             found.append(
                 f"The events of a day fill only {min(spans):.2%} of its window. Check time_unit= and "

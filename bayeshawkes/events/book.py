@@ -13,10 +13,11 @@ from bayeshawkes.base.arrays import Floats, Ints
 from bayeshawkes.base.errors import InputError
 from bayeshawkes.events.clock import FINE_CLOCK
 from bayeshawkes.events.day import Day
+from bayeshawkes.events.kinds import TOP_LEVEL
 
 BUY, SELL = 1, -1
-TOP_LEVEL = 4
-LEVELS = np.arange(-TOP_LEVEL, TOP_LEVEL + 1)
+JUST_BEFORE = 5e-10  # seconds
+_ENDLESS_LOG = 10.0
 # "behind" is one tick behind the best price, and NaN where the feed does not show it.
 SIZES = np.dtype([(name, float) for name in ("time", "bid", "ask", "bid_behind", "ask_behind")])
 # The side is the aggressor's, or 0 where unknown. Only a displayed trade uses up size in a queue.
@@ -91,29 +92,51 @@ def trades_frame(days: Sequence[Day]) -> pd.DataFrame:
     return pd.concat(frames, ignore_index=True)
 
 
-def imbalance_levels(bid_sizes: ArrayLike, ask_sizes: ArrayLike) -> Ints:
-    """log(bid size / ask size), rounded and held within -4 to 4; zero where a size is unknown."""
+def log_imbalance(bid_sizes: ArrayLike, ask_sizes: ArrayLike) -> Floats:
+    """log(bid size / ask size); zero where a size is unknown."""
     with np.errstate(divide="ignore", invalid="ignore"):
-        logs = np.nan_to_num(np.log(np.divide(bid_sizes, ask_sizes)))
+        return np.nan_to_num(
+            np.log(np.divide(bid_sizes, ask_sizes)), posinf=_ENDLESS_LOG, neginf=-_ENDLESS_LOG
+        )
+
+
+def as_levels(logs: Floats) -> Ints:
+    """A log imbalance, rounded and held within the levels."""
     return np.round(logs.clip(-TOP_LEVEL, TOP_LEVEL)).astype(np.int8)
 
 
-def level_path(day: Day, purpose: str) -> tuple[Floats, Ints]:
-    """The moments at which the imbalance level changes, and the level before, between and after them.
+def counts_from(day: Day, times: Floats) -> Floats:
+    """When sizes quoted at `times` start to count: on a coarse clock, at the very end of their stamp.
 
-    A size counts from the end of its stamp, or a queue that empties on the stamp of a move would foretell it.
+    Otherwise a queue that empties on the stamp of a move would foretell that move.
     """
+    if day.resolution <= FINE_CLOCK:
+        return times
+    return np.where(times > 0, day.stamps(times) + day.resolution - JUST_BEFORE, 0.0)
+
+
+def imbalance_at(day: Day, times: Floats, purpose: str) -> Floats:
+    """The log imbalance just after each of `times`."""
     sizes = sizes_of(day, purpose)
-    times, levels = sizes["time"], imbalance_levels(sizes["bid"], sizes["ask"])
-    if day.resolution > FINE_CLOCK:
-        times = np.where(times > 0, day.stamps(times) + day.resolution, 0.0)
-        last = np.append(np.diff(times) > 0, True) & (times < day.horizon)
-        times, levels = times[last], levels[last]
-    moved = np.flatnonzero(np.diff(levels)) + 1
-    return times[moved], np.append(levels[0], levels[moved])
+    rows = sizes[np.searchsorted(counts_from(day, sizes["time"]), times, "right") - 1]
+    return log_imbalance(rows["bid"], rows["ask"])
 
 
 def level_at(day: Day, times: Floats, purpose: str) -> Ints:
     """The imbalance level just after each of `times`."""
-    moments, levels = level_path(day, purpose)
-    return levels[np.searchsorted(moments, times, "right")]
+    return as_levels(imbalance_at(day, times, purpose))
+
+
+def level_path(day: Day, purpose: str) -> tuple[Floats, Ints]:
+    """The moments at which the level changes, and the level before, between and after them."""
+    sizes = sizes_of(day, purpose)
+    times, levels = counts_from(day, sizes["time"]), as_levels(log_imbalance(sizes["bid"], sizes["ask"]))
+    last = np.append(np.diff(times) > 0, True) & (times <= day.horizon)
+    times, levels = times[last], levels[last]
+    moved = np.flatnonzero(np.diff(levels)) + 1
+    return times[moved], np.append(levels[0], levels[moved])
+
+
+def sizes_for(moments: Floats, levels: Ints) -> np.ndarray:
+    """Made-up sizes that have these levels from these moments on, for a simulated path."""
+    return records(SIZES, time=moments, bid=np.round(1000 * np.exp(levels.astype(float))), ask=1000.0)

@@ -168,8 +168,8 @@ class Days(tuple[Day, ...]):
         return Days, (tuple(self),)
 
     @cached_property
-    def timelines(self) -> dict[Any, Any]:
-        """Where the likelihood keeps its rows for these days, so that it builds them once."""
+    def derived(self) -> dict[Any, Any]:
+        """Where the layers above keep what they work out from these days, such as the likelihood's rows."""
         return {}
 
     @cached_property

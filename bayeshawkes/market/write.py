@@ -11,6 +11,7 @@ from bayeshawkes.base.files import PathLike, replacing
 from bayeshawkes.events.clock import time_of_day
 from bayeshawkes.events.day import Day
 from bayeshawkes.events.events import Events, days_of, only_day
+from bayeshawkes.events.kinds import SIDES
 from bayeshawkes.market.extract.clock_step import Scatter
 from bayeshawkes.market.feed import NANOS_A_DAY, NEW_YORK, SECOND, US_EQUITY_HOURS
 from bayeshawkes.market.formats.lobster import HALT_MESSAGE, PRICE_SCALE, RESUME_PRICE
@@ -30,7 +31,11 @@ def _rows(day: Day) -> pd.DataFrame:
         np.maximum.accumulate(np.maximum(np.round(day.times * SECOND).astype(np.int64) - places, 0)) + places
     )
     gaps = np.round(day.unobserved.ravel() * SECOND).astype(np.int64)
-    stamps = np.unique(np.concatenate([[0, round(day.horizon * SECOND)], changes, gaps]))
+    resized = np.empty(0, np.int64)
+    if day.sizes is not None:
+        after = np.append(0, changes)[np.searchsorted(day.times, day.sizes["time"], "right")]
+        resized = np.maximum(np.round(day.sizes["time"] * SECOND).astype(np.int64), after)
+    stamps = np.unique(np.concatenate([[0, round(day.horizon * SECOND)], changes, gaps, resized]))
     scatter = Scatter()
     scatter.see(stamps)
     if scatter.grid().step > 1:
@@ -46,11 +51,17 @@ def _rows(day: Day) -> pd.DataFrame:
         bids, asks = np.where(day.locked, asks - 1, bids), np.where(day.locked, bids + 1, asks)
     states = np.searchsorted(changes, stamps, side="right")
     tick = day.tick or _DEFAULT_TICK
+    sizes = {}
+    if day.sizes is not None:
+        sizes = {
+            f"{side}_size": day.sizes[side][np.searchsorted(resized, stamps, "right") - 1] for side in SIDES
+        }
     return pd.DataFrame(
         {
             "time": stamps,
             "bid": np.round(bids[states] * tick, 10),
             "ask": np.round(asks[states] * tick, 10),
+            **sizes,
             "halted": np.searchsorted(gaps, stamps, side="right") % 2 == 1,
         }
     )
@@ -70,7 +81,7 @@ def _as_iso(stamps: Ints, start: pd.Timestamp) -> np.ndarray:
 def write_quotes(events: Events, path: PathLike) -> None:
     """Write a CSV of time, bid and ask that `read_events` turns back into these events, to the nanosecond.
 
-    Times are ISO where every day has a date, and seconds after midnight otherwise. The columns day,
+    Times are ISO where every day has a date, and seconds after midnight otherwise. The sizes, day,
     halted and simulated appear only where they have something to say.
     """
     days = days_of(events)

@@ -19,13 +19,13 @@ class Recipe:
 
     def baseline(self, side: int, cell: int) -> str:
         """The name of a cell's baseline."""
-        owners = {"side": SIDES[side], "kind": KINDS[CELL_KIND[side, cell]], "cell": _cell_name(side, cell)}
+        owners = {"side": SIDES[side], "kind": KINDS[CELL_KIND[side, cell]], "cell": cell_name(side, cell)}
         return f"mu_{owners[self.baselines]}"
 
     def jump(self, side: int, cell: int, source: int) -> str | None:
         """The name of the jump that an event of kind `source` gives a cell, or None if it gives none."""
         if not self.roles:
-            return f"alpha_{_cell_name(side, cell)}_from_{KINDS[source]}"
+            return f"alpha_{cell_name(side, cell)}_from_{KINDS[source]}"
         if source in CELL_KIND[side]:
             role = "self" if source == CELL_KIND[side, cell] else "mutual"
         elif cell == _SAME_SIDE_ONLY:
@@ -48,7 +48,8 @@ class Recipe:
         return [str(self.jump(side, cell, source)) for cell in range(3) for source in range(4)]
 
 
-def _cell_name(side: int, cell: int) -> str:
+def cell_name(side: int, cell: int) -> str:
+    """Such as ask_up_tight."""
     return f"{KINDS[CELL_KIND[side, cell]]}_{REGIMES[CELL_REGIME[cell]]}"
 
 

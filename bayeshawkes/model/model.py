@@ -9,12 +9,14 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeAlias
 
+import numpy as np
 import pandas as pd
 
 from bayeshawkes.base.display import Readable
 from bayeshawkes.base.errors import InputError, check_choice, check_count, unknown
 from bayeshawkes.events.clock import ONE_DAY, clock_label, parse_clock
 from bayeshawkes.model.catalog import RECIPES
+from bayeshawkes.model.cells import Layout
 from bayeshawkes.model.priors import check_priors, prior_of
 from bayeshawkes.model.structure import Structure, build_structure
 
@@ -62,10 +64,14 @@ class Model(Readable):
     tied : sequence of sequences of str, optional
         Groups of baselines, or of jumps, of one side that share one value, named after the first.
     priors : mapping, optional
-        By family (``mu``, ``beta``, ``ratio``, ``day_sd``) or by name, as text such as
+        By family (``mu``, ``beta``, ``ratio``, ``slope``, ``day_sd``) or by name, as text such as
         ``"LogNormal(log(500), 1)"``.
     name : str, optional
         The label in tables.
+    imbalance : bool
+        Multiply each cell's intensity by exp(slope * level), where the level is log(bid size / ask size),
+        rounded and held within -4 to 4. It adds ``slope_ask_up_tight`` and five more, and needs events
+        that were read with ``book=True``.
 
     Examples
     --------
@@ -83,6 +89,7 @@ class Model(Readable):
         tied: Sequence[Sequence[str]] | None = None,
         priors: Mapping[str, str] | str | None = None,
         name: str | None = None,
+        imbalance: bool = False,
     ) -> None:
         check_choice("model", base, RECIPES)
         if not (fixed is None or hasattr(fixed, "items")):
@@ -92,7 +99,10 @@ class Model(Readable):
         self._starts = _period_starts(time_of_day)
         self._tied = _tie_groups(tied)
         held = {} if fixed is None else dict(fixed.items())
-        structure = build_structure(base, self._timescales, self._starts, held, self._tied)
+        if not isinstance(imbalance, bool | np.bool_):
+            raise InputError(f"imbalance must be True or False, not {imbalance!r}.")
+        layout = Layout(self._timescales, max(len(self._starts), 1), bool(imbalance))
+        structure = build_structure(base, layout, self._starts, held, self._tied)
         self._fixed = {key: float(value) for key, value in held.items()}
         self._structure = replace(structure, priors=check_priors({} if priors is None else priors, structure))
         self._label = None if name is None else str(name)
@@ -103,6 +113,7 @@ class Model(Readable):
         additions = {
             f"{self._timescales} timescales": self._timescales > 1,
             f"{len(self._starts)} periods": self._starts,
+            "imbalance": self._structure.layout.imbalance,
             f"{len(self._fixed)} fixed": self._fixed,
             "tied": self._tied,
         }
@@ -123,6 +134,7 @@ class Model(Readable):
             "tied": [list(group) for group in self._tied],
             "priors": dict(self._structure.priors),
             "name": self._label,
+            **({"imbalance": True} if self._structure.layout.imbalance else {}),
         }
 
     def __eq__(self, other: object) -> bool:

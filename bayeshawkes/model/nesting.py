@@ -18,6 +18,8 @@ def is_nested(null: Structure, full: Structure) -> bool:
     """Whether `full` can produce every set of intensities that `null` can."""
     if len(null.starts) > 1 and not set(null.starts) <= set(full.starts):
         return False
+    if null.layout.imbalance and not full.layout.imbalance:
+        return False
     periods = np.searchsorted(null.starts, full.starts or [""], "right") - 1
     small, wanted = null.layout.split(_tokens(null)), _tokens(full)
     for timescales in combinations(range(full.layout.timescales), null.layout.timescales):
@@ -27,6 +29,7 @@ def is_nested(null: Structure, full: Structure) -> bool:
         cells.decays[:] = full.layout.split(wanted).decays
         cells.decays[:, timescales], cells.jumps[:, :, timescales] = small.decays, small.jumps
         cells.baselines[:] = small.baselines[:, :, periods]
+        cells.slopes[:, : small.slopes.shape[1]] = small.slopes
         meaning: dict[Any, Any] = {}
         if all(
             (meaning.setdefault(theirs, ours) if isinstance(theirs, str) else theirs) == ours

@@ -19,13 +19,14 @@ _DISTRIBUTIONS: dict[str, Callable[..., tuple[str, dict[str, float]]]] = {
     "Exponential": lambda lam: ("expon", {"scale": 1 / lam}),
     "Gamma": lambda alpha, beta: ("gamma", {"a": alpha, "scale": 1 / beta}),
     "HalfNormal": lambda sigma: ("halfnorm", {"scale": sigma}),
+    "Normal": lambda mu, sigma: ("norm", {"loc": mu, "scale": sigma}),
 }
 _LARGEST_LOG = 30  # exp(30) per second is far faster than any clock
 
 
 @dataclass(frozen=True)
 class Prior:
-    """A distribution on the positive numbers, named as in PyMC."""
+    """A distribution, named as in PyMC."""
 
     distribution: str
     arguments: tuple[tuple[str, float], ...] = ()
@@ -91,6 +92,7 @@ DEFAULT_PRIORS = {
     "mu": "LogNormal(log(0.1), 3)",
     "beta": "LogNormal(log(10), 4)",
     "ratio": "Exponential(1)",
+    "slope": "Normal(0, 1)",
     "day_sd": "HalfNormal(0.5)",  # the spread of a parameter's logarithm over days
 }
 
@@ -99,7 +101,9 @@ def check_priors(priors: Any, structure: Structure) -> dict[str, str]:
     """Validate priors given by family or by name, and return them in their written form."""
     if isinstance(priors, str) and priors == "flat":
         estimated = [structure.parameters[i].prior_name for i in structure.free]
-        return dict.fromkeys(["mu", "beta", "ratio", *estimated], "flat")
+        return dict.fromkeys(
+            ["mu", "beta", "ratio", *["slope"] * structure.layout.imbalance, *estimated], "flat"
+        )
     if not isinstance(priors, Mapping):
         raise InputError(f"priors must be 'flat' or a mapping, such as {DEFAULT_PRIORS}, not {priors!r}.")
     valid = [*DEFAULT_PRIORS, *(structure.parameters[i].prior_name for i in structure.free)]
@@ -110,7 +114,13 @@ def check_priors(priors: Any, structure: Structure) -> dict[str, str]:
                 f"Write {name.replace('alpha', 'ratio')!r} in place of {name!r}."
             )
         check_choice("prior (a family or a free parameter)", name, valid)
-    return {name: str(parse_prior(text)) for name, text in priors.items()}
+    parsed = {name: parse_prior(text) for name, text in priors.items()}
+    for name, prior in parsed.items():
+        if prior != FLAT and (prior.distribution == "Normal") != name.startswith("slope"):
+            raise InputError(
+                f"Slopes, and only they, take a Normal prior, since they may be negative. Change {name}."
+            )
+    return {name: str(prior) for name, prior in parsed.items()}
 
 
 def family_prior(priors: Mapping[str, str], family: str) -> Prior:

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from bayeshawkes.base.arrays import Floats, Ints
+from bayeshawkes.base.arrays import Bools, Floats, Ints
 from bayeshawkes.base.errors import InputError, check_choice, check_number, unknown
 from bayeshawkes.events.kinds import SIDES
-from bayeshawkes.model.catalog import RECIPES, Recipe
+from bayeshawkes.model.catalog import RECIPES, Recipe, cell_name
 from bayeshawkes.model.cells import Cells, Layout
 
 
@@ -20,7 +20,7 @@ class Parameter:
     """One named number of a model."""
 
     name: str
-    family: str  # "mu", "beta" or "alpha"
+    family: str  # "mu", "beta", "alpha" or "slope"
     side: int
     timescale: int = 0
     fixed: float | None = None
@@ -40,7 +40,7 @@ class Parameter:
         """Refuse a value outside the parameter's domain."""
         if self.family == "beta":
             return check_number(self.name, value, above=0)
-        return check_number(self.name, value, least=0)
+        return check_number(self.name, value, least=-np.inf if self.family == "slope" else 0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,6 +72,11 @@ class Structure:
     def families(self) -> np.ndarray:
         """Each parameter's family."""
         return np.array([parameter.family for parameter in self.parameters])
+
+    @cached_property
+    def signed(self) -> Bools:
+        """Which parameters may be negative, and so are never taken in logarithms."""
+        return self.families == "slope"
 
     @cached_property
     def sides(self) -> Ints:
@@ -110,7 +115,7 @@ class Structure:
         return np.take(padded, self.index, axis=-1)
 
     def cells(self, values: Floats) -> Cells:
-        """The table for `values`, in its three parts."""
+        """The table for `values`, in its parts."""
         return self.layout.split(self.table(values))
 
     def ratio_scale(self, values: Floats) -> Floats:
@@ -151,14 +156,14 @@ class Structure:
 _PAPER_JUMPS = {name for side in range(2) for name in RECIPES["flocking"].jump_names(side)}
 
 
-def _expand(recipe: Recipe, timescales: int, starts: Sequence[str]) -> tuple[list[Parameter], np.ndarray]:
+def _expand(recipe: Recipe, layout: Layout, starts: Sequence[str]) -> tuple[list[Parameter], np.ndarray]:
     """All parameters in order, and the name in each entry of the table."""
+    timescales = layout.timescales
     scales = [f"_{k + 1}" for k in range(timescales)] if timescales > 1 else [""]
     periods = [f"_at_{start.replace(':', '')}" for start in starts] or [""]
-    layout = Layout(timescales, len(periods))
     names = np.full((2, layout.width), None)
     cells = layout.split(names)
-    baselines, decays, jumps = [], [], []
+    baselines, decays, jumps, slopes = [], [], [], []
     for side in range(2):
         baselines += [
             Parameter(n + period, "mu", side) for n in recipe.baseline_names(side) for period in periods
@@ -170,17 +175,20 @@ def _expand(recipe: Recipe, timescales: int, starts: Sequence[str]) -> tuple[lis
             jumps.append(Parameter(name + scale, "alpha", side, k, aliases=aliases))
         cells.decays[side] = [parameter.name for parameter in decays[-timescales:]]
         for cell in range(3):
+            if layout.imbalance:
+                slopes.append(Parameter(f"slope_{cell_name(side, cell)}", "slope", side))
+                cells.slopes[side, cell] = slopes[-1].name
             cells.baselines[side, cell] = [recipe.baseline(side, cell) + period for period in periods]
             for source in range(4):
                 if jump := recipe.jump(side, cell, source):
                     cells.jumps[side, cell, :, source] = [jump + scale for scale in scales]
-    return baselines + decays + jumps, names
+    return baselines + decays + jumps + slopes, names
 
 
 def _check_tie(first: Parameter, second: Parameter) -> None:
     if first.side != second.side:
         reason = "each side's decay is scanned on its own, and a tie across sides would couple the two scans"
-    elif first.family != second.family or first.family == "beta":
+    elif first.family != second.family or first.family in ("beta", "slope"):
         reason = "a tie joins baselines with baselines, or jumps with jumps"
     elif first.timescale != second.timescale:
         reason = "jumps of different timescales share no branching ratio"
@@ -190,10 +198,10 @@ def _check_tie(first: Parameter, second: Parameter) -> None:
 
 
 def build_structure(
-    base: str, timescales: int, starts: Sequence[str], fixed: Mapping[str, Any], tied: Sequence[Sequence[str]]
+    base: str, layout: Layout, starts: Sequence[str], fixed: Mapping[str, Any], tied: Sequence[Sequence[str]]
 ) -> Structure:
     """Expand a named model, then apply ties and fixed values."""
-    parameters, entries = _expand(RECIPES[base], timescales, starts)
+    parameters, entries = _expand(RECIPES[base], layout, starts)
 
     def positions() -> dict[str, int]:
         return {name: i for i, p in enumerate(parameters) for name in (p.name, *p.aliases)}
@@ -222,4 +230,4 @@ def build_structure(
         if (np.diff(held) >= 0).any():
             raise InputError(f"Timescales go fastest first, but the fixed {SIDES[side]} decays are {held}.")
     index = np.array([[known.get(name, len(parameters)) for name in row] for row in entries])
-    return Structure(tuple(parameters), index, Layout(timescales, max(len(starts), 1)), tuple(starts))
+    return Structure(tuple(parameters), index, layout, tuple(starts))

@@ -1,9 +1,20 @@
-"""Order placement: next-event probabilities, and the size of a limit order that rests until the next move.
+"""Orders: next-event probabilities, measured fills, the size of a resting order, and trading by a deadline.
 
-The problem and its closed form are Section 4 of Lee and Lee.
+The single-period problem and its closed form are Section 4 of Lee and Lee.
 """
 
+from bayeshawkes.placement.backtesting import backtest
 from bayeshawkes.placement.fills import measure_fills
 from bayeshawkes.placement.placing import next_event_probabilities, optimal_orders, place_order
+from bayeshawkes.placement.policy import solve_policy
+from bayeshawkes.placement.tracker import Tracker
 
-__all__ = ["measure_fills", "next_event_probabilities", "optimal_orders", "place_order"]
+__all__ = [
+    "Tracker",
+    "backtest",
+    "measure_fills",
+    "next_event_probabilities",
+    "optimal_orders",
+    "place_order",
+    "solve_policy",
+]

@@ -2,6 +2,7 @@
 
 import warnings
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,7 +15,7 @@ from bayeshawkes.events.book import BUY, SELL, level_at, sizes_of
 from bayeshawkes.events.day import Day, Days
 from bayeshawkes.events.events import Events, days_of
 from bayeshawkes.events.kinds import LABELS
-from bayeshawkes.placement.tape import BEHIND, EXACT, FRONT, QUEUES, lot_of, queue_of, replay, tape_of
+from bayeshawkes.placement.tape import BEHIND, EXACT, FRONT, QUEUES, Tape, lot_of, queue_of, replay, tape_of
 
 ACTIONS = ("sell_best", "sell_second", "buy_best", "buy_second")
 ACTION_SIGN = np.array([SELL, SELL, BUY, BUY])  # the change in inventory for each share filled
@@ -30,6 +31,15 @@ CONSOLIDATED_NOTE = (
 )
 
 
+def rest_until(tape: Tape, starts: Floats, ends: Floats, prices: Floats, *terms: Any) -> Floats:
+    """What `replay` gives, as [start, action, :], for orders at prices[start, action]."""
+    columns = np.broadcast_arrays(
+        tape.at(starts)[:, None], starts[:, None], ends[:, None], ACTION_SIGN, prices
+    )
+    orders = np.stack(columns, axis=-1).reshape(-1, len(columns)).astype(float)
+    return replay(*tape, orders, *terms).reshape(-1, len(ACTIONS), 2)
+
+
 def replayed(day: Day, size: float, lot: float, queues: dict[str, int]) -> dict[str, np.ndarray]:
     """An order for each action at each second, and as each wide spread opens, until the next price change.
 
@@ -43,12 +53,8 @@ def replayed(day: Day, size: float, lot: float, queues: dict[str, int]) -> dict[
     starts, states, ends = starts[usable], states[usable], ends[usable]
     bids, mids = day.bid_path()[states, None], day.bid_path() + day.spreads / 2
     prices = bids + (ACTION_SIGN == SELL) * day.spreads[states, None] - ACTION_SIGN * ACTION_DEPTH
-    columns = np.broadcast_arrays(
-        tape.at(starts)[:, None], starts[:, None], ends[:, None], ACTION_SIGN, prices
-    )
-    orders = np.stack(columns, axis=-1).reshape(-1, len(columns)).astype(float)
     outcomes = {
-        code: replay(*tape, orders, size, code, lot).reshape(-1, 4, 2) for code in set(queues.values())
+        code: rest_until(tape, starts, ends, prices, size, code, lot) for code in set(queues.values())
     }
     found = {name: outcomes[code][..., 0] / size for name, code in queues.items()}
     filled_at = outcomes[queues["filled"]][..., 1]

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from bayeshawkes.base.arrays import Floats
 from bayeshawkes.base.display import bullet, format_table, format_value, table_text
 from bayeshawkes.base.errors import InputError, check_count, check_number
-from bayeshawkes.events.kinds import KINDS, SIDES
+from bayeshawkes.events.kinds import KINDS, MID_STEP, SIDES
 from bayeshawkes.placement.fills import ACTION_DEPTH, ACTION_SIGN, ACTIONS, Fills, chances_of
 
 ASSUMED_FILLS = (0.7, 0.5, 0.3)  # the first two are the paper's
@@ -22,7 +22,7 @@ ILLUSTRATION_NOTE = (
 )
 _NEAR_TIE = 0.1  # of the best action's gain in utility over placing no order
 _SIDE = np.array([0, 0, 1, 1])  # [action]
-_MID_MOVE = np.array([0.5, -0.5, 0.5, -0.5])  # [kind], ticks
+_MID_MOVE = MID_STEP[:4]
 # The order's level after each kind of event: 1 is the best quote, and 0 means the price went through it.
 _LEVEL = 1 + ACTION_DEPTH[:, None] + np.array([[-1, 1, 0, 0], [0, 0, 1, -1]])[_SIDE]
 

@@ -16,7 +16,8 @@ from bayeshawkes.events.kinds import ASK_DOWN, BID_UP, KINDS
 from bayeshawkes.placement.fills import ACTIONS, Fills, can_measure, chances_of, measure_fills
 from bayeshawkes.placement.orders import Orders, Payoff, fill_chances, fills_notes, orders_table
 from bayeshawkes.process.intensity import query_seconds, trajectory_of
-from bayeshawkes.process.next_event import is_wide, next_kind
+from bayeshawkes.process.next_event import across_draws, along_day, is_wide, moments_of
+from bayeshawkes.process.state import State
 from bayeshawkes.results import Result, estimate_of, events_for
 
 METHODS = ("exact", "instant", "frequency")
@@ -133,9 +134,16 @@ def _probability_draws(
         yield _events_of(source).audit.regimes[list(KINDS)].to_numpy()[is_wide(day, times).astype(int)]
         return
     estimate, single = estimate_of(source), Days([day])
-    for values in estimate.values_for(single, check_count("draws", draws))[:, 0]:
-        trajectory = trajectory_of(single, estimate.structure, values)
-        yield next_kind(trajectory, day, estimate.structure.starts, times, exact=method == "exact")
+    structure, chain, exact = estimate.structure, estimate.chain, method == "exact"
+    drawn = estimate.values_for(single, check_count("draws", draws))[:, 0]
+    moments = moments_of(day, structure, times)
+    if len(times) == 1:  # one moment needs only what the memories still hold, not a walk through the day
+        state = State(structure.cells(drawn))
+        state.catch_up(day, times[0])
+        yield from across_draws(state, moments, chain, exact=exact)[:, None]
+        return
+    for values in drawn:
+        yield along_day(trajectory_of(single, structure, values), moments, chain, exact=exact)
 
 
 def next_event_probabilities(
@@ -158,9 +166,9 @@ def next_event_probabilities(
         Seconds from the window's start, or clock times such as "14:00". An event at that very
         time has already happened. By default, the time of every event.
     method : {"exact", "instant", "frequency"}
-        ``exact`` integrates over the wait. ``instant`` is the paper's ratio of intensities, which
-        is far too sure just after an event. ``frequency`` is what followed the same regime in the
-        source's events.
+        ``exact`` integrates over the wait, and with the imbalance over the level's wandering. ``instant`` is
+        the paper's ratio of intensities, which is far too sure just after an event. ``frequency`` is what
+        followed the same regime in the source's events.
     draws : int
         Posterior draws to average over.
 
@@ -179,12 +187,12 @@ def next_event_probabilities(
     return pd.DataFrame(total / count, pd.Index(seconds, name="time"), KINDS)
 
 
-def _before(events: Events, day: Day, seconds: float) -> Events:
+def known_at(events: Events, day: Day, seconds: float) -> Events:
     """All that was known at a moment of one of the days."""
     if not can_measure(events):
         raise InputError(
-            "These events have no sizes and trades to measure fills from. Read them with book=True, or give "
-            "fills=, such as (0.7, 0.5, 0.3) or 'paper'."
+            "These events have no sizes and trades to measure fills from. Read them with book=True. "
+            "For a single order, fills= can state them instead, such as (0.7, 0.5, 0.3) or 'paper'."
         )
     days = days_of(events)
     return Events([*days[: days.index(day)], day.until(seconds)])
@@ -246,7 +254,7 @@ def place_order(
     if (tick := day.tick if tick is None else tick) is None:
         raise InputError("These events carry no prices. Give the price step, such as tick=0.01.")
     if fills is None:
-        fills = measure_fills(_before(events, day, seconds))
+        fills = measure_fills(known_at(events, day, seconds))
     drawn = np.concatenate(list(_probability_draws(source, day, np.array([seconds]), method, draws)))
     if np.isnan(drawn).any():
         raise InputError(

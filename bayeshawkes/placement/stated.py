@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
+import pandas as pd
+
 from bayeshawkes.base.display import format_value
 from bayeshawkes.base.errors import check_choice
 from bayeshawkes.events.clock import clock_label
@@ -10,7 +12,8 @@ from bayeshawkes.events.day import seconds_into
 from bayeshawkes.events.events import Events, day_at
 from bayeshawkes.placement.fills import Fills, can_measure
 from bayeshawkes.placement.orders import ASSUMED_FILLS, Orders
-from bayeshawkes.placement.placing import place_order
+from bayeshawkes.placement.placing import known_at, place_order
+from bayeshawkes.placement.policy import Policy, solve_policy
 from bayeshawkes.results import Result
 
 
@@ -38,10 +41,21 @@ def stated_order(source: Result | Events, events: Events, options: Mapping[str, 
         f"{terms['inventory']:g} shares{limit}.",
         f"Probabilities of the next event ({terms['method']}): {chances}.",
     ]
-    if terms["time"] is None:
-        return orders, "the end of the data"
-    day = day_at(events, terms["time"])
-    seconds = seconds_into(day, terms["time"])
-    if day.start is None:
-        return orders, f"{seconds:g} s into the window"
-    return orders, clock_label(day.clock_at(seconds))
+    return orders, _in_words(events, terms["time"])
+
+
+def _in_words(events: Events, time: Any) -> str:
+    if time is None:
+        return "the end of the data"
+    seconds = seconds_into(day := day_at(events, time), time)
+    return f"{seconds:g} s into the window" if day.start is None else clock_label(day.clock_at(seconds))
+
+
+def stated_policy(
+    result: Result, events: Events, time: Any, **terms: Any
+) -> tuple[Policy, pd.DataFrame, str]:
+    """A policy whose fills are measured before a moment, its advice there, and the moment in words."""
+    day = day_at(events, time)
+    known = known_at(events, day, day.horizon if time is None else seconds_into(day, time))
+    policy = solve_policy(result, known, **terms)
+    return policy, policy.at(events, time), _in_words(events, time)

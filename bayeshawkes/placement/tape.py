@@ -86,7 +86,7 @@ def lot_of(days: Days, purpose: str) -> float:
 
 
 @kernel()
-def _queue_at(rows: Floats, at: int, side: float, price: float) -> float:
+def queue_at(rows: Floats, at: int, side: float, price: float) -> float:
     """The size at a price on one side; NaN where the feed does not show it."""
     column = int(side != BUY)
     behind = side * (rows[at, BID + column] - price)
@@ -106,7 +106,7 @@ def place(
     order: Floats, rows: Floats, at: int, time: float, side: float, price: float, size: float, queue: int
 ) -> None:
     """Put an order at the back of a queue. One not shown counts as endless, empty, or like the best."""
-    shown = _queue_at(rows, at, side, price)
+    shown = queue_at(rows, at, side, price)
     unshown = np.inf if queue == BEHIND else 0.0 if queue == FRONT else rows[at, BID_SIZE + int(side != BUY)]
     order[O_SIDE], order[O_PRICE], order[O_PLACED], order[O_WANTED] = side, price, time, size
     order[O_AHEAD], order[O_TRADED], order[O_QUEUE] = unshown if np.isnan(shown) else shown, 0.0, shown
@@ -117,7 +117,7 @@ def advance(order: Floats, rows: Floats, at: int, queue: int, lot: float) -> flo
     """Run row `at` of the tape past an order, and return the size that it fills."""
     side, price, filled = order[O_SIDE], order[O_PRICE], 0.0
     if rows[at, KIND] == QUOTE:
-        size = _queue_at(rows, at, side, price)
+        size = queue_at(rows, at, side, price)
         if side * (price - rows[at, BID + int(side == BUY)]) >= 0:
             filled = order[O_WANTED]
         elif queue != EXACT and not np.isnan(size):

@@ -11,12 +11,22 @@ import numpy as np
 from bayeshawkes.base.arrays import Floats, Ints
 from bayeshawkes.base.compiling import kernel
 from bayeshawkes.events.day import Days
+from bayeshawkes.events.kinds import LEVELS
 from bayeshawkes.model.cells import CELL_REGIME, Layout
 from bayeshawkes.model.structure import Structure
 from bayeshawkes.process.kernels.lanes import add, load, store, total, zeros
 from bayeshawkes.process.kernels.recursion import trace_memories
 from bayeshawkes.process.kernels.vector_math import invert, sum_of_logs
-from bayeshawkes.process.timeline import BLOCK_ROWS, CELL_EDGES, FIRST, PERIOD, Timeline, timeline_of
+from bayeshawkes.process.timeline import (
+    BLOCK_ROWS,
+    CELL_EDGES,
+    CODE_CELL,
+    CODE_LEVEL,
+    FIRST,
+    PERIOD,
+    Timeline,
+    timeline_of,
+)
 
 
 @kernel()
@@ -104,27 +114,39 @@ class SideDesign:
         # Rows that end in none of the side's events land in one spare slot.
         self._slots = np.full(len(timeline.durations), self.count, np.uint32)
         _fill_slots(timeline.order, timeline.blocks, side, layout.periods, self.edges, self._slots)
-        self._seconds = np.array([by_period(timeline.exposures[:, regime]) for regime in CELL_REGIME])
+        observed = timeline.observed[:, CELL_REGIME]
+        self._levels = LEVELS * 1.0 if layout.imbalance else np.zeros(1)
+        self._seconds = np.zeros((layout.periods, *observed.shape[1:]))  # [period, cell, level]
+        np.add.at(self._seconds, periods, observed)
+        self.level_sums = np.zeros(3)  # over each cell's events
+        if layout.imbalance:
+            by_code = np.bincount(timeline.codes, minlength=len(CODE_CELL)) * LEVELS[CODE_LEVEL]
+            self.level_sums = np.bincount(CODE_CELL, by_code)[3 * side : 3 * side + 3]
 
     def trace(self, decay: float, features: Floats) -> Floats:
-        """Fill features[layer, event, kind] with R (and S and Q); return integrals [cell, layer, kind]."""
-        integrals = trace_memories(self.timeline.durations, self.timeline.codes, decay, self._slots, features)
-        return integrals[:, CELL_REGIME].swapaxes(0, 1)
+        """Fill features[layer, event, kind] with R (and S, Q); give integrals [layer, level, cell, kind]."""
+        rows, levels = (self.timeline.durations, self.timeline.codes), len(self._levels)
+        integrals = trace_memories(*rows, decay, self._slots, features, levels)
+        return integrals.reshape(len(features), levels, 3, 4)[:, :, CELL_REGIME]
 
     def allocate(self, layers: int) -> Floats:
         """An array for `layers` of features."""
         return np.empty((layers, self.count + 1, 4))
 
-    def exposures(self, integrals: Floats) -> Floats:
-        """What multiplies each coefficient in the compensator, given integrals [cell, layer, kind]."""
-        return np.concatenate([integrals.ravel(), self._seconds.ravel()])
+    def exposures(self, integrals: Floats, slopes: Floats, order: int = 0) -> Floats:
+        """What multiplies each coefficient in the compensator, or its derivative in the cell's slope."""
+        if not len(slopes):
+            return np.concatenate([integrals[:, 0].swapaxes(0, 1).ravel(), self._seconds[..., 0].T.ravel()])
+        weights = np.exp(slopes[:, None] * self._levels) * self._levels**order
+        parts = np.einsum("klcs,cl->cks", integrals, weights), np.einsum("pcl,cl->cp", self._seconds, weights)
+        return np.concatenate([part.ravel() for part in parts])
 
     def parameter_exposures(self, structure: Structure, values: Floats) -> Floats:
         """The compensator's slope in each of the side's coefficients; zero for other parameters."""
-        scratch = self.allocate(1)
-        integrals = [self.trace(decay, scratch) for decay in structure.cells(values).decays[self.side]]
+        scratch, cells = self.allocate(1), structure.cells(values)
+        integrals = np.concatenate([self.trace(decay, scratch) for decay in cells.decays[self.side]])
         filling = structure.filling[self.side, : self.layout.coefficients]
-        return self.exposures(np.concatenate(integrals, axis=1)) @ filling
+        return self.exposures(integrals, cells.slopes[self.side]) @ filling
 
     def hessian(self, row: Floats) -> Floats:
         """The exact Hessian of the side's log-likelihood in the entries of its row."""
@@ -137,25 +159,30 @@ class SideDesign:
         extended.split(padded).jumps[:, ::3] = cells.jumps
         extended.split(padded).baselines[:] = cells.baselines
         _, sums, products = log_intensity_terms(features, self.edges, padded[: extended.coefficients])
-        excess = sums - self.exposures(np.concatenate(traced, axis=1))
+        excess = sums - self.exposures(integrals := np.concatenate(traced), cells.slopes)
 
         own, wider = self.layout.split(np.arange(len(row))), extended.split(np.arange(extended.width))
-        slopes = np.zeros((extended.coefficients, len(row)))  # d intensity / d entry, in the features
-        slopes[wider.jumps[:, ::3], own.jumps] = 1
-        slopes[wider.baselines, own.baselines] = 1
+        chain = np.zeros((extended.coefficients, len(row)))  # d intensity / d entry, in the features
+        chain[wider.jumps[:, ::3], own.jumps] = 1
+        chain[wider.baselines, own.baselines] = 1
         second = np.zeros((len(row), len(row)))
         for k, decay in enumerate(own.decays):
             aged, squared = wider.jumps[:, 3 * k + 1], wider.jumps[:, 3 * k + 2]
-            slopes[aged, decay] = -cells.jumps[:, k]
+            chain[aged, decay] = -cells.jumps[:, k]
             second[own.jumps[:, k], decay] = second[decay, own.jumps[:, k]] = -excess[aged]
             second[decay, decay] = (cells.jumps[:, k] * excess[squared]).sum()
+        for cell, slope in enumerate(own.slopes):  # it enters the second derivatives by the compensator alone
+            entries = np.append(wider.jumps[cell], wider.baselines[cell])
+            once, twice = (self.exposures(integrals, cells.slopes, order)[entries] for order in (1, 2))
+            second[slope] = second[:, slope] = -once @ chain[entries]
+            second[slope, slope] = -twice @ padded[entries]
         # An entry at zero overflows where an intensity is tiny; as infinity it would spoil the rest.
-        return second - slopes.T @ np.minimum(products, 1e300) @ slopes
+        return second - chain.T @ np.minimum(products, 1e300) @ chain
 
 
 def side_designs(days: Days, structure: Structure) -> list[SideDesign]:
     """The ask side's design and the bid side's."""
-    timeline = timeline_of(days, structure.starts)
+    timeline = timeline_of(days, structure)
     return [SideDesign(timeline, side, structure.layout) for side in range(2)]
 
 

@@ -11,6 +11,7 @@ from bayeshawkes.model.structure import Structure
 from bayeshawkes.process.kernels.recursion import trace_memories
 from bayeshawkes.process.timeline import (
     CODE_KIND,
+    CODE_LEVEL,
     IMPULSE,
     IN_REGIME,
     NO_EVENT,
@@ -47,12 +48,20 @@ class Trajectory:
         self.periods = timeline.per_row(PERIOD)[:-1]
         self.baselines = by_kind(cells.baselines).transpose(2, 0, 1)  # [period, regime, kind]
         self.jumps = by_kind(cells.jumps)  # [regime, kind, timescale, source]
+        self.factors = by_kind(cells.factors()).transpose(2, 0, 1)  # [level, regime, kind]
         self.decays = cells.decays[KIND_SIDE].T  # [timescale, kind]
         rows = len(self.ends)
         self.memories = np.zeros((*cells.decays.shape, rows + 1, 4))  # [side, timescale, row, source]
         slots = np.arange(1, rows + 1, dtype=np.uint32)
         for (side, k), decay in np.ndenumerate(cells.decays):
-            trace_memories(timeline.durations[:-1], self.codes, decay, slots, self.memories[side, k : k + 1])
+            trace_memories(
+                timeline.durations[:-1],
+                self.codes,
+                decay,
+                slots,
+                self.memories[side, k : k + 1],
+                len(self.factors),
+            )
         self.memories[:, :, 1:] += IMPULSE[self.codes]
 
     def rows_before(self, times: Floats) -> np.ndarray:
@@ -74,9 +83,9 @@ class Trajectory:
 
     def _gated(self, rows: np.ndarray, times: Floats) -> tuple[Floats, Floats]:
         """Baselines and excitation in each row's own regime; both are zero while unobserved."""
-        inside = IN_REGIME[self.codes[rows]]
-        baselines = np.einsum("rg,rgc->rc", inside, self.baselines[self.periods[rows]])
-        tight, wide = (inside[:, g, None, None] * self.excitation(rows, times, g) for g in (TIGHT, WIDE))
+        inside = IN_REGIME[self.codes[rows], :, None] * self.factors[CODE_LEVEL[self.codes[rows]]]
+        baselines = np.einsum("rgc,rgc->rc", inside, self.baselines[self.periods[rows]])
+        tight, wide = (inside[:, g, None] * self.excitation(rows, times, g) for g in (TIGHT, WIDE))
         return baselines, tight + wide
 
     def intensities(self, times: Floats) -> Floats:
@@ -108,4 +117,4 @@ class Trajectory:
 
 def trajectory_of(day: Days, structure: Structure, values: Floats) -> Trajectory:
     """The trajectory of a single day."""
-    return Trajectory(timeline_of(day, structure.starts), structure.cells(values))
+    return Trajectory(timeline_of(day, structure), structure.cells(values))

@@ -75,7 +75,7 @@ def log_likelihood_and_gradient(
     """
     structure = structure_of(as_model(model))
     scores, gradients = score_timeline(
-        timeline_of(days_of(events), structure.starts), structure, structure.values(params)
+        timeline_of(days_of(events), structure), structure, structure.values(params)
     )
     return float(scores.sum()), pd.Series(gradients.sum(axis=0), structure.names, name="gradient")
 

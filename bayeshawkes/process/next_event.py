@@ -1,12 +1,20 @@
 """Which kind of event comes next: the exact probabilities, and the paper's instantaneous ratio."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from bayeshawkes.base.arrays import Floats
+from bayeshawkes.base.arrays import Floats, Ints
+from bayeshawkes.events.book import level_at
 from bayeshawkes.events.day import Day
+from bayeshawkes.events.kinds import TOP_LEVEL
 from bayeshawkes.model.cells import TIGHT, WIDE
+from bayeshawkes.model.structure import Structure
 from bayeshawkes.process.intensity import Trajectory
-from bayeshawkes.process.timeline import period_schedule
+from bayeshawkes.process.kernels.absorption import absorb
+from bayeshawkes.process.levels import Chain
+from bayeshawkes.process.state import State
+from bayeshawkes.process.timeline import IMBALANCE, period_schedule
 
 # In log time the integrand is smooth and dies off at both ends, so the trapezoid rule's error
 # falls exponentially with the step: about exp(-pi^2 / step).
@@ -52,22 +60,79 @@ def is_wide(day: Day, times: Floats) -> np.ndarray:
     return day.spreads[np.searchsorted(day.times, times, "right")] > 1
 
 
-def next_kind(
-    trajectory: Trajectory, day: Day, starts: tuple[str, ...], times: Floats, *, exact: bool
+class Moments(NamedTuple):
+    """The market just after some times, and the day's periods."""
+
+    times: Floats
+    wide: Ints  # the regime
+    levels: Ints  # the number of the level; 0 without the imbalance
+    edges: Floats  # where the period changes
+    periods: Ints
+
+    def part(self, rows: slice) -> "Moments":
+        """Some of the moments."""
+        return self._replace(times=self.times[rows], wide=self.wide[rows], levels=self.levels[rows])
+
+
+def moments_of(day: Day, structure: Structure, times: Floats) -> Moments:
+    """A day's moments."""
+    levels = (
+        level_at(day, times, IMBALANCE) + TOP_LEVEL if structure.layout.imbalance else np.zeros(len(times))
+    )
+    wide = is_wide(day, times).astype(np.int64)
+    return Moments(times, wide, levels.astype(np.int64), *period_schedule(day, structure.starts))
+
+
+def rates_at(moments: Moments, baselines: Floats, factors: Floats, excitation: Floats) -> Floats:
+    """Intensities [time, kind]; baselines are [period, regime, kind], excitation [time, timescale, kind]."""
+    periods = moments.periods[np.searchsorted(moments.edges, moments.times, "right")]
+    return (baselines[periods, moments.wide] + excitation.sum(axis=1)) * factors[moments.levels, moments.wide]
+
+
+def _chances(
+    moments: Moments,
+    arrays: tuple[Floats, Floats, Floats],
+    excitation: Floats,
+    chain: Chain | None,
+    *,
+    exact: bool,
 ) -> Floats:
     """The probabilities [time, kind] of the next event, given that one comes; NaN where none can."""
-    edges, periods = period_schedule(day, starts)
-    weights = np.empty((len(times), 4))
-    for first in range(0, len(times), _TIMES_AT_ONCE):
-        part = times[first : first + _TIMES_AT_ONCE]
-        rows, wide = trajectory.rows_after(part), is_wide(day, part)
-        by_regime = [trajectory.excitation(rows, part, regime) for regime in (WIDE, TIGHT)]
-        excitation = np.where(wide[:, None, None], *by_regime)
-        if exact:
-            baselines = trajectory.baselines[periods][:, wide.astype(int)]
-            found = _across_periods(baselines, excitation, trajectory.decays, edges, part)
-        else:
-            found = trajectory.baselines[trajectory.periods[rows], wide.astype(int)] + excitation.sum(axis=1)
-        weights[first : first + _TIMES_AT_ONCE] = found
+    baselines, factors, decays = map(np.ascontiguousarray, arrays)
+    stretches = baselines[moments.periods]
+    if not exact:
+        weights = rates_at(moments, baselines, factors, excitation)
+    elif chain is None:
+        weights = _across_periods(
+            stretches[:, moments.wide], excitation, decays, moments.edges, moments.times
+        )
+    else:
+        arguments = stretches, moments.edges, excitation.copy(), decays, factors, chain.rates, *moments[:3]
+        weights = np.maximum(absorb(*arguments), 0)
     with np.errstate(invalid="ignore"):
         return weights / weights.sum(axis=1, keepdims=True)
+
+
+def along_day(trajectory: Trajectory, moments: Moments, chain: Chain | None, *, exact: bool) -> Floats:
+    """The next event's probabilities [time, kind] under one set of values."""
+    arrays, found = (trajectory.baselines, trajectory.factors, trajectory.decays), [np.empty((0, 4))]
+    for first in range(0, len(moments.times), _TIMES_AT_ONCE):
+        part = moments.part(slice(first, first + _TIMES_AT_ONCE))
+        rows = trajectory.rows_after(part.times)
+        by_regime = [trajectory.excitation(rows, part.times, regime) for regime in (WIDE, TIGHT)]
+        found.append(
+            _chances(part, arrays, np.where(part.wide[:, None, None], *by_regime), chain, exact=exact)
+        )
+    return np.concatenate(found)
+
+
+def across_draws(state: State, moment: Moments, chain: Chain | None, *, exact: bool) -> Floats:
+    """The next event's probabilities [draw, kind] at one moment."""
+    excitation = state.excitation(moment.times[0], moment.wide[0])
+    arrays = zip(state.baselines, state.factors, state.decays, strict=True)
+    return np.concatenate(
+        [
+            _chances(moment, own, heights[None], chain, exact=exact)
+            for own, heights in zip(arrays, excitation, strict=True)
+        ]
+    )

@@ -1,7 +1,7 @@
 """Days laid out as the rows that the recursion walks.
 
-A row is a span of time in one regime and one period of the day, and may end in an event. Days
-follow one another after an endless unobserved row, which empties every memory.
+A row is a span of time in one regime, one period of the day and one level of imbalance, and may end in an
+event. Days follow one another after an endless unobserved row, which empties every memory.
 """
 
 from collections.abc import Sequence
@@ -14,21 +14,27 @@ import pandas as pd
 from bayeshawkes.base.arrays import Floats, Ints
 from bayeshawkes.base.compiling import kernel
 from bayeshawkes.base.errors import InputError
+from bayeshawkes.events.book import level_path
 from bayeshawkes.events.clock import clock_label, parse_clock, seconds_until, time_of_day
 from bayeshawkes.events.day import Day, Days
-from bayeshawkes.events.kinds import OTHER
+from bayeshawkes.events.kinds import LEVELS, OTHER, TOP_LEVEL
 from bayeshawkes.model.cells import CELL_KIND, CELL_REGIME, UNOBSERVED
+from bayeshawkes.model.structure import Structure
 
 BLOCK_ROWS = 512  # few enough that a block's buffers stay in cache, and for sum_of_logs
 NO_EVENT = 4
+IMBALANCE = "A model with the imbalance"  # for messages
 _ENDLESS = 1e150  # seconds; its square is still finite
 
-# A row's code is 5 * regime + kind. These tables give what the loops need without a branch.
-CODE_REGIME, CODE_KIND = np.divmod(np.arange(15), 5)
+# A row's code is 5 * state + kind, and its state is regime + 3 * the number of its level: always 0 without
+# the imbalance. These tables give what the loops need without a branch.
+CODE_STATE, CODE_KIND = np.divmod(np.arange(15 * len(LEVELS)), 5)
+CODE_LEVEL, CODE_REGIME = np.divmod(CODE_STATE, 3)
 IMPULSE = np.eye(5)[CODE_KIND, :4].copy()
 IN_REGIME = np.eye(3)[CODE_REGIME, :2].copy()
-CODE_CELL = np.full(15, 6)  # 3 * side + cell, or 6 for a row that ends in no event
-CODE_CELL[5 * CELL_REGIME + CELL_KIND] = np.arange(6).reshape(2, 3)
+_CELLS = np.full((3, 5), 6)
+_CELLS[CELL_REGIME, CELL_KIND] = np.arange(6).reshape(2, 3)
+CODE_CELL = _CELLS[CODE_REGIME, CODE_KIND]  # 3 * side + cell, or 6 for a row that ends in no event
 
 # Columns of the block table. The seven from CELL_EDGES on bound each cell's part of `order`.
 FIRST, STOP, DAY_NUMBER, PERIOD, CELL_EDGES = range(5)
@@ -42,13 +48,18 @@ class Timeline:
     codes: Ints  # [row]
     order: Ints  # [row]: each block's own row numbers, sorted by the cell of their event
     blocks: Ints  # [block, column]
-    exposures: Floats  # [block, regime], observed seconds
+    exposures: Floats  # [block, state], seconds
     ends: Floats  # [row], seconds from its day's start
 
     @property
     def arrays(self) -> tuple[Floats, Ints, Ints, Ints, Floats]:
         """What the likelihood kernel reads."""
         return self.durations, self.codes, self.order, self.blocks, self.exposures
+
+    @property
+    def observed(self) -> Floats:
+        """The observed seconds of each block, as [block, regime, level]."""
+        return self.exposures.reshape(len(self.blocks), -1, 3)[..., :UNOBSERVED].swapaxes(1, 2)
 
     def per_row(self, column: int) -> Ints:
         """A column of the block table, repeated for each row."""
@@ -82,8 +93,11 @@ def period_schedule(day: Day, starts: Sequence[str]) -> tuple[Floats, Ints]:
     return edges[inside], np.append(periods[edges <= 0][-1], periods[inside])
 
 
-def _day_rows(day: Day, marks: Floats) -> tuple[Floats, Ints]:
-    """Each row's end and code, with an eventless row ending at every mark."""
+def _day_rows(day: Day, marks: Floats, *, imbalance: bool) -> tuple[Floats, Ints]:
+    """Each row's end and code, with an eventless row ending at every mark and every change of level."""
+    if imbalance:
+        moments, levels = level_path(day, IMBALANCE)
+        marks = np.union1d(marks, np.setdiff1d(moments[moments < day.horizon], day.times, assume_unique=True))
     places = np.searchsorted(day.times, marks)
     ends = np.concatenate([np.insert(day.times, places, marks), [day.horizon]])
     kinds = np.where(day.kinds == OTHER, np.int8(NO_EVENT), day.kinds)
@@ -92,6 +106,8 @@ def _day_rows(day: Day, marks: Floats) -> tuple[Floats, Ints]:
     regimes = np.insert(wide, places, wide[places])
     for begin, end in day.unobserved:
         regimes[np.searchsorted(ends, begin, "right") : np.searchsorted(ends, end) + 1] = UNOBSERVED
+    if imbalance:
+        regimes += 3 * (levels[np.searchsorted(moments, ends)] + TOP_LEVEL).astype(np.uint8)
     return ends, 5 * regimes + kinds
 
 
@@ -103,8 +119,7 @@ def _sort_blocks(durations: Floats, codes: Ints, blocks: Ints, order: Ints, expo
         cursors = np.zeros(8, np.int64)
         for row in range(first, stop):
             cursors[CODE_CELL[codes[row]] + 1] += 1
-            for regime in range(2):
-                exposures[b, regime] += durations[row] * IN_REGIME[codes[row], regime]
+            exposures[b, CODE_STATE[codes[row]]] += durations[row]
         for cell in range(7):
             cursors[cell + 1] += cursors[cell]
             blocks[b, CELL_EDGES + cell] = cursors[cell]
@@ -115,15 +130,15 @@ def _sort_blocks(durations: Floats, codes: Ints, blocks: Ints, order: Ints, expo
 
 
 def build_timeline(
-    days: Sequence[Day], starts: Sequence[str], cuts: Sequence[Floats] | None = None
+    days: Sequence[Day], structure: Structure, cuts: Sequence[Floats] | None = None
 ) -> Timeline:
-    """Lay out `days` for periods that begin at `starts`; a block also ends at each day's `cuts`."""
+    """Lay out `days` for a model; a block also ends at each day's `cuts`."""
     durations, codes, ends, blocks = [], [], [], []
-    offset = 0
+    offset, imbalance = 0, structure.layout.imbalance
     for number, day in enumerate(days):
-        edges, periods = period_schedule(day, starts)
+        edges, periods = period_schedule(day, structure.starts)
         breaks = np.union1d(edges, [] if cuts is None else cuts[number])
-        day_ends, day_codes = _day_rows(day, np.union1d(breaks, day.unobserved))
+        day_ends, day_codes = _day_rows(day, np.union1d(breaks, day.unobserved), imbalance=imbalance)
         durations += [day_ends[:1], np.diff(day_ends), np.array([_ENDLESS])]
         codes += [day_codes, np.array([5 * UNOBSERVED + NO_EVENT], np.uint8)]
         ends += [day_ends, day_ends[-1:]]
@@ -141,26 +156,26 @@ def build_timeline(
         codes=np.concatenate(codes),
         order=np.empty(offset, np.uint16),
         blocks=np.concatenate(blocks),
-        exposures=np.zeros((sum(map(len, blocks)), 2)),
+        exposures=np.zeros((sum(map(len, blocks)), 3 * (len(LEVELS) if imbalance else 1))),
         ends=np.concatenate(ends),
     )
     _sort_blocks(timeline.durations, timeline.codes, timeline.blocks, timeline.order, timeline.exposures)
     return timeline
 
 
-def timeline_of(days: Days, starts: tuple[str, ...]) -> Timeline:
-    """The days' timeline, built once for each set of periods."""
-    if starts not in days.timelines:
-        days.timelines[starts] = build_timeline(days, starts)
-    return days.timelines[starts]
+def timeline_of(days: Days, structure: Structure) -> Timeline:
+    """The days' timeline, built once for all models that lay it out alike."""
+    if (key := (structure.starts, structure.layout.imbalance)) not in days.derived:
+        days.derived[key] = build_timeline(days, structure)
+    return days.derived[key]
 
 
 class TimeBlocks:
     """Each day from `after` seconds on, cut into `count` equal spans, for sums by span."""
 
-    def __init__(self, days: Days, starts: Sequence[str], count: int, after: float = 0.0) -> None:
+    def __init__(self, days: Days, structure: Structure, count: int, after: float = 0.0) -> None:
         cuts = [np.linspace(after, day.horizon, count + 1)[0 if after else 1 : -1] for day in days]
-        self.cuts, self.timeline = cuts, build_timeline(days, starts, cuts)
+        self.cuts, self.timeline = cuts, build_timeline(days, structure, cuts)
         numbers, ends = (
             self.timeline.blocks[:, DAY_NUMBER],
             self.timeline.ends[self.timeline.blocks[:, STOP] - 1],
@@ -169,7 +184,7 @@ class TimeBlocks:
         spans -= bool(after)  # what precedes the first cut becomes span -1, which is left out
         self._kept, self._spans, self._size = spans >= 0, numbers * count + spans, len(cuts) * count
         self.counts = self.gather(self.timeline.block_counts[None])[0].astype(int)
-        self.observed = self.gather(self.timeline.exposures.sum(axis=1)[None])[0] > 0
+        self.observed = self.gather(self.timeline.observed.sum(axis=(1, 2))[None])[0] > 0
 
     def as_days(self) -> Timeline:
         """The timeline with each span in the place of a day. Memories run on from one into the next."""

@@ -10,6 +10,7 @@ from matplotlib.ticker import NullFormatter
 
 from bayeshawkes import diagnostics
 from bayeshawkes.base.errors import InputError
+from bayeshawkes.diagnostics.forecasts import has_sizes
 from bayeshawkes.diagnostics.predictive import INTERVALS, VARIANCE, PredictiveCheck
 from bayeshawkes.estimation.comparison import labelled
 from bayeshawkes.events.day import seconds_into
@@ -148,14 +149,20 @@ def predictive(*checks: PredictiveCheck) -> Figure:
     return finish(figure)
 
 
-def reliability(result: Result, events: Events | None = None) -> Figure:
+def reliability(
+    result: Result, events: Events | None = None, *, at: str = "events", start: Any = None
+) -> Figure:
     """Next-event probabilities against how often those events came, exact and instantaneous.
+
+    At seconds a coin stands beside them, and where there are sizes a logistic regression.
 
     Parameters
     ----------
     result : Fit or Posterior
     events : Events, optional
         Best a day that was not fitted; by default the result's own.
+    at, start
+        As in `diagnostics.log_scores`.
 
     Returns
     -------
@@ -164,8 +171,9 @@ def reliability(result: Result, events: Events | None = None) -> Figure:
     """
     figure, (ax,) = panels(1, 1, 4.0, width=5.5)
     ax.plot([0, 1], [0, 1], color=GREY, lw=1, label="calibrated")
-    for method, line, marker in zip(("exact", "instant"), SERIES, "os", strict=False):
-        table = diagnostics.reliability(result, events, method=method)
+    methods = ["exact", "instant", *["logistic"] * has_sizes(result, events_for(result, events))]
+    for method, line, marker in zip(methods + ["coin"] * (at == "seconds"), SERIES, "osD^", strict=False):
+        table = diagnostics.reliability(result, events, method=method, at=at, start=start)
         ax.errorbar(
             table["predicted"],
             table["observed"],

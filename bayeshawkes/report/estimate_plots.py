@@ -133,7 +133,7 @@ def posterior(draws: Result, *fits: Fit, names: Sequence[str] | None = None) -> 
         ax.hist(_draws_of(draws, name), bins=40, density=True, color=SKY, label="posterior")
         for fit, color, dashes in zip(fits, (INK, VERMILION, ORANGE), ("-", "--", ":"), strict=False):
             ax.axvline(_draws_of(fit, name)[0], color=color, ls=dashes, lw=1.2, label=fit.method.upper())
-        ax.set(xlabel=f"{name} (/s)", yticks=[])
+        ax.set(xlabel=name if name.startswith("slope") else f"{name} (/s)", yticks=[])
         ax.spines["left"].set_visible(False)
         ax.xaxis.set_major_locator(MaxNLocator(4))
     figure.supylabel("posterior density", fontsize=9)
@@ -156,7 +156,7 @@ def parameters_over_time(table: pd.DataFrame) -> Figure:
     fitted = table[table["loglik"].notna()]
     if fitted.empty:
         raise InputError("No file was fitted, so there is nothing to draw. See the table's error column.")
-    names = [column for column in table if column.startswith(("mu_", "beta_", "alpha_"))]
+    names = [column for column in table if column.startswith(("mu_", "beta_", "alpha_", "slope_"))]
     dates = pd.to_datetime(fitted["date"].replace("", None))
     when = dates if dates.notna().all() else fitted.groupby("model").cumcount()
     fitted = fitted.assign(when=when, symbol=fitted["symbol"].fillna(""))

@@ -13,6 +13,7 @@ from bayeshawkes.base.display import display_of
 from bayeshawkes.base.files import PathLike, write_text
 from bayeshawkes.estimation.fit import Fit
 from bayeshawkes.events.events import Events, days_of
+from bayeshawkes.placement.backtesting import Backtest
 from bayeshawkes.placement.fills import Fills
 from bayeshawkes.placement.orders import Orders
 
@@ -102,3 +103,9 @@ def orders_record(orders: Orders) -> dict[str, Any]:
 def fills_record(fills: Fills) -> dict[str, Any]:
     """Every public field of measured fills."""
     return {entry.name: getattr(fills, entry.name) for entry in fields(fills) if entry.repr}
+
+
+def backtest_record(result: Backtest) -> dict[str, Any]:
+    """A backtest's tables and terms."""
+    terms = {name: getattr(result.policy, name) for name in ("deadline", "latency", "size", "notes")}
+    return {"table": result.table, "single": result.single, "orders": len(result.orders), **terms}

@@ -1,11 +1,15 @@
-"""Plots of measured fills."""
+"""Plots of measured fills, and of a policy."""
 
 import numpy as np
+from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 
 from bayeshawkes.base.errors import InputError
+from bayeshawkes.events.kinds import LEVELS, TOP_LEVEL
 from bayeshawkes.placement.fills import ACTIONS, HORIZONS, Fills
-from bayeshawkes.report.style import GREY, SERIES, finish, panels
+from bayeshawkes.placement.following import NO_ORDER, PLACES
+from bayeshawkes.placement.policy import Policy, plan_of
+from bayeshawkes.report.style import GREY, SERIES, SKY, VERMILION, finish, panels
 
 _FEWEST_ORDERS = 20  # of a level that is drawn
 
@@ -47,4 +51,33 @@ def fills(measured: Fills) -> Figure:
     after.axhline(0, color=GREY, lw=1)
     after.set_xticks(range(len(HORIZONS)), [f"{horizon} s" for horizon in HORIZONS])
     after.set(xlabel="time after a fill", ylabel="mid-price's move in our favour (ticks)", xlim=(-0.6, 1.6))
+    return finish(figure)
+
+
+def policy(solved: Policy) -> Figure:
+    """Where a policy crosses in a tight spread, by time left, imbalance and place in the queue.
+
+    Parameters
+    ----------
+    solved : Policy
+        From `solve_policy`, or a backtest's ``policy``.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    if not isinstance(solved, Policy):
+        raise InputError(
+            f"policy draws a policy, not {type(solved).__name__}. Use solve_policy, or backtest(...).policy."
+        )
+    crosses = plan_of(solved).crosses[:, 0]
+    figure, axes = panels(len(PLACES), 4, 2.6)
+    edges = np.linspace(0, solved.deadline, len(crosses) + 1), np.append(LEVELS, TOP_LEVEL + 1) - 0.5
+    for ax, place in zip(axes, range(NO_ORDER, -1, -1), strict=True):
+        ax.pcolormesh(*edges, crosses[..., place].T, cmap=ListedColormap([SKY, VERMILION]), vmin=0, vmax=1)
+        title = "no order yet" if place == NO_ORDER else f"at the {PLACES[place]} of the queue"
+        ax.set(title=title, xlabel="seconds left", xlim=(solved.deadline, 0), yticks=LEVELS[::2])
+    axes[0].set_ylabel("log(our queue / the far one)")
+    for color, label in ((SKY, "rest, or stay"), (VERMILION, "cross")):
+        axes[0].fill_between([], [], color=color, label=label)
     return finish(figure)

@@ -128,7 +128,11 @@ def render(analysis: Outcomes, command: str | None) -> str:
         figures=figures,
         level=LEVEL,
         days=events_record(analysis.events)["days"],
-        priors={**DEFAULT_PRIORS, **structure_of(posterior.model).priors},
+        priors={
+            name: text
+            for name, text in {**DEFAULT_PRIORS, **structure_of(posterior.model).priors}.items()
+            if name != "slope" or structure_of(posterior.model).layout.imbalance
+        },
         command=command or _python_call(analysis),
         today=dt.date.today(),
         versions={name: version(name) for name in ("bayeshawkes", "pymc", "nutpie", "numba", "numpy")},

@@ -22,7 +22,7 @@ from bayeshawkes.market.feed import Options
 from bayeshawkes.market.files.sources import Paths, Source, list_sources
 from bayeshawkes.market.formats import FORMATS
 from bayeshawkes.market.formats.detection import NAMING
-from bayeshawkes.model.model import Model, ModelLike, as_model
+from bayeshawkes.model.model import Model, ModelLike, as_model, structure_of
 from bayeshawkes.report.export import write_csv
 from bayeshawkes.workflows.day_rows import Method, Row, day_row
 
@@ -185,6 +185,7 @@ def fit_batch(
     if priors is not None and method == "mle":
         raise InputError("An MLE has no use for priors=. Pass method='map' or method='nuts'.")
     chosen, (options, rule), folder = _models(models, priors), _reading(reading), Path(out).absolute()
+    options.book = options.book or any(structure_of(model).layout.imbalance for model in chosen)
     results, plot, saved = folder / "results.csv", folder / "parameters.png", folder / "parts"
     saved.mkdir(parents=True, exist_ok=True)
     sources = [  # `out` may lie inside a folder of inputs

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping
 from itertools import permutations
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from bayeshawkes.base.errors import InputError
@@ -19,6 +20,7 @@ from bayeshawkes.report.findings import CROSS_SIDE_TESTS
 from bayeshawkes.results import estimate_of
 
 HELD_OUT_SHARE = 0.3
+TRADED_SHARE = 0.4
 
 
 def candidates(chosen: Model) -> list[Model]:
@@ -67,16 +69,34 @@ def nested_tests(fits: Mapping[str, Fit], **bootstrap: Any) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["null", "full", *figures])
 
 
-def held_out_scores(events: Events, models: Iterable[Model]) -> tuple[pd.DataFrame, str]:
-    """Refit to the earlier data and score the rest; with a phrase that says what was held out."""
+def split_by_time(events: Events, share: float) -> tuple[Events, Events, str]:
+    """The earlier data, what to score after them, and in words the last `share` of the days or time."""
     days = events.days
     if len(days) > 1:
-        count = max(round(HELD_OUT_SHARE * len(days)), 1)
-        earlier, scored = Events.concat(days[:-count]), Events.concat(days[-count:])
+        count = max(round(share * len(days)), 1)
         phrase = f"the last {count} days" if count > 1 else f"the last day ({days_of(events).labels[-1]})"
-    else:
-        earlier, scored = events.until(events.times[int((1 - HELD_OUT_SHARE) * len(events)) - 1]), events
-        phrase = f"the last {HELD_OUT_SHARE:.0%} of the day's events"
+        return Events.concat(days[:-count]), Events.concat(days[-count:]), phrase
+    day = days_of(events)[0]
+    edges = np.concatenate([[0], day.unobserved.ravel(), [day.horizon]])
+    observed = day.observed_before(edges)
+    return (
+        events.until(float(np.interp((1 - share) * observed[-1], observed, edges))),
+        events,
+        f"the last {share:.0%} of the time",
+    )
+
+
+def split_by_events(events: Events) -> tuple[Events, Events, str]:
+    """The same for scoring events, of which a single day's last part then holds a known share."""
+    if len(events.days) > 1:
+        return split_by_time(events, HELD_OUT_SHARE)
+    earlier = events.until(events.times[int((1 - HELD_OUT_SHARE) * len(events)) - 1])
+    return earlier, events, f"the last {HELD_OUT_SHARE:.0%} of the day's events"
+
+
+def held_out_scores(events: Events, models: Iterable[Model]) -> tuple[pd.DataFrame, str]:
+    """Refit to the earlier data and score the rest; with a phrase that says what was held out."""
+    earlier, scored, phrase = split_by_events(events)
     fits, notes = fit_each(earlier, models)
     if not fits:
         raise InputError(f"Nothing can be fitted without {phrase}. {notes[0]}")

@@ -134,7 +134,7 @@ def test_op_refuses_second_derivatives_and_scan_gives_them():
 
 
 def test_op_checks_the_types_that_the_compiled_loop_trusts():
-    tables, *data = graph_of(MODELS["flocking"], "numba")[1].owner.inputs
+    tables, *data = graph_of(MODELS["flocking"], "numba")[1].owner.inputs[0].owner.inputs
     with pytest.raises(TypeError, match="tables must be float64"):
         HawkesLogLikelihood(1)(tables.astype("float32"), *data)
     with pytest.raises(TypeError, match="codes must be uint8"):

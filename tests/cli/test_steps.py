@@ -122,7 +122,7 @@ def test_place_states_its_assumption(shell, quotes, fit, saved):
     assert "your assumption" in record["notes"][0]
     assert Path("utility.png").read_bytes().startswith(b"\x89PNG")
     text = shell("place", saved).out
-    assert "your assumption" in text
+    assert "only an illustration" in text
     assert "(0.7, 0.5, 0.3)" in text
 
 

@@ -91,7 +91,8 @@ def test_log_scores_of_the_instant_ratio_and_of_frequencies(fit):
     frequency = np.log(shares[(LATER.changes["spread"][:-1] > 1).astype(int), following])
     assert list(table["forecasts"]) == [len(pairs)] * 3
     assert table.loc["instant", "log_score"] == pytest.approx(instant.mean())
-    assert table.loc["instant", "stderr"] == pytest.approx(instant.std(ddof=1) / np.sqrt(len(pairs)))
+    blocks = np.bincount(np.arange(len(pairs)) * 20 // len(pairs), instant - instant.mean())
+    assert table.loc["instant", "stderr"] == pytest.approx(np.sqrt(20) * blocks.std(ddof=1) / len(pairs))
     assert table.loc["frequency", "log_score"] == pytest.approx(frequency.mean())
     assert table["log_score"].idxmax() == "exact"
 

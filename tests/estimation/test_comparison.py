@@ -38,7 +38,7 @@ def test_labels_come_from_a_mapping_and_are_kept_distinct(fits):
 
 @pytest.mark.parametrize("given", [[], "flocking", [STUDY], None])
 def test_only_fits_are_compared(given):
-    with pytest.raises(InputError, match="results of fit_mle or fit_map"):
+    with pytest.raises(InputError, match="results of fit_mle, fit_map or sample"):
         bh.compare(given)
 
 

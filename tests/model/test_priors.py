@@ -27,7 +27,7 @@ def test_arguments_mean_what_they_do_in_pymc(text, mean):
 @pytest.mark.parametrize(
     ("priors", "message"),
     [
-        ({"mu": "Normal(0, 1)"}, r"The forms are LogNormal\(mu, sigma\)"),
+        ({"mu": "Cauchy(0, 1)"}, r"The forms are LogNormal\(mu, sigma\)"),
         ({"mu": "Gamma(1)"}, "Cannot read the prior"),
         ({"mu": "Exponential(abs(-1))"}, "Cannot read the prior"),
         ({"mu": "LogNormal(log(100, 10), 1)"}, "Cannot read the prior"),

@@ -136,7 +136,7 @@ def test_an_impossible_event_gives_minus_infinity(day):
 def test_sums_by_span_of_time_are_the_likelihoods_increments(day, after):
     model = bh.Model(time_of_day=PERIODS)
     params = random_params(model)
-    spans = TimeBlocks(days_of(day), PERIODS, 10, after)
+    spans = TimeBlocks(days_of(day), structure_of(model), 10, after)
     scores = score_timeline(spans.timeline, structure_of(model), np.array(list(params.values())))[0]
     cuts = np.linspace(after, day.horizon, 11)
     expected = np.diff([reference.log_likelihood(day.until(cut), params) for cut in cuts])

@@ -14,15 +14,17 @@ def drawn(ax, label):
     return line.get_xydata()
 
 
-def test_every_plot_renders_with_labelled_axes(analysis):
+def test_every_plot_renders_with_labelled_axes(analysis, book_day):
     fit, posterior = analysis.mle, analysis.posterior
     panel = pd.DataFrame([fit.params] * 2).assign(symbol="A", model="flocking", loglik=0.0, date="")
     figures = {
+        "fills": plots.fills(bh.measure_fills(book_day)),
         "intensities": plots.intensities(fit, start="10:30", end="10:31"),
         "multi_start": plots.multi_start(
             diagnostics.multi_start(fit.events, starts=2, seed=1), fit, posterior
         ),
         "parameters_over_time": plots.parameters_over_time(panel.reset_index(drop=True)),
+        "policy": plots.policy(bh.solve_policy(bh.fit_mle(book_day))),
         "posterior": plots.posterior(posterior, fit, analysis.map),
         "predictive": plots.predictive(*analysis.checks.values()),
         "profile": plots.profile(fit, posterior),
@@ -59,7 +61,7 @@ def test_utility_curves_peak_at_the_best_sizes(analysis):
     for action, size in analysis.orders["size"].items():
         curve = drawn(figure.axes[0], action)
         assert curve[curve[:, 1].argmax(), 0] == pytest.approx(size, rel=0.02)
-    assert "your assumption" in figure.get_supxlabel()
+    assert "only an illustration" in figure.get_supxlabel()
 
 
 def test_a_fit_with_no_profile_is_refused(analysis):

@@ -25,7 +25,7 @@ def test_findings_follow_from_the_numbers(analysis):
     assert f"term is needed: it raises the log-likelihood by {gain:,.1f}" in text
     assert f"halves in {1000 * half_life.mean():.3g} ms" in text
     assert f"{analysis.best} predicts best" in text
-    assert "your assumption" in text
+    assert "order" not in text  # with no book it is only an illustration
     assert "flocking still fails" in analysis.findings[-1]
     assert "the time at one tick" in analysis.findings[-1]
 

@@ -10,7 +10,7 @@ from bayeshawkes.base.arrays import Bools, Floats, Ints
 from bayeshawkes.base.errors import InputError, RowError, check_choice, check_count, check_number
 from bayeshawkes.events.clock import FINE_CLOCK
 from bayeshawkes.events.day import Day, Reading
-from bayeshawkes.events.kinds import ASK_DOWN, ASK_UP, BID_DOWN, BID_UP, OTHER
+from bayeshawkes.events.kinds import KIND_OF_MOVE, OTHER
 from bayeshawkes.market.extract.book import day_sizes, size_updates
 from bayeshawkes.market.extract.sessions import Calendar, Window, parse_edge
 from bayeshawkes.market.extract.spans import Span, median_size
@@ -20,7 +20,6 @@ from bayeshawkes.market.feed import SECOND, Block, Feed, differs, join, take
 # Consolidated quotes cross by a tick for milliseconds and lock for seconds. More than this is an auction.
 _DEEP_CROSS = 5  # ticks
 _LASTING_CROSS, _LASTING_LOCK = 10 * SECOND, 300 * SECOND
-_KIND_OF_MOVE = {(0, 1): ASK_UP, (0, -1): ASK_DOWN, (1, 0): BID_UP, (-1, 0): BID_DOWN}
 
 
 @dataclass
@@ -194,7 +193,7 @@ class _Extractor:
 
         kinds = np.full(len(times), OTHER, np.int8)
         bid_moves, ask_moves = np.diff(states["bid"]), np.diff(states["ask"])
-        for (bid_move, ask_move), kind in _KIND_OF_MOVE.items():
+        for (bid_move, ask_move), kind in KIND_OF_MOVE.items():
             kinds[(bid_moves == bid_move) & (ask_moves == ask_move)] = kind
         kinds[states["unseen"][1:] | (np.searchsorted(gaps.ravel(), times, side="right") % 2 == 1)] = OTHER
         return Day(

@@ -17,7 +17,6 @@ from bayeshawkes.market.formats.vendor import Format
 from bayeshawkes.market.tables.columns import TRADE_ROLES, Schema
 from bayeshawkes.market.tables.delimited import Batch
 from bayeshawkes.market.tables.numbers import distinct, matches
-from bayeshawkes.market.tables.orders import quotes_of_orders, trades_of_orders
 from bayeshawkes.market.tables.rows import Table
 
 _MAGIC = b"DBN"
@@ -138,7 +137,9 @@ class Databento(Format):
         blocks = super().read_table(table, options, feed)
         if "order" not in positions:
             return blocks
-        return trades_of_orders(blocks) if options.of_trades else quotes_of_orders(blocks)
+        from bayeshawkes.market.tables import orders  # which loads Numba
+
+        return orders.trades_of_orders(blocks) if options.of_trades else orders.quotes_of_orders(blocks)
 
     def mend_trades(self, batches: Iterable[Batch], feed: Feed) -> Iterator[Batch]:
         for batch in batches:

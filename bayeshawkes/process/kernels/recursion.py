@@ -13,16 +13,21 @@ Their integrals over time follow from what each loses, with no further exponenti
 A loss is formed from lost = 1 - kept and never as a difference, which keeps slow decays accurate.
 """
 
+import math
+
 import numpy as np
 
 from bayeshawkes.base.arrays import Floats, Ints
 from bayeshawkes.base.compiling import kernel
+from bayeshawkes.events.kinds import LEVELS
 from bayeshawkes.model.cells import CELL_REGIME, TIGHT, WIDE
 from bayeshawkes.process.kernels.lanes import add, load, multiply_add, store, total, zeros
 from bayeshawkes.process.kernels.vector_math import fill_decays, invert, sum_of_logs
 from bayeshawkes.process.timeline import (
     BLOCK_ROWS,
     CELL_EDGES,
+    CODE_LEVEL,
+    CODE_STATE,
     DAY_NUMBER,
     FIRST,
     IMPULSE,
@@ -44,7 +49,7 @@ def _advance(
     aged_memories: Floats,
     integrals: Floats,
 ) -> None:
-    """Walk one block. Record R and S at each row's end, and int R and int S by regime."""
+    """Walk one block. Record R and S at each row's end, and int R and int S for each cell."""
     fill_decays(durations, beta, kept, lost)
     memory, aged = load(state, 0), load(state, 1)
     tight_loss = wide_loss = tight_aged_loss = wide_aged_loss = zeros()
@@ -65,10 +70,57 @@ def _advance(
     store(state, 0, memory)
     store(state, 1, aged)
     lifetime = 1.0 / beta
-    store(integrals, TIGHT, tight_loss * lifetime)
-    store(integrals, WIDE, wide_loss * lifetime)
-    store(integrals, 2 + TIGHT, (tight_loss * lifetime + tight_aged_loss) * lifetime)
-    store(integrals, 2 + WIDE, (wide_loss * lifetime + wide_aged_loss) * lifetime)
+    for cell in range(3):
+        loss, aged_loss = (wide_loss, wide_aged_loss) if cell else (tight_loss, tight_aged_loss)
+        store(integrals, 3 * cell, loss * lifetime)
+        store(integrals, 3 * cell + 1, (loss * lifetime + aged_loss) * lifetime)
+
+
+@kernel()
+def _advance_by_level(
+    durations: Floats,
+    codes: Ints,
+    beta: float,
+    kept: Floats,
+    lost: Floats,
+    state: Floats,
+    memories: Floats,
+    aged_memories: Floats,
+    integrals: Floats,
+    factors: Floats,
+    losses: Floats,
+) -> None:
+    """As `_advance`, with the integrals weighed by factors[cell, level], and int (level R) as a third.
+
+    Its sums lie in memory, one for each state, which would slow the plain model.
+    """
+    fill_decays(durations, beta, kept, lost)
+    memory, aged = load(state, 0), load(state, 1)
+    losses[:] = 0
+    for row in range(len(durations)):
+        code = codes[row]
+        decayed = memory * kept[row]
+        ageing = decayed * durations[row]
+        add(losses, 2 * CODE_STATE[code], memory * lost[row])
+        add(losses, 2 * CODE_STATE[code] + 1, aged * lost[row] - ageing)
+        aged = multiply_add(aged, kept[row], ageing)
+        store(memories, row, decayed)
+        store(aged_memories, row, aged)
+        memory = multiply_add(memory, kept[row], load(IMPULSE, code))
+    store(state, 0, memory)
+    store(state, 1, aged)
+
+    lifetime = 1.0 / beta
+    for cell in range(3):
+        loss = aged_loss = level_loss = zeros()
+        for level in range(len(LEVELS)):
+            slot, factor = 2 * (CELL_REGIME[cell] + 3 * level), factors[cell, level]
+            loss += load(losses, slot) * factor
+            aged_loss += load(losses, slot + 1) * factor
+            level_loss += load(losses, slot) * (factor * LEVELS[level])
+        store(integrals, 3 * cell, loss * lifetime)
+        store(integrals, 3 * cell + 1, (loss * lifetime + aged_loss) * lifetime)
+        store(integrals, 3 * cell + 2, level_loss * lifetime)
 
 
 @kernel()
@@ -88,27 +140,28 @@ def score_blocks(
 
     `tables` is [day, side, entry]. `blocks` must begin at the start of a day.
     """
-    first_baseline, first_decay = 12 * timescales, tables.shape[2] - timescales
+    levels = exposures.shape[1] // 3
+    first_slope = tables.shape[2] - 3 * (levels > 1)
+    first_baseline, first_decay = 12 * timescales, first_slope - timescales
     periods = (first_decay - first_baseline) // 3
-    state, integrals = np.zeros((timescales, 2, 4)), np.empty((timescales, 4, 4))
+    state, integrals = np.zeros((timescales, 2, 4)), np.empty((timescales, 9, 4))
+    factors, losses = np.ones((3, levels)), np.empty((6 * levels, 4))
     memories, aged_memories = np.empty((timescales, BLOCK_ROWS, 4)), np.empty((timescales, BLOCK_ROWS, 4))
     kept, lost = np.empty(BLOCK_ROWS), np.empty(BLOCK_ROWS)
     intensities, weights = np.empty(BLOCK_ROWS), np.empty(BLOCK_ROWS)
     for b in range(len(blocks)):
         first, stop = blocks[b, FIRST], blocks[b, STOP]
         table, gradient = tables[blocks[b, DAY_NUMBER], side], gradients[blocks[b, DAY_NUMBER], side]
+        if levels > 1 and (b == 0 or blocks[b, DAY_NUMBER] != blocks[b - 1, DAY_NUMBER]):
+            for cell in range(3):
+                for level in range(levels):
+                    factors[cell, level] = math.exp(table[first_slope + cell] * LEVELS[level])
         for k in range(timescales):
-            _advance(
-                durations[first:stop],
-                codes[first:stop],
-                table[first_decay + k],
-                kept,
-                lost,
-                state[k],
-                memories[k],
-                aged_memories[k],
-                integrals[k],
-            )
+            block = durations[first:stop], codes[first:stop], table[first_decay + k], kept, lost, state[k]
+            if levels > 1:
+                _advance_by_level(*block, memories[k], aged_memories[k], integrals[k], factors, losses)
+            else:
+                _advance(*block, memories[k], aged_memories[k], integrals[k])
         edges = blocks[b, CELL_EDGES + 3 * side : CELL_EDGES + 3 * side + 4]
         rows = order[first + edges[0] : first + edges[3]]  # the side's events, cell by cell
 
@@ -135,14 +188,26 @@ def score_blocks(
                     aged_weighted += load(aged_memories, k * BLOCK_ROWS + rows[i]) * weights[i]
                     total_weight += weights[i]
                 slot = cell * timescales + k
-                jumps, integral = load(table, slot), load(integrals, 4 * k + regime)
-                aged_integral = load(integrals, 4 * k + 2 + regime)
+                jumps, integral = load(table, slot), load(integrals, 9 * k + 3 * cell)
+                aged_integral = load(integrals, 9 * k + 3 * cell + 1)
+                if levels > 1:
+                    gradient[first_slope + cell] -= total(jumps * load(integrals, 9 * k + 3 * cell + 2))
                 values[b] -= total(jumps * integral)
                 add(gradient, slot, weighted - integral)
                 gradient[first_decay + k] += total(jumps * (aged_integral - aged_weighted))
             entry = first_baseline + cell * periods + blocks[b, PERIOD]
-            values[b] -= table[entry] * exposures[b, regime]
-            gradient[entry] += total_weight - exposures[b, regime]
+            seconds = level_seconds = 0.0
+            for level in range(levels):
+                seconds += factors[cell, level] * exposures[b, regime + 3 * level]
+                level_seconds += factors[cell, level] * exposures[b, regime + 3 * level] * LEVELS[level]
+            values[b] -= table[entry] * seconds
+            gradient[entry] += total_weight - seconds
+            if levels > 1:  # each event adds slope * level
+                level_sum = 0.0
+                for i in own:
+                    level_sum += LEVELS[CODE_LEVEL[codes[first + rows[i]]]]
+                values[b] += table[first_slope + cell] * level_sum
+                gradient[first_slope + cell] += level_sum - table[entry] * level_seconds
 
 
 @kernel()
@@ -168,13 +233,16 @@ def score_total(
 
 
 @kernel()
-def trace_memories(durations: Floats, codes: Ints, beta: float, slots: Ints, traces: Floats) -> Floats:
-    """Write R at the end of each row to traces[0, slots[row]], and return int R as [0, regime, kind].
+def trace_memories(
+    durations: Floats, codes: Ints, beta: float, slots: Ints, traces: Floats, levels: int
+) -> Floats:
+    """Write R at the end of each row to traces[0, slots[row]], and return int R as [0, state, kind].
 
     Where `traces` has three layers, S and Q follow in both.
     """
     with_derivatives, layer = len(traces) == 3, traces.shape[1]
-    losses = np.zeros((3, 2, 4))
+    states = 3 * levels
+    losses = np.zeros((3, states, 4))
     kept, lost = np.empty(BLOCK_ROWS), np.empty(BLOCK_ROWS)
     memory = aged = squared = zeros()
     for first in range(0, len(durations), BLOCK_ROWS):
@@ -185,26 +253,27 @@ def trace_memories(durations: Floats, codes: Ints, beta: float, slots: Ints, tra
         for row in range(len(spans)):
             code, slot = block_codes[row], block_slots[row]
             decayed, loss = memory * kept[row], memory * lost[row]
-            tight_loss += loss * IN_REGIME[code, TIGHT]
-            wide_loss += loss * IN_REGIME[code, WIDE]
+            if levels > 1:
+                add(losses, CODE_STATE[code], loss)
+            else:
+                tight_loss += loss * IN_REGIME[code, TIGHT]
+                wide_loss += loss * IN_REGIME[code, WIDE]
             store(traces, slot, decayed)
             if with_derivatives:
                 ageing = decayed * spans[row]
                 squaring = (aged * kept[row] * 2.0 + ageing) * spans[row]
-                for regime in range(2):
-                    inside = IN_REGIME[code, regime]
-                    add(losses, 2 + regime, (aged * lost[row] - ageing) * inside)
-                    add(losses, 4 + regime, (squared * lost[row] - squaring) * inside)
+                add(losses, states + CODE_STATE[code], aged * lost[row] - ageing)
+                add(losses, 2 * states + CODE_STATE[code], squared * lost[row] - squaring)
                 aged, squared = aged * kept[row] + ageing, squared * kept[row] + squaring
                 store(traces, layer + slot, aged)
                 store(traces, 2 * layer + slot, squared)
             memory = multiply_add(memory, kept[row], load(IMPULSE, code))
         add(losses, TIGHT, tight_loss)
         add(losses, WIDE, wide_loss)
-    integrals = np.empty((len(traces), 2, 4))
-    for regime in range(2):
+    integrals = np.empty((len(traces), states, 4))
+    for state in range(states):
         integral = zeros()
         for order in range(len(traces)):
-            integral = (integral * float(order) + load(losses, 2 * order + regime)) * (1.0 / beta)
-            store(integrals, 2 * order + regime, integral)
+            integral = (integral * float(order) + load(losses, states * order + state)) * (1.0 / beta)
+            store(integrals, states * order + state, integral)
     return integrals

@@ -14,6 +14,19 @@ _ON_SIDE = np.array([[1.0, 1.0, 0.0, 0.0], [0.0, 0.0, 1.0, 1.0]])
 _UP_TO_KIND = np.tril(np.ones((4, 4)))
 
 
+LEVEL_CHANGE = 4  # in the place of a kind
+
+
+@kernel()
+def _pick(weights: Floats, share: float) -> int:
+    """The position at which the running sum of weights passes `share`."""
+    for position in range(len(weights) - 1):
+        share -= weights[position]
+        if share < 0:
+            return position
+    return len(weights) - 1
+
+
 @kernel()
 def thin(
     rng: np.random.Generator,
@@ -21,25 +34,32 @@ def thin(
     jumps: Floats,
     decays: Floats,
     excitation: Floats,
+    factors: Floats,
+    moves: Floats,
+    after: Floats,
     spread: int,
+    level: int,
     now: float,
     end: float,
     times: Floats,
     kinds: Ints,
-) -> tuple[int, int, float]:
+    levels: Ints,
+) -> tuple[int, int, int, float]:
     """Draw events into `times` and `kinds`, from `now` until `end`, until they are full or on overflow.
 
     `baselines` is [regime, kind], `jumps` is [source, timescale, regime, kind], `decays` is
-    [side, timescale], and `excitation` [timescale, regime, kind] is updated in place. Returns the
-    number of events, the spread and the time reached.
+    [side, timescale], and `excitation` [timescale, regime, kind] is updated in place. `factors` is
+    [level, regime, kind], and `moves` and `after` are the level's chain; a change of level takes a row
+    too. Returns the number of rows, the spread, the level and the time reached.
     """
-    timescales, count = len(excitation), 0
+    timescales, count, leaving = len(excitation), 0, moves.sum(axis=2)
     while now < end and count < len(times):
         regime = WIDE if spread > 1 else TIGHT
         ceiling = intensity = load(baselines, regime)
         for k in range(timescales):
             ceiling += load(excitation, 2 * k + regime)
-        bound = total(ceiling)
+        factor = load(factors, 2 * level + regime)
+        bound = total(ceiling * factor) + leaving[regime, level]
         if not math.isfinite(bound):
             break
 
@@ -55,13 +75,19 @@ def thin(
         now = candidate
 
         # One uniform draw both accepts the candidate and picks its kind; 4 is a rejection.
-        level, kind = rng.random() * bound, 0
+        share, kind = rng.random() * bound - leaving[regime, level], 0
         for lane in range(4):
-            kind += level >= total(intensity * load(_UP_TO_KIND, lane))
-        if kind < 4 and now < end:
-            times[count], kinds[count] = now, kind
+            kind += share >= total(intensity * factor * load(_UP_TO_KIND, lane))
+        if share < 0 and now < end:
+            level = _pick(moves[regime, level], -share)
+            times[count], kinds[count], levels[count] = now, LEVEL_CHANGE, level
+            count += 1
+        elif kind < 4 and now < end:
+            if len(factors) > 1:
+                level = _pick(after[kind], rng.random())
+            times[count], kinds[count], levels[count] = now, kind, level
             count += 1
             spread += SPREAD_STEP[kind]
             for slot in range(2 * timescales):
                 add(excitation, slot, load(jumps, 2 * timescales * kind + slot))
-    return count, spread, now
+    return count, spread, level, now

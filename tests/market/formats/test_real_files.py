@@ -62,7 +62,7 @@ def test_amzn_does_not_suit_the_model(data):
 def test_other_vendors(data, pattern, form, symbol, tick, resolution, seconds):
     (day,) = days_of(quietly(bh.read_events, data / pattern))
     assert (day.reading.format, day.reading.symbol) == (form, symbol)
-    assert (day.tick, day.reading.resolution, round(day.horizon)) == (tick, resolution, seconds)
+    assert (day.tick, day.resolution, round(day.horizon)) == (tick, resolution, seconds)
 
 
 def test_tardis_is_read_as_pandas_reads_it(data):
