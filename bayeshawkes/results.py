@@ -26,6 +26,8 @@ from bayeshawkes.process.timeline import TimeBlocks, Timeline
 from bayeshawkes.simulation import Seed, generator, simulate
 
 SCORED_SPANS = 100  # a day
+_COSTLY_DRAWS = 500  # that are scored where the likelihood integrates over the clock
+COARSEST_CLOCK = 4.0  # beta times the step; above it not even the interval clock gives a decay
 CLOCK_LIMIT = 0.1  # beta times the clock's step; above it a decay lasts under ten steps
 
 
@@ -104,9 +106,10 @@ class Estimate:
         shifts[..., jumps] += shifts[..., structure.decay_of[jumps]]
         return self.draws[rows] * np.exp(shifts)
 
-    def block_scores(self, days: Days, timeline: Timeline) -> Floats:
-        """The log-likelihood of each block of the days' `timeline`, as [draw, block]."""
-        return np.array([score_timeline(timeline, self.structure, own)[0] for own in self.values_for(days)])
+    def block_scores(self, days: Days, timeline: Timeline, most: int | None = None) -> Floats:
+        """The log-likelihood of each block of the days' `timeline`, as [draw, block], from `most` draws."""
+        values = self.values_for(days, most)
+        return np.array([score_timeline(timeline, self.structure, own)[0] for own in values])
 
     def span_scores(self, days: Days, after: float = 0.0) -> tuple[Floats, Floats]:
         """The log predictive density and the events of each span after `after` seconds, as [day, span].
@@ -119,7 +122,9 @@ class Estimate:
             # An event at the very end of the fitted part was fitted, so the cut falls just behind it.
             cut = after and math.nextafter(after, math.inf)
             timed = TimeBlocks(day, self.structure, SCORED_SPANS, cut)
-            by_draw = timed.gather(self.block_scores(day, timed.timeline))
+            by_draw = timed.gather(
+                self.block_scores(day, timed.timeline, _COSTLY_DRAWS if timed.timeline.coarse_days else None)
+            )
             scores.append(logsumexp(by_draw, axis=0) - np.log(len(by_draw)))
             counts.append(timed.counts)
         return np.array(scores), np.array(counts)
@@ -137,18 +142,21 @@ class Estimate:
     def clock_limited(self) -> Bools:
         """Which parameters are decays so fast that they partly measure the clock."""
         step = max(day.resolution for day in self.days)
-        return (self.structure.families == "beta") & (self.values * step > CLOCK_LIMIT)
+        limit = COARSEST_CLOCK if self.structure.interval else CLOCK_LIMIT
+        return (self.structure.families == "beta") & (self.values * step > limit)
 
     @property
     def clock_notes(self) -> list[str]:
         """A note on those decays, if there are any."""
-        names, step = (
-            np.array(self.structure.names)[self.clock_limited],
-            max(day.resolution for day in self.days),
-        )
+        names = ", ".join(np.array(self.structure.names)[self.clock_limited])
+        step = max(day.resolution for day in self.days)
         note = (
-            f"{', '.join(names)}: the decay lasts under ten steps of the {step:g} s clock, so it partly "
-            "measures the clock."
+            f"{names}: the decay lasts under a quarter of a step of the {step:g} s clock, which is too "
+            f"coarse to give it. Read it only as faster than the clock, or use finer stamps."
+            if self.structure.interval
+            else f"{names}: the decay lasts under ten steps of the {step:g} s clock, so it partly "
+            'measures the clock and comes out too slow. The cure is a model with clock="interval" '
+            "(--clock interval)."
         )
         return [note] if len(names) else []
 
@@ -197,7 +205,8 @@ class Result(Readable):
             Seconds.
         seed : int or numpy.random.Generator, optional
         **options
-            Passed to `simulate`: ``history``, ``start``, ``spread``, ``bid``, ``tick``, ``max_events``.
+            Passed to `simulate`: ``history``, ``start``, ``spread``, ``bid``, ``tick``, ``max_events``,
+            ``clock_step``.
 
         Returns
         -------
@@ -260,3 +269,12 @@ def impossible_note(label: str, count: int) -> str:
         f"{label} calls {count} of these events impossible, because a baseline was estimated at zero; its "
         "log-likelihood is minus infinity. A posterior, or a fit to more days, avoids that."
     )
+
+
+def check_one_clock(estimates: Iterable[Estimate]) -> None:
+    """Refuse to set likelihoods under different clocks side by side."""
+    if len({estimate.structure.interval for estimate in estimates}) > 1:
+        raise InputError(
+            "These results use different clocks, exact and interval, so their likelihoods are of different "
+            "things. Give every model the same clock."
+        )

@@ -9,10 +9,11 @@ import numpy as np
 from bayeshawkes.base.arrays import Floats, Ints
 from bayeshawkes.base.errors import InputError, check_count, check_number
 from bayeshawkes.events.book import level_at, sizes_for
-from bayeshawkes.events.clock import parse_clock
+from bayeshawkes.events.clock import EXACT_CLOCK, parse_clock
 from bayeshawkes.events.day import Day, Days
 from bayeshawkes.events.events import Events, days_of
 from bayeshawkes.events.kinds import BID_STEP, MOST_TICKS, SPREAD_STEP, TOP_LEVEL
+from bayeshawkes.events.stamps import check_step, on_clock, ties_of
 from bayeshawkes.model.branching import spectral_radii
 from bayeshawkes.model.cells import KIND_SIDE, TIGHT, WIDE, Cells, by_kind
 from bayeshawkes.model.model import ModelLike, as_model, structure_of
@@ -124,15 +125,21 @@ def simulate_day(
 
 
 def replicate(days: Days, structure: Structure, values: Floats, rng: np.random.Generator) -> Events:
-    """New days in the windows of `days`, from values [parameter] or [day, parameter].
+    """New days in the windows and on the clocks of `days`, from values [parameter] or [day, parameter].
 
     A path counts as a runaway at fifty times the busiest day's events, and no sooner than 100,000.
     """
     cap = max(50 * max(len(day.times) for day in days), 100_000)
     by_day = np.broadcast_to(values, (len(days), values.shape[-1]))
     chain = chain_of(days) if structure.layout.imbalance else None
+    paths = [
+        simulate_day(structure, v, day, rng, cap, chain=chain) for v, day in zip(by_day, days, strict=True)
+    ]
     return Events(
-        [simulate_day(structure, v, day, rng, cap, chain=chain) for v, day in zip(by_day, days, strict=True)]
+        [
+            on_clock(path, day.resolution, day.phase, ties_of(day)) if day.resolution > EXACT_CLOCK else path
+            for path, day in zip(paths, days, strict=True)
+        ]
     )
 
 
@@ -149,6 +156,7 @@ def simulate(
     tick: float | None = None,
     max_events: int = MAX_EVENTS,
     levels: Events | None = None,
+    clock_step: float | None = None,
 ) -> Events:
     """Simulate one path exactly, by thinning.
 
@@ -174,6 +182,8 @@ def simulate(
     levels : Events, optional
         For a model with the imbalance: events with sizes, from which the level's own law is counted; by
         default the history. The path's sizes are made up, and only their ratio has a meaning.
+    clock_step : float, optional
+        Show the path as a clock with this step in seconds would. By default its times are exact.
 
     Returns
     -------
@@ -229,4 +239,5 @@ def simulate(
             sizes=chain and sizes_for(np.zeros(1), level_at(past, end, IMBALANCE)),
         )
     cap = check_count("max_events", max_events)
-    return Events([simulate_day(structure, values, frame, generator(seed), cap, excitation, chain)])
+    path = simulate_day(structure, values, frame, generator(seed), cap, excitation, chain)
+    return Events([path if clock_step is None else on_clock(path, check_step(clock_step) / 1e9)])

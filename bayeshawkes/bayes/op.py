@@ -13,9 +13,11 @@ from pytensor.graph.op import Op
 from bayeshawkes.base import compiling
 from bayeshawkes.bayes.internals import register_with_numba
 from bayeshawkes.bayes.stack import GRADIENT_HOOK, infer_shape_method
+from bayeshawkes.events import kinds
 from bayeshawkes.model import cells
 from bayeshawkes.process import timeline
-from bayeshawkes.process.kernels import lanes, recursion, vector_math
+from bayeshawkes.process.kernels import interval, lanes, recursion, vector_math
+from bayeshawkes.process.kernels.interval import score_bursts_total
 from bayeshawkes.process.kernels.recursion import score_total
 
 # The arrays of a timeline, in order, with their types and dimensions.
@@ -31,10 +33,15 @@ DATA_TYPES = {
 class HawkesLogLikelihood(Op):
     """From tables [day, side, entry] and a timeline to each day's log-likelihood and its gradient."""
 
-    __props__ = ("timescales",)
+    __props__ = ("timescales", "interval")
 
-    def __init__(self, timescales: int) -> None:
-        self.timescales = timescales
+    def __init__(self, timescales: int, interval: bool = False) -> None:
+        self.timescales, self.interval = timescales, interval
+
+    @property
+    def kernel(self) -> Any:
+        """The compiled loop. Under the interval clock it takes Bursts, whose arrays have the same types."""
+        return score_bursts_total if self.interval else score_total
 
     def __str__(self) -> str:
         """With the cure, since PyTensor shows this where a back end such as JAX cannot convert an Op."""
@@ -52,7 +59,7 @@ class HawkesLogLikelihood(Op):
 
     def perform(self, node: Apply, inputs: list[np.ndarray], outputs: list[list[Any]]) -> None:
         """Evaluate for the Python and C back ends."""
-        outputs[0][0], outputs[1][0] = score_total(self.timescales, *map(np.ascontiguousarray, inputs))
+        outputs[0][0], outputs[1][0] = self.kernel(self.timescales, *map(np.ascontiguousarray, inputs))
 
     infer_shape = infer_shape_method(lambda shapes: [shapes[0][:1], shapes[0]])
 
@@ -72,17 +79,17 @@ setattr(HawkesLogLikelihood, GRADIENT_HOOK, _pullback)
 
 def _source_digest() -> int:
     """A number that changes with the kernel's source, which PyTensor's own cache key cannot see."""
-    modules = (compiling, cells, lanes, recursion, timeline, vector_math)
+    modules = (compiling, cells, interval, kinds, lanes, recursion, timeline, vector_math)
     files = [__file__, *(str(module.__file__) for module in modules)]
     return int(hashlib.sha256(b"".join(Path(file).read_bytes() for file in files)).hexdigest()[:15], 16)
 
 
 def _numba_implementation(op: HawkesLogLikelihood) -> Any:
-    timescales, contiguous = op.timescales, np.ascontiguousarray
+    timescales, score, contiguous = op.timescales, op.kernel, np.ascontiguousarray
 
     def loglik(tables: Any, durations: Any, codes: Any, order: Any, blocks: Any, exposures: Any) -> Any:
         rows = contiguous(durations), contiguous(codes), contiguous(order)
-        return score_total(timescales, contiguous(tables), *rows, contiguous(blocks), contiguous(exposures))
+        return score(timescales, contiguous(tables), *rows, contiguous(blocks), contiguous(exposures))
 
     return loglik
 

@@ -21,12 +21,13 @@ from bayeshawkes.bayes.draws import unlabel_draws
 from bayeshawkes.bayes.evidence import log_decays
 from bayeshawkes.bayes.peaks import NEGLIGIBLE_MASS, PEAK_LABEL, Peak, divide, weigh, whole
 from bayeshawkes.bayes.stack import group_of, to_idata
+from bayeshawkes.estimation.uncertainty import approximation_error
 from bayeshawkes.events import storage
 from bayeshawkes.events.events import Events, days_of
 from bayeshawkes.events.kinds import SIDES
 from bayeshawkes.model.model import Model, structure_of
 from bayeshawkes.model.priors import DEFAULT_PRIORS
-from bayeshawkes.process.timeline import TimeBlocks
+from bayeshawkes.process.timeline import TimeBlocks, timeline_of
 from bayeshawkes.results import Estimate, Result
 from bayeshawkes.simulation import generator
 
@@ -83,6 +84,7 @@ class Posterior(Result):
         found = self._convergence_problems()
         self.converged = not found
         self.warnings = [f"The posterior of {model.name} did not converge: {'; '.join(found)}."] * bool(found)
+        self.warnings += self._estimate.clock_notes if structure.interval else []
         if rival_peaks:
             self.warnings.append(
                 f"{'; '.join(rival_peaks)}. These draws were saved before peaks were weighed, so they may "
@@ -128,7 +130,8 @@ class Posterior(Result):
         """A row for each peak with a thousandth of its side's mass, heaviest first.
 
         The columns are ``side``, the median of each decay per second (``beta``, or ``beta_1`` and so on),
-        ``mass`` and its ``stderr``. The sides are independent, so each side's masses sum to one.
+        ``mass`` and its ``stderr``. The sides are independent, so each side's masses sum to one. The
+        interval clock couples them: there ``side`` is ``both``, with each side's decays by name.
         """
         estimate, rows = self._estimate, []
         for part, sides in estimate.structure.parts.items():
@@ -254,6 +257,22 @@ class Posterior(Result):
             return self._groups
         return {name: group_of(self.idata, name) for name in self.idata}
 
+    @cached_property
+    def _integral_notes(self) -> list[str]:
+        estimate = self._estimate
+        timeline, cov = (
+            timeline_of(estimate.days, estimate.structure),
+            np.atleast_2d(np.cov(estimate.draws.T)),
+        )
+        if estimate.day_to_day is not None:  # the days' own values are what the likelihood sees
+            cov = np.cov(estimate.day_to_day.values.mean(axis=1).T)
+        error = approximation_error(timeline, estimate.structure, estimate.values_by_day(estimate.days), cov)
+        note = (
+            "A finer integral over the clock would move the log-likelihood and the evidence by about "
+            "{loglik:.2g}, and no mean by over {stderrs:.2f} deviations."
+        )
+        return [] if error is None else [note.format(**error)]
+
     def _convergence_note(self) -> str:
         r_hat, ess = self._table["r_hat"].max(), self._table["ess_bulk"].min()
         return (
@@ -277,7 +296,16 @@ class Posterior(Result):
             + ". A mean across them may lie in the valley, so params and peak_mean are those of the heaviest."
             for peaks in self._several.values()
         ]
-        return title, table, [self._convergence_note(), *several, *self.warnings, *self._estimate.clock_notes]
+        return (
+            title,
+            table,
+            [
+                self._convergence_note(),
+                *several,
+                *dict.fromkeys(self.warnings + self._estimate.clock_notes),
+                *self._integral_notes,
+            ],
+        )
 
     def save(self, path: PathLike) -> None:
         """Write the posterior, with its model and events, to a NetCDF file that `load` and ArviZ open.

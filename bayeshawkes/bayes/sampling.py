@@ -19,10 +19,12 @@ from bayeshawkes.events.events import Events, days_of
 from bayeshawkes.model.model import ModelLike, as_model, structure_of
 from bayeshawkes.model.priors import FLAT, family_prior, prior_of
 from bayeshawkes.model.structure import Structure
+from bayeshawkes.process.bursts import bursts_of
+from bayeshawkes.process.timeline import timeline_of
 from bayeshawkes.simulation import Seed, generator
 
 # With fewer, a gradient is so quick that threads only queue for the interpreter.
-_EVENTS_WORTH_THREADS = 3000
+_ROWS_WORTH_THREADS = 3000
 _PYMC_WORDS = {"random_seed": "seed", "progressbar": "progress", "nuts_sampler": "sampler"}
 
 
@@ -141,7 +143,9 @@ def sample(
         seed = int(generator(seed).integers(2**32))
     rng = generator(seed)
     if (cores := options.pop("cores", None)) is None:
-        cores = thread_count() if len(events) * structure.layout.timescales >= _EVENTS_WORTH_THREADS else 1
+        timeline = timeline_of(days, structure)
+        rows = len((bursts_of(timeline) if timeline.coarse_days else timeline).durations)
+        cores = thread_count() if rows * structure.layout.timescales >= _ROWS_WORTH_THREADS else 1
     cores = check_count("cores", cores)
 
     starts = peak_starts(maximise_likelihood(events, model))

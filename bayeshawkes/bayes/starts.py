@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Container
-from itertools import pairwise, zip_longest
+from itertools import pairwise, product, zip_longest
 
 import numpy as np
 from scipy.special import logsumexp
@@ -117,7 +117,8 @@ class _Peaks:
 def peak_starts(fit: Fit) -> list[Floats]:
     """Strictly positive values at the heaviest peak, then at its rivals.
 
-    The sides are independent, so one start serves a rival of each.
+    The sides are independent, so one start serves a rival of each. The interval clock couples them, and
+    then each pairing is a start.
     """
     peaks, structure = _Peaks(fit), structure_of(fit.model)
     found = {int(i): peaks.along(i) for i in structure.free if structure.families[i] == "beta"}
@@ -139,5 +140,8 @@ def peak_starts(fit: Fit) -> list[Floats]:
             gain, values = peaks.switched_off(best, position)
             side += [(-gain, values)] * bool(gain > -2 * _NEGLIGIBLE)
     ask, bid = ([values for _, values in sorted(own, key=lambda rival: rival[0])] for own in rivals)
-    pairs = [(best, best), *zip_longest(ask, bid, fillvalue=best)][:_MOST_STARTS]
+    paired = [(best, best), *zip_longest(ask, bid, fillvalue=best)]
+    pairs = (list(product([best, *ask[:1]], [best, *bid[:1]])) if structure.interval else paired)[
+        :_MOST_STARTS
+    ]
     return [peaks.inside(np.where(structure.sides == 0, *pair)) for pair in pairs]

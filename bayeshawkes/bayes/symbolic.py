@@ -15,6 +15,7 @@ from bayeshawkes.bayes.scan import scan_log_likelihood
 from bayeshawkes.events.events import Events, days_of
 from bayeshawkes.model.model import ModelLike, as_model, structure_of
 from bayeshawkes.model.structure import Parameter, Structure
+from bayeshawkes.process.bursts import bursts_of
 from bayeshawkes.process.timeline import Timeline, timeline_of
 
 BACKENDS = ("numba", "scan")
@@ -27,11 +28,20 @@ def likelihood_of(values: Any, timeline: Timeline, structure: Structure, backend
     # Entries that no parameter fills read the first one and are masked to zero.
     filled = structure.index < len(structure.parameters)
     tables = values[:, (structure.index * filled).ravel()].reshape((-1, *filled.shape)) * filled.astype(float)
+    coarse = bool(timeline.coarse_days)
+    if backend == "scan" and coarse:
+        raise InputError(
+            "The interval clock walks each burst for many sets of times, which a scan is far too slow for. "
+            "Use backend='numba'."
+        )
     if backend == "scan":
         return scan_log_likelihood(tables, timeline, structure.layout)
     # As shared variables the data stay out of the compiled code, which then serves every data set.
-    data = [pytensor.shared(array, f"events_{next(_serial)}", borrow=True) for array in timeline.arrays]
-    return HawkesLogLikelihood(structure.layout.timescales)(tables, *data)[0]
+    data = [
+        pytensor.shared(array, f"events_{next(_serial)}", borrow=True)
+        for array in (bursts_of(timeline) if coarse else timeline.arrays)
+    ]
+    return HawkesLogLikelihood(structure.layout.timescales, coarse)(tables, *data)[0]
 
 
 def _column(parameter: Parameter, value: Any) -> Any:

@@ -124,6 +124,7 @@ def shaping(
     imbalance: Annotated[
         bool, _model("Let the sizes at the best quotes tilt each rate.", "--imbalance")
     ] = False,
+    clock: Annotated[str | None, _model("exact, or interval to allow for a coarse clock.")] = None,
     fix: Annotated[list[str] | None, _model("Hold a parameter, such as beta_ask=500. Repeatable.")] = None,
 ) -> Callable[[str], "bh.Model"]:
     """What turns a model's name or file into the Model with these additions."""
@@ -132,7 +133,9 @@ def shaping(
         from bayeshawkes.model.model import as_model
 
         model = as_model(name)
-        additions = _given({"timescales": timescales, "time_of_day": time_of_day and time_of_day.split(",")})
+        additions = _given(
+            {"clock": clock, "timescales": timescales, "time_of_day": time_of_day and time_of_day.split(",")}
+        )
         additions |= {"imbalance": True} if imbalance else {}
         if additions or fix:  # a file's name would no longer describe it
             model = bh.Model(**{**model.to_dict(), **additions, "name": None})

@@ -180,6 +180,9 @@ def simulate(
     start: Annotated[
         str | None, typer.Option(help="The clock at the start, such as '2024-01-02 10:00'.")
     ] = None,
+    clock_step: Annotated[
+        float | None, typer.Option(help="Stamp the path with this step in seconds.")
+    ] = None,
     max_events: Annotated[
         int, typer.Option(help="A path that passes this many events is an error.")
     ] = 20_000_000,
@@ -208,7 +211,7 @@ def simulate(
         "history": history and bh.read_events(history, book="auto"),
         "max_events": max_events,
     }
-    path |= {"start": start} if start else {}
+    path |= {"clock_step": clock_step} | ({"start": start} if start else {})
     if saved:
         events = load_result(saved).simulate(horizon, seed, **path)
     else:

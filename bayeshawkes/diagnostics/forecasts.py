@@ -18,7 +18,14 @@ from bayeshawkes.events.events import Events, days_of
 from bayeshawkes.events.kinds import OTHER
 from bayeshawkes.placement.placing import METHODS, next_event_probabilities
 from bayeshawkes.process.next_event import is_wide
-from bayeshawkes.results import Result, estimate_of, events_for, impossible_note, seen_seconds
+from bayeshawkes.results import (
+    Result,
+    check_one_clock,
+    estimate_of,
+    events_for,
+    impossible_note,
+    seen_seconds,
+)
 
 BASELINES = ("coin", "logistic")
 _UNITS_A_DAY = 20  # taken as independent, for a standard error
@@ -46,6 +53,7 @@ def held_out(results: Result | Iterable[Result] | Mapping[str, Result], events: 
     """
     named = {label: estimate_of(result) for label, result in labelled(results, Result).items()}
     days = days_of(events)
+    check_one_clock(named.values())
     after = seen_seconds(named.values(), days)
     units = len(days) * (1 if len(days) >= DAYS_FOR_CLUSTERING else _UNITS_A_DAY)
     scored = {

@@ -9,20 +9,27 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from bayeshawkes.base.arrays import Floats
-from bayeshawkes.base.errors import InputError
+from bayeshawkes.base.errors import InputError, check_choice
 from bayeshawkes.estimation.bootstrap import bootstrap_pvalue
 from bayeshawkes.estimation.mle import maximise_likelihood
+from bayeshawkes.events.day import Days
 from bayeshawkes.events.events import Events, days_of, only_day
 from bayeshawkes.events.kinds import KINDS
 from bayeshawkes.model.model import Model
+from bayeshawkes.process.bursts import with_drawn_times
 from bayeshawkes.process.intensity import Trajectory, query_seconds, trajectory_of
 from bayeshawkes.results import Result, estimate_of, events_for
-from bayeshawkes.simulation import Seed
+from bayeshawkes.simulation import Seed, generator
 
 
-def _trajectories(result: Result, events: Events) -> Iterator[Trajectory]:
+def _trajectories(
+    result: Result, events: Events, rng: np.random.Generator | None = None
+) -> Iterator[Trajectory]:
+    """Each day's path; with `rng`, through times that are drawn within the clock's steps."""
     estimate, days = estimate_of(result), days_of(events)
     for day, values in zip(days.singly, estimate.values_by_day(days), strict=True):
+        if rng is not None:
+            day = Days([with_drawn_times(day[0], estimate.structure, values, rng)])
         yield trajectory_of(day, estimate.structure, values)
 
 
@@ -90,12 +97,15 @@ def expected_counts(result: Result, events: Events | None = None) -> pd.DataFram
         standard deviations if the model is right.
     """
     events = events_for(result, events)
-    expected = np.sum([path.row_compensators().sum(axis=0) for path in _trajectories(result, events)], axis=0)
+    paths = _trajectories(result, events, generator(0) if estimate_of(result).structure.interval else None)
+    expected = np.sum([path.row_compensators().sum(axis=0) for path in paths], axis=0)
     table = pd.DataFrame({"observed": events.counts, "expected": expected}).rename_axis("kind")
     return table.assign(z=(table["observed"] - expected) / np.sqrt(table["expected"]))
 
 
-def residuals(result: Result, events: Events | None = None) -> pd.DataFrame:
+def residuals(
+    result: Result, events: Events | None = None, *, clock: str = "interval", seed: Seed = 0
+) -> pd.DataFrame:
     """Time-rescaled residuals: the compensator's growth since the previous event of the same kind.
 
     If the model is right they are independent Exponential(1).
@@ -105,14 +115,20 @@ def residuals(result: Result, events: Events | None = None) -> pd.DataFrame:
     result : Fit or Posterior
     events : Events, optional
         By default the result's own.
+    clock : {"interval", "exact"}
+        "interval" draws each event's time within its step of the clock, by its likelihood. "exact" takes the
+        times as given, which on a coarse clock rejects even a true model.
+    seed : int or numpy.random.Generator
+        For those draws.
 
     Returns
     -------
     pandas.DataFrame
         One row for each event: ``day``, ``time`` in seconds, ``kind``, ``residual``.
     """
-    frames = []
-    for number, path in enumerate(_trajectories(result, events_for(result, events))):
+    check_choice("clock", clock, ("interval", "exact"))
+    frames, rng = [], generator(seed) if clock == "interval" else None
+    for number, path in enumerate(_trajectories(result, events_for(result, events), rng)):
         rows, kinds = path.event_rows()
         reached, rescaled = path.row_compensators().cumsum(axis=0)[rows, kinds], np.empty(len(rows))
         for kind in range(4):
@@ -124,18 +140,18 @@ def residuals(result: Result, events: Events | None = None) -> pd.DataFrame:
     return pd.concat(frames, ignore_index=True)
 
 
-def _ks_table(result: Result, events: Events | None) -> pd.DataFrame:
+def _ks_table(result: Result, events: Events | None, clock: str) -> pd.DataFrame:
     from scipy.stats import kstest
 
     rows = [
         (len(own), own.mean(), *(kstest(own, "expon")[:2] if len(own) else (np.nan, np.nan)))
-        for _, own in residuals(result, events).groupby("kind", observed=False)["residual"]
+        for _, own in residuals(result, events, clock=clock).groupby("kind", observed=False)["residual"]
     ]
     return pd.DataFrame(rows, pd.Index(KINDS, name="kind"), ["events", "mean", "distance", "pvalue"])
 
 
-def _refitted_distances(model: Model, events: Events) -> Floats:
-    return _ks_table(maximise_likelihood(events, model), None)["distance"].to_numpy()
+def _refitted_distances(model: Model, clock: str, events: Events) -> Floats:
+    return _ks_table(maximise_likelihood(events, model), None, clock)["distance"].to_numpy()
 
 
 def ks_test(
@@ -146,6 +162,7 @@ def ks_test(
     seed: Seed = None,
     workers: int | None = None,
     client: Any = None,
+    clock: str = "interval",
 ) -> pd.DataFrame:
     """Kolmogorov-Smirnov tests of each kind's residuals against Exponential(1).
 
@@ -159,6 +176,8 @@ def ks_test(
         MLE, tested on its own events.
     seed, workers, client
         As in `lr_test`.
+    clock
+        As in `residuals`.
 
     Returns
     -------
@@ -166,7 +185,7 @@ def ks_test(
         By kind: ``events``, the residuals' ``mean``, the KS ``distance``, ``pvalue`` (too high
         on the events that were fitted), and ``bootstrap_pvalue`` if asked for.
     """
-    table = _ks_table(result, events)
+    table = _ks_table(result, events, clock)
     if not bootstrap:
         return table
     estimate = estimate_of(result)
@@ -175,6 +194,6 @@ def ks_test(
             "The bootstrap repeats a maximum-likelihood fit to the same events. Pass a fit_mle result alone; "
             "on other events the plain p-value applies."
         )
-    refit, observed = partial(_refitted_distances, result.model), table["distance"].to_numpy()
+    refit, observed = partial(_refitted_distances, result.model, clock), table["distance"].to_numpy()
     calibrated = bootstrap_pvalue(estimate, refit, observed, bootstrap, seed, workers=workers, client=client)
     return table.assign(bootstrap_pvalue=np.where(np.isnan(observed), np.nan, calibrated))

@@ -97,6 +97,10 @@ def conditioning(
     for family, size in (scales or {}).items():
         check_choice("family", family, _START_RANGES)
         typical[structure.families == family] = check_number(f"the scale of {family}", size, above=0)
+    if fit.clock_error is not None:
+        raise InputError(
+            "conditioning uses the exact-time Hessian. Pass a fit with clock='exact', or read fit.stderr."
+        )
     full = information(side_designs(estimate.days, structure), structure, values)
     eigenvalues, directions = np.linalg.eigh((full * typical * typical[:, None])[np.ix_(used, used)])
     weakest = directions[:, 0] * np.sign(directions[np.abs(directions[:, 0]).argmax(), 0])

@@ -1,6 +1,6 @@
 """Information criteria and likelihood-ratio tests."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from functools import partial
 from itertools import combinations
@@ -19,7 +19,7 @@ from bayeshawkes.events.events import Events, days_of
 from bayeshawkes.events.identity import same_days
 from bayeshawkes.model.model import Model
 from bayeshawkes.model.nesting import is_nested
-from bayeshawkes.results import Result, estimate_of
+from bayeshawkes.results import Result, check_one_clock, estimate_of
 from bayeshawkes.simulation import Seed
 
 EVIDENCE_NOTE = "The evidence and the probabilities depend on the priors: a wider prior lowers the evidence."
@@ -44,7 +44,8 @@ def labelled(results: Any, kind: type[AnyResult]) -> dict[str, AnyResult]:
     return named
 
 
-def _check_same_data(fits: Iterable[Result]) -> None:
+def _check_same_data(fits: Collection[Result]) -> None:
+    check_one_clock(map(estimate_of, fits))
     if any(not same_days(days_of(one.events), days_of(other.events)) for one, other in combinations(fits, 2)):
         raise InputError(
             "These are fits to different data, so their likelihoods cannot be compared. Fit every model to "

@@ -34,6 +34,7 @@ ESTIMATED, FIXED, AT_ZERO, AT_EDGE, UNIDENTIFIED = (
     "at edge of range",
     "not identified",
 )
+_TOLERATED_SHIFT = 1.0  # standard errors
 DAYS_FOR_CLUSTERING = 10
 PROFILE_COLUMNS = ["decay", "beta", "loglik", "peak"]
 
@@ -75,7 +76,10 @@ class Fit(Result):
     converged : bool
     profile : pandas.DataFrame
         For an MLE, the log-likelihood along each free decay (``decay``, ``beta``, ``loglik``),
-        with ``peak`` marking the refined peaks.
+        with ``peak`` marking the refined peaks. Under the interval clock it is still that of exact times.
+    clock_error : dict or None
+        Under the interval clock, how far a finer integration would move the ``loglik``, and any estimate in
+        ``stderrs``.
     warnings : list of str
         What needs care, in plain words.
     """
@@ -92,6 +96,7 @@ class Fit(Result):
         loglik: float,
         converged: bool,
         profile: pd.DataFrame | None = None,
+        clock_error: dict[str, float] | None = None,
     ) -> None:
         structure = structure_of(model)
         flat = all(prior_of(structure.priors, structure.parameters[i]) == FLAT for i in structure.free)
@@ -108,7 +113,7 @@ class Fit(Result):
         )
         self.method, self.loglik, self.converged = method, float(loglik), bool(converged)
         self.profile = pd.DataFrame(columns=PROFILE_COLUMNS) if profile is None else profile
-        self._cov = cov
+        self._cov, self.clock_error = cov, clock_error
         self.warnings = self._find_warnings()
 
     @property
@@ -147,6 +152,14 @@ class Fit(Result):
                 f"{names} of {label} ended at the edge of the range that the data can resolve, so it "
                 "is a bound and not an estimate. At the slow edge it stands for a trend through the day."
             )
+        if self.clock_error is not None:
+            found += self._estimate.clock_notes
+            if self.clock_error["stderrs"] > _TOLERATED_SHIFT:
+                found.append(
+                    f"The integral over the clock is rough for {label}: a finer one would move an estimate "
+                    f"by {self.clock_error['stderrs']:.1f} standard errors. Allow for that, or use finer "
+                    f"stamps."
+                )
         unseen = [name for name in self._named(UNIDENTIFIED).split(", ") if name.startswith("mu_")]
         if unseen and self.method == "mle":
             found.append(
@@ -159,7 +172,7 @@ class Fit(Result):
     @cached_property
     def _upper_bounds(self) -> Floats:
         bounds = np.full(len(self._estimate.status), np.nan)
-        if self._estimate.maximises_likelihood:
+        if self._estimate.maximises_likelihood and self.clock_error is None:
             structure, resolvable = self._estimate.structure, resolvable_decays(self._estimate.days)
             designs = side_designs(self._estimate.days, structure)
             for i in np.flatnonzero(np.array(self._estimate.status) == AT_ZERO).tolist():
@@ -182,14 +195,22 @@ class Fit(Result):
             gradients = score_timeline(timeline, self._estimate.structure, self._estimate.values)[1]
             table["stderr_by_day"] = clustered_errors(self._cov, gradients)
         table["upper_95"] = self._upper_bounds
-        clock = np.where(self._estimate.clock_limited, "partly measures the clock", "")
+        limit = "faster than the clock can show" if self.clock_error else "partly measures the clock"
+        clock = np.where(self._estimate.clock_limited, limit, "")
         table["note"] = [
             "; ".join(filter(None, notes)) for notes in zip(self._estimate.status, clock, strict=True)
         ]
         return table
 
     def _notes(self) -> list[str]:
-        notes = self.warnings + self._estimate.clock_notes
+        notes = list(dict.fromkeys(self.warnings + self._estimate.clock_notes))
+        if self.clock_error is not None:
+            change, shift = self.clock_error["loglik"], self.clock_error["stderrs"]
+            notes.append(
+                f"A finer integral over the clock would move the log-likelihood by {change:.2g}, and no "
+                f"estimate by over {shift:.2f} standard errors. Estimates at zero get no bound here: use a "
+                f"posterior."
+            )
         for decay, peaks in self.peaks.groupby("decay"):
             if len(peaks) > 1:
                 lower = [
@@ -234,6 +255,7 @@ class Fit(Result):
             "loglik": self.loglik,
             "converged": self.converged,
             "profile": self.profile.to_dict("list"),
+            "clock_error": self.clock_error,
         }
         estimates = xr.Dataset(arrays, {"parameter": self.model.parameters})
         storage.save(path, "fit", self._estimate.days, details, {"estimates": estimates})

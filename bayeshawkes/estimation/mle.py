@@ -1,14 +1,16 @@
 """The global maximum-likelihood fit."""
 
 from collections.abc import Mapping
+from itertools import zip_longest
 
 import numpy as np
 import pandas as pd
 
 from bayeshawkes.base.errors import InputError, warn
 from bayeshawkes.base.threads import map_threads, one_blas_thread
+from bayeshawkes.estimation.climbing import Surface, fit_at_mode
 from bayeshawkes.estimation.fit import ESTIMATED, PROFILE_COLUMNS, Fit, parameter_status
-from bayeshawkes.estimation.profile import SideProfile
+from bayeshawkes.estimation.profile import Point, SideProfile
 from bayeshawkes.estimation.search import SideResult, resolvable_decays, search
 from bayeshawkes.estimation.uncertainty import covariance
 from bayeshawkes.events.events import Events, days_of
@@ -16,6 +18,7 @@ from bayeshawkes.model.model import Model, ModelLike, as_model, structure_of
 from bayeshawkes.process.design import SideDesign, exposures, information, side_designs
 
 _FEWEST_EVENTS = 10
+_REACH_OF_THE_CLOCK = 100.0  # log-likelihood
 
 
 def check_enough(events: Events, model: Model) -> None:
@@ -40,6 +43,13 @@ def _profile_table(model: Model, sides: list[SideResult]) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=PROFILE_COLUMNS)
 
 
+def _rivals(side: SideResult) -> list[Point]:
+    """The highest of a side's other peaks that the clock's bias might have put below the best."""
+    peaks = [point for scan in side.scans.values() for _, point in scan.peaks[1:]]
+    near = [point for point in peaks if point.loglik > side.best.loglik - _REACH_OF_THE_CLOCK]
+    return sorted(near, key=lambda point: -point.loglik)[:2]
+
+
 @one_blas_thread
 def maximise_likelihood(events: Events, model: Model) -> Fit:
     """The MLE, without issuing its warnings: for callers that fit many times, or only need a start."""
@@ -51,6 +61,12 @@ def maximise_likelihood(events: Events, model: Model) -> Fit:
 
     ask, bid = sides = map_threads(search_side, designs, len(events))
     values = ask.best.values + bid.best.values
+    if designs[0].timeline.coarse_days:  # that couples the sides, so refine from the exact-time peaks
+        rivals = zip_longest(*map(_rivals, sides))
+        starts = [values, *((one or ask.best).values + (other or bid.best).values for one, other in rivals)]
+        return fit_at_mode(
+            model, events, Surface(days, structure), starts, "mle", profile=_profile_table(model, sides)
+        )
     status = parameter_status(
         structure, values, exposures(designs, structure, values), ask.at_edge + bid.at_edge
     )
@@ -74,7 +90,8 @@ def fit_mle(
 
     Each side's decay is scanned over the whole range that the data can resolve. At each decay the
     rest of the problem is concave and is solved to a certificate, and every peak is refined. With
-    one timescale that gives the global maximum. Several days are pooled.
+    one timescale that gives the global maximum. Several days are pooled. Under the interval
+    clock, the peaks of that scan are the starts of a climb in all parameters.
 
     Parameters
     ----------

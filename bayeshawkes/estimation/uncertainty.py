@@ -11,6 +11,8 @@ from bayeshawkes.estimation.profile import SideProfile
 from bayeshawkes.estimation.search import decay_limits
 from bayeshawkes.model.structure import Structure
 from bayeshawkes.process.design import SideDesign
+from bayeshawkes.process.likelihood import score_timeline
+from bayeshawkes.process.timeline import Timeline
 
 _ONE_SIDED_95 = 2.7055 / 2  # the drop in log-likelihood: half the 90% point of chi-square(1)
 
@@ -67,3 +69,22 @@ def upper_bound(
             return float(brentq(excess_drop, low, high, rtol=1e-4, xtol=1e-6 * high))
         low, high = high, 3 * high
     return math.inf
+
+
+def approximation_error(
+    timeline: Timeline, structure: Structure, values: Floats, cov: Floats
+) -> dict[str, float] | None:
+    """How far a finer, independent integration over the clock would move a fit; None where there is none.
+
+    It gives the change in the log-likelihood, and the largest in any estimate, in standard errors.
+    """
+    if not timeline.coarse_days:
+        return None
+    (usual, slope), (finer, finer_slope) = (
+        score_timeline(timeline, structure, values, finer=f) for f in (False, True)
+    )
+    known = np.isfinite(cov.diagonal()) & (cov.diagonal() > 0)
+    shifts = (
+        cov[np.ix_(known, known)] @ (finer_slope - slope).sum(axis=0)[known] / np.sqrt(cov.diagonal()[known])
+    )
+    return {"loglik": float(finer.sum() - usual.sum()), "stderrs": float(np.abs(shifts).max(initial=0))}

@@ -13,6 +13,7 @@ from bayeshawkes.base.errors import InputError
 # A moment on a known date, or the time since midnight where the data carry no date.
 Clock: TypeAlias = "pd.Timestamp | pd.Timedelta"
 
+EXACT_CLOCK = 1e-7  # seconds; at this step or less, stamps serve as times
 FINE_CLOCK = 1e-6  # seconds; at this step or less, tied rows are one action of the matching engine
 ONE_DAY = pd.Timedelta(days=1)
 _TIME_OF_DAY = re.compile(r"(\d{1,2})(?::([0-5]\d)(?::([0-5]\d(?:\.\d{1,9})?))?)? ?([ap]m)?")

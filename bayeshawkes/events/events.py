@@ -48,6 +48,7 @@ class Events(Readable):
         spreads: ArrayLike | None = None,
         start: Any = None,
         unobserved: ArrayLike | None = None,
+        clock_step: float | None = None,
     ) -> "Events":
         """Build one day from event times and kinds.
 
@@ -67,6 +68,9 @@ class Events(Readable):
             The clock at the window's start: "10:00", seconds after midnight, or a date and time.
         unobserved : array_like, optional
             (from, to) pairs in seconds, such as a trading halt. By default all is observed.
+        clock_step : float, optional
+            The clock's step in seconds. The times are then its stamps, and may tie; each stamp's changes are
+            spread over its step, in the order given.
 
         Returns
         -------
@@ -82,7 +86,7 @@ class Events(Readable):
         >>> len(Events.from_arrays([0.5, 0.502], ["ask_up", "bid_up"], horizon=10))
         2
         """
-        return cls([day_from_arrays(times, kinds, horizon, spread, spreads, start, unobserved)])
+        return cls([day_from_arrays(times, kinds, horizon, spread, spreads, start, unobserved, clock_step)])
 
     @classmethod
     def concat(cls, parts: Iterable["Events"]) -> "Events":
@@ -111,6 +115,19 @@ class Events(Readable):
     def times(self) -> Floats:
         """Times of the scored events, in seconds from their own day's window start."""
         return self._scored("times")
+
+    @property
+    def stamps(self) -> Floats:
+        """The start of the clock's step in which each scored event fell, in seconds as `times`."""
+        own = [day.stamps(day.times) if day.resolution else day.times for day in self._days]
+        return np.concatenate(
+            [stamps[day.kinds != OTHER] for stamps, day in zip(own, self._days, strict=True)]
+        )
+
+    @property
+    def clock_step(self) -> float:
+        """The clock's step in seconds, the coarsest over days; zero where the times are exact."""
+        return max(day.resolution for day in self._days)
 
     @property
     def kinds(self) -> Ints:

@@ -1,6 +1,7 @@
 """Turn a user's arrays into a Day, refusing whatever the model cannot hold."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from bayeshawkes.base.errors import InputError, RowError, check_count, check_num
 from bayeshawkes.events.clock import parse_clock
 from bayeshawkes.events.day import Day
 from bayeshawkes.events.kinds import LABELS, MOST_TICKS, OTHER, SPREAD_STEP
+from bayeshawkes.events.stamps import check_step, spread_seconds
 
 _EPOCH_SECONDS = 1e8  # 1973; no window waits three years for its first event
 
@@ -64,6 +66,7 @@ def day_from_arrays(
     spreads: ArrayLike | None = None,
     start: Any = None,
     unobserved: ArrayLike | None = None,
+    clock_step: float | None = None,
 ) -> Day:
     """Validate and copy the arrays; the error names the first bad row."""
     horizon = check_number("horizon (seconds)", horizon, above=0)
@@ -104,10 +107,10 @@ def day_from_arrays(
         ),
         (waits < 0, lambda i: f"times are unsorted: {seconds[i]} follows {seconds[i - 1]}. Sort the rows."),
         (
-            waits == 0,
+            (waits == 0) & (clock_step is None),
             lambda i: (
                 f"the time {seconds[i]} is tied with the row before. Times must increase strictly; "
-                "extract_events resolves ties in quotes."
+                "give clock_step= if they are a clock's stamps. extract_events resolves ties in quotes."
             ),
         ),
         (codes < OTHER, lambda i: f"unknown kind '{given[i]}'. Use {', '.join(LABELS[:4])}, or 0 to 3."),
@@ -142,4 +145,12 @@ def day_from_arrays(
         row, describe = min(found, key=lambda fault: fault[0])
         raise RowError(row, describe(row))
     clock = None if start is None else parse_clock(start)
-    return Day(seconds, codes, path.astype(np.int64), horizon, clock, gaps)
+    day = Day(seconds, codes, path.astype(np.int64), horizon, clock, gaps)
+    if clock_step is None:
+        return day
+    step = check_step(clock_step)
+    # A stamp in a float may fall just short of its tick.
+    stamps = np.floor(seconds * 1e9 / step + 1e-3).astype(np.int64) * step
+    if len(spread_out := spread_seconds(stamps, 0, step)) and spread_out[-1] > horizon:
+        raise RowError(len(stamps) - 1, "its step of the clock runs past the horizon. Give a longer horizon.")
+    return replace(day, times=spread_out, resolution=step / 1e9)

@@ -8,10 +8,11 @@ import pandas as pd
 from bayeshawkes.base.arrays import Ints
 from bayeshawkes.base.errors import InputError
 from bayeshawkes.base.files import PathLike, replacing
-from bayeshawkes.events.clock import time_of_day
+from bayeshawkes.events.clock import FINE_CLOCK, time_of_day
 from bayeshawkes.events.day import Day
 from bayeshawkes.events.events import Events, days_of, only_day
 from bayeshawkes.events.kinds import SIDES
+from bayeshawkes.events.stamps import spread_seconds
 from bayeshawkes.market.extract.clock_step import Scatter
 from bayeshawkes.market.feed import NANOS_A_DAY, NEW_YORK, SECOND, US_EQUITY_HOURS
 from bayeshawkes.market.formats.lobster import HALT_MESSAGE, PRICE_SCALE, RESUME_PRICE
@@ -21,6 +22,17 @@ _DEFAULT_BID = 10_000  # ticks
 _SIZE = 100
 _OFF_EVERY_GRID = 555_555  # nanoseconds
 _NEW_ORDER, _DELETION, _HIDDEN_TRADE = 1, 3, 5
+
+
+def _is_spread_out(day: Day) -> bool:
+    """Whether its stamps alone would give this day back."""
+    edges = np.append(day.unobserved, day.horizon)
+    stamps = np.round(day.stamps(day.times) * SECOND).astype(np.int64)
+    return (
+        not day.phase
+        and np.array_equal(day.stamps(edges), edges)
+        and np.array_equal(spread_seconds(stamps, 0, round(day.resolution * SECOND)), day.times)
+    )
 
 
 def _rows(day: Day) -> pd.DataFrame:
@@ -38,7 +50,8 @@ def _rows(day: Day) -> pd.DataFrame:
     stamps = np.unique(np.concatenate([[0, round(day.horizon * SECOND)], changes, gaps, resized]))
     scatter = Scatter()
     scatter.see(stamps)
-    if scatter.grid().step > 1:
+    stamped = day.resolution > FINE_CLOCK and _is_spread_out(day)
+    if scatter.grid().step > 1 and not stamped:
         # On what looks like a coarse clock, reading would move each change to the middle of its step.
         stamps = np.union1d(stamps, [1, min(_OFF_EVERY_GRID, stamps[-1])])
     bids = day.bid_path()
@@ -58,7 +71,7 @@ def _rows(day: Day) -> pd.DataFrame:
         }
     return pd.DataFrame(
         {
-            "time": stamps,
+            "time": np.round(day.stamps(stamps / SECOND) * SECOND).astype(np.int64) if stamped else stamps,
             "bid": np.round(bids[states] * tick, 10),
             "ask": np.round(asks[states] * tick, 10),
             **sizes,

@@ -72,6 +72,9 @@ class Model(Readable):
         Multiply each cell's intensity by exp(slope * level), where the level is log(bid size / ask size),
         rounded and held within -4 to 4. It adds ``slope_ask_up_tight`` and five more, and needs events
         that were read with ``book=True``.
+    clock : {"exact", "interval"}
+        "exact" takes the times as given. "interval" integrates over where each event fell in its step of the
+        clock, which removes the bias of decays that last only a few steps.
 
     Examples
     --------
@@ -90,8 +93,10 @@ class Model(Readable):
         priors: Mapping[str, str] | str | None = None,
         name: str | None = None,
         imbalance: bool = False,
+        clock: str = "exact",
     ) -> None:
         check_choice("model", base, RECIPES)
+        check_choice("clock", clock, ("exact", "interval"))
         if not (fixed is None or hasattr(fixed, "items")):
             raise InputError(f"fixed must map names to values, such as {{'beta_ask': 500}}, not {fixed!r}.")
         self._base = base
@@ -104,7 +109,11 @@ class Model(Readable):
         layout = Layout(self._timescales, max(len(self._starts), 1), bool(imbalance))
         structure = build_structure(base, layout, self._starts, held, self._tied)
         self._fixed = {key: float(value) for key, value in held.items()}
-        self._structure = replace(structure, priors=check_priors({} if priors is None else priors, structure))
+        self._structure = replace(
+            structure,
+            priors=check_priors({} if priors is None else priors, structure),
+            interval=clock == "interval",
+        )
         self._label = None if name is None else str(name)
 
     @property
@@ -114,6 +123,7 @@ class Model(Readable):
             f"{self._timescales} timescales": self._timescales > 1,
             f"{len(self._starts)} periods": self._starts,
             "imbalance": self._structure.layout.imbalance,
+            "interval clock": self._structure.interval,
             f"{len(self._fixed)} fixed": self._fixed,
             "tied": self._tied,
         }
@@ -135,6 +145,7 @@ class Model(Readable):
             "priors": dict(self._structure.priors),
             "name": self._label,
             **({"imbalance": True} if self._structure.layout.imbalance else {}),
+            **({"clock": "interval"} if self._structure.interval else {}),
         }
 
     def __eq__(self, other: object) -> bool:

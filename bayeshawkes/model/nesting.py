@@ -18,7 +18,7 @@ def is_nested(null: Structure, full: Structure) -> bool:
     """Whether `full` can produce every set of intensities that `null` can."""
     if len(null.starts) > 1 and not set(null.starts) <= set(full.starts):
         return False
-    if null.layout.imbalance and not full.layout.imbalance:
+    if null.interval != full.interval or (null.layout.imbalance and not full.layout.imbalance):
         return False
     periods = np.searchsorted(null.starts, full.starts or [""], "right") - 1
     small, wanted = null.layout.split(_tokens(null)), _tokens(full)

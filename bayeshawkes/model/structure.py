@@ -52,6 +52,7 @@ class Structure:
     layout: Layout
     starts: tuple[str, ...] = ()  # the clock times at which the periods of the day begin
     priors: Mapping[str, str] = field(default_factory=dict)  # those that differ from the defaults
+    interval: bool = False  # the likelihood integrates over where each change fell in the clock's step
 
     @cached_property
     def names(self) -> list[str]:
@@ -86,7 +87,7 @@ class Structure:
     @property
     def parts(self) -> dict[str, tuple[int, ...]]:
         """The groups of sides whose likelihoods, and so whose posteriors, are independent of one another."""
-        return {name: (side,) for side, name in enumerate(SIDES)}
+        return {"both": (0, 1)} if self.interval else {name: (side,) for side, name in enumerate(SIDES)}
 
     def free_in(self, sides: Sequence[int], family: str | None = None) -> Ints:
         """Positions of the free parameters of these sides, or of one family among them."""

@@ -11,17 +11,13 @@ from bayeshawkes.base.threads import map_threads
 from bayeshawkes.events.events import Events, days_of
 from bayeshawkes.model.model import ModelLike, as_model, structure_of
 from bayeshawkes.model.structure import Structure
+from bayeshawkes.process.bursts import Bursts, bursts_of, score
+from bayeshawkes.process.kernels.interval import S_BLOCK
 from bayeshawkes.process.kernels.recursion import score_blocks
 from bayeshawkes.process.timeline import DAY_NUMBER, Timeline, timeline_of
 
 
-def score_timeline(timeline: Timeline, structure: Structure, values: Floats) -> tuple[Floats, Floats]:
-    """The log-likelihood of each block, and its gradient as [day, parameter].
-
-    `values` is [parameter], or [day, parameter] where days differ.
-    """
-    days = int(timeline.blocks[-1, DAY_NUMBER]) + 1
-    tables = np.broadcast_to(structure.table(values), (days, *structure.index.shape)).copy()
+def _score_exactly(timeline: Timeline, structure: Structure, tables: Floats) -> tuple[Floats, Floats]:
     scores, gradients = np.zeros((2, len(timeline.blocks))), np.zeros_like(tables)
     rows = timeline.arrays[:3]
 
@@ -30,18 +26,49 @@ def score_timeline(timeline: Timeline, structure: Structure, values: Floats) -> 
         blocks = (timeline.blocks[day], timeline.exposures[day])
         score_blocks(tables, structure.layout.timescales, *rows, *blocks, side, scores[side, day], gradients)
 
-    edges = np.searchsorted(timeline.blocks[:, DAY_NUMBER], np.arange(days + 1))
+    edges = np.searchsorted(timeline.blocks[:, DAY_NUMBER], np.arange(len(tables) + 1))
     tasks = [(slice(*span), side) for span in pairwise(edges) for side in range(2)]
     map_threads(score_day, tasks, len(timeline.durations))
+    return scores.sum(axis=0), gradients
+
+
+def _score_bursts(
+    timeline: Timeline, bursts: Bursts, structure: Structure, tables: Floats
+) -> tuple[Floats, Floats]:
+    """A burst counts in the block in which it begins."""
+    values, gradients, _ = score(bursts, structure.layout.timescales, tables)
+    return np.bincount(bursts.segments[:, S_BLOCK], values, len(timeline.blocks)), gradients
+
+
+def score_timeline(
+    timeline: Timeline, structure: Structure, values: Floats, *, finer: bool = False
+) -> tuple[Floats, Floats]:
+    """The log-likelihood of each block, and its gradient as [day, parameter].
+
+    `values` is [parameter], or [day, parameter] where days differ. On a coarse clock, `finer` asks for a
+    closer approximation that is independent of the usual one.
+    """
+    days = int(timeline.blocks[-1, DAY_NUMBER]) + 1
+    tables = np.broadcast_to(structure.table(values), (days, *structure.index.shape)).copy()
+    if timeline.coarse_days:
+        scores, gradients = _score_bursts(timeline, bursts_of(timeline, finer=finer), structure, tables)
+    else:
+        scores, gradients = _score_exactly(timeline, structure, tables)
     by_parameter = np.zeros((days, len(structure.parameters) + 1))
     np.add.at(by_parameter.T, structure.index, np.moveaxis(gradients, 0, -1))
-    return scores.sum(axis=0), by_parameter[:, :-1]
+    return scores, by_parameter[:, :-1]
 
 
 def score_draws(timeline: Timeline, structure: Structure, values: Floats, sides: Sequence[int]) -> Floats:
     """These sides' log-likelihood at each of values [draw, day, parameter]."""
+    bursts = bursts_of(timeline) if timeline.coarse_days else None
 
-    def score(chunk: Floats) -> list[float]:
+    def score_chunk(chunk: Floats) -> list[float]:
+        if bursts is not None:
+            return [
+                float(score(bursts, structure.layout.timescales, own)[0].sum())
+                for own in structure.table(chunk)
+            ]
         totals = []
         for tables in structure.table(chunk):
             scores, gradients = np.zeros(len(timeline.blocks)), np.zeros_like(tables)
@@ -51,7 +78,7 @@ def score_draws(timeline: Timeline, structure: Structure, values: Floats, sides:
         return totals
 
     chunks = np.array_split(values, max(len(values) // 100, 1))
-    return np.concatenate(map_threads(score, chunks, 10 * len(timeline.durations)))
+    return np.concatenate(map_threads(score_chunk, chunks, 10 * len((bursts or timeline).durations)))
 
 
 def log_likelihood_and_gradient(

@@ -5,8 +5,10 @@ event. Days follow one another after an endless unobserved row, which empties ev
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,7 +17,7 @@ from bayeshawkes.base.arrays import Floats, Ints
 from bayeshawkes.base.compiling import kernel
 from bayeshawkes.base.errors import InputError
 from bayeshawkes.events.book import level_path
-from bayeshawkes.events.clock import clock_label, parse_clock, seconds_until, time_of_day
+from bayeshawkes.events.clock import EXACT_CLOCK, clock_label, parse_clock, seconds_until, time_of_day
 from bayeshawkes.events.day import Day, Days
 from bayeshawkes.events.kinds import LEVELS, OTHER, TOP_LEVEL
 from bayeshawkes.model.cells import CELL_KIND, CELL_REGIME, UNOBSERVED
@@ -23,6 +25,7 @@ from bayeshawkes.model.structure import Structure
 
 BLOCK_ROWS = 512  # few enough that a block's buffers stay in cache, and for sum_of_logs
 NO_EVENT = 4
+_BURST_GAP, _LONGEST_BURST = 7, 20  # steps of the clock, and changes
 IMBALANCE = "A model with the imbalance"  # for messages
 _ENDLESS = 1e150  # seconds; its square is still finite
 
@@ -50,11 +53,18 @@ class Timeline:
     blocks: Ints  # [block, column]
     exposures: Floats  # [block, state], seconds
     ends: Floats  # [row], seconds from its day's start
+    coarse_days: Sequence[Day] = ()  # its days, where the likelihood must integrate over their clock
+    derived: dict[Any, Any] = field(default_factory=dict)
 
     @property
     def arrays(self) -> tuple[Floats, Ints, Ints, Ints, Floats]:
         """What the likelihood kernel reads."""
         return self.durations, self.codes, self.order, self.blocks, self.exposures
+
+    @cached_property
+    def day_edges(self) -> Ints:
+        """The first row of each day, and the end of the last."""
+        return np.append(0, np.flatnonzero(self.durations == _ENDLESS) + 1)
 
     @property
     def observed(self) -> Floats:
@@ -91,6 +101,30 @@ def period_schedule(day: Day, starts: Sequence[str]) -> tuple[Floats, Ints]:
     periods = np.arange(len(edges)) % len(starts)
     inside = (edges > 0) & (edges < day.horizon)
     return edges[inside], np.append(periods[edges <= 0][-1], periods[inside])
+
+
+def burst_starts(day: Day) -> Ints:
+    """The first change of each burst: a run of changes whose unseen times must be integrated together."""
+    if day.resolution <= EXACT_CLOCK or not len(day.times):
+        return np.empty(0, int)
+    gaps = np.diff(day.stamps(day.times), prepend=-np.inf) / day.resolution
+    starts = np.flatnonzero(gaps > _BURST_GAP + 0.5).tolist()
+    waiting = [span for span in pairwise([*starts, len(gaps)]) if span[1] - span[0] > _LONGEST_BURST]
+    while waiting:  # a long one would put all weight on one set of times, so cut it at its widest gap
+        first, stop = waiting.pop()
+        inner = gaps[first + 1 : stop].round()
+        if inner.max() > 0:
+            widest = first + 1 + np.flatnonzero(inner == inner.max())
+            starts.append(cut := int(widest[len(widest) // 2]))
+            waiting += [span for span in ((first, cut), (cut, stop)) if span[1] - span[0] > _LONGEST_BURST]
+    return np.sort(starts)
+
+
+def burst_ends(day: Day) -> Floats:
+    """The end of each burst's last step, where that is inside the window."""
+    lasts = np.append(burst_starts(day), len(day.times))[1:] - 1
+    ends = np.round(day.stamps(day.times[lasts]) + day.resolution, 9)
+    return ends[ends < day.horizon]
 
 
 def _day_rows(day: Day, marks: Floats, *, imbalance: bool) -> tuple[Floats, Ints]:
@@ -134,11 +168,13 @@ def build_timeline(
 ) -> Timeline:
     """Lay out `days` for a model; a block also ends at each day's `cuts`."""
     durations, codes, ends, blocks = [], [], [], []
+    coarse = structure.interval and any(day.resolution > EXACT_CLOCK for day in days)
     offset, imbalance = 0, structure.layout.imbalance
     for number, day in enumerate(days):
         edges, periods = period_schedule(day, structure.starts)
         breaks = np.union1d(edges, [] if cuts is None else cuts[number])
-        day_ends, day_codes = _day_rows(day, np.union1d(breaks, day.unobserved), imbalance=imbalance)
+        marks = np.union1d(day.unobserved, burst_ends(day) if coarse else [])
+        day_ends, day_codes = _day_rows(day, np.union1d(breaks, marks), imbalance=imbalance)
         durations += [day_ends[:1], np.diff(day_ends), np.array([_ENDLESS])]
         codes += [day_codes, np.array([5 * UNOBSERVED + NO_EVENT], np.uint8)]
         ends += [day_ends, day_ends[-1:]]
@@ -158,6 +194,7 @@ def build_timeline(
         blocks=np.concatenate(blocks),
         exposures=np.zeros((sum(map(len, blocks)), 3 * (len(LEVELS) if imbalance else 1))),
         ends=np.concatenate(ends),
+        coarse_days=tuple(days) if coarse else (),
     )
     _sort_blocks(timeline.durations, timeline.codes, timeline.blocks, timeline.order, timeline.exposures)
     return timeline
@@ -165,7 +202,7 @@ def build_timeline(
 
 def timeline_of(days: Days, structure: Structure) -> Timeline:
     """The days' timeline, built once for all models that lay it out alike."""
-    if (key := (structure.starts, structure.layout.imbalance)) not in days.derived:
+    if (key := (structure.starts, structure.layout.imbalance, structure.interval)) not in days.derived:
         days.derived[key] = build_timeline(days, structure)
     return days.derived[key]
 
@@ -175,6 +212,15 @@ class TimeBlocks:
 
     def __init__(self, days: Days, structure: Structure, count: int, after: float = 0.0) -> None:
         cuts = [np.linspace(after, day.horizon, count + 1)[0 if after else 1 : -1] for day in days]
+        if structure.interval:  # no cut may part the changes of a stamp
+            cuts = [
+                np.where(
+                    np.isin(stamps := day.stamps(own), day.stamps(day.times)) & (stamps < own),
+                    stamps + day.resolution,
+                    own,
+                ).clip(max=np.nextafter(day.horizon, 0))
+                for day, own in zip(days, cuts, strict=True)
+            ]
         self.cuts, self.timeline = cuts, build_timeline(days, structure, cuts)
         numbers, ends = (
             self.timeline.blocks[:, DAY_NUMBER],
@@ -190,7 +236,7 @@ class TimeBlocks:
         """The timeline with each span in the place of a day. Memories run on from one into the next."""
         blocks = self.timeline.blocks.copy()
         blocks[:, DAY_NUMBER] = self._spans
-        return replace(self.timeline, blocks=blocks)
+        return replace(self.timeline, blocks=blocks, derived={})
 
     def gather(self, values: np.ndarray) -> Floats:
         """Sum values [draw, block of the timeline] into [draw, span]."""

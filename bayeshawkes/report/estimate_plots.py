@@ -58,13 +58,13 @@ def _profile_axes(fit: Fit, draws: Result | None) -> tuple[Figure, dict[str, Any
         )
     curves = dict(list(fit.profile.groupby("decay", sort=False)))
     figure, axes = panels(len(curves), max(2, len(curves) // 2), 3.0)
+    top = fit.loglik if fit.clock_error is None else fit.profile["loglik"].max()
+    label = "profile likelihood" + ", with exact times" * (fit.clock_error is not None)
     for ax, (name, curve) in zip(axes, curves.items(), strict=True):
         _posterior_bands(ax, draws, name)
-        ax.semilogx(
-            curve["beta"], curve["loglik"] - fit.loglik, color=INK, lw=1.2, label="profile likelihood"
-        )
+        ax.semilogx(curve["beta"], curve["loglik"] - top, color=INK, lw=1.2, label=label)
         peaks = curve[curve["peak"]]
-        ax.plot(peaks["beta"], peaks["loglik"] - fit.loglik, "^", color=VERMILION, label="peak")
+        ax.plot(peaks["beta"], peaks["loglik"] - top, "^", color=VERMILION, label="peak")
         ax.set_xlabel(f"{name} (per second)")
         _below_maximum(ax)
     return figure, dict(zip(curves, axes, strict=True))

@@ -69,7 +69,10 @@ def result_record(result: Any) -> dict[str, Any]:
     if isinstance(result, Fit):
         own = {
             "method": result.method,
-            **{name: getattr(result, name) for name in ("loglik", "aic", "bic", "stderr", "peaks")},
+            **{
+                name: getattr(result, name)
+                for name in ("loglik", "aic", "bic", "stderr", "peaks", "clock_error")
+            },
             "summary": result.summary(),
         }
     else:

@@ -10,8 +10,9 @@ from bayeshawkes.base.arrays import Ints
 from bayeshawkes.base.errors import InputError, RowError
 from bayeshawkes.events.day import Day, Reading
 from bayeshawkes.events.kinds import OTHER, SPREAD_STEP
+from bayeshawkes.events.stamps import spread_seconds
 from bayeshawkes.events.validation import day_from_arrays
-from bayeshawkes.market.extract.rule import OutsideWindowError, Rule, spread_seconds
+from bayeshawkes.market.extract.rule import OutsideWindowError, Rule
 from bayeshawkes.market.extract.sessions import Calendar, Window
 from bayeshawkes.market.extract.spans import check_held
 from bayeshawkes.market.feed import HOUR, SECOND, Block, Feed, differs, join, stretches, take
@@ -82,8 +83,8 @@ def _day(events: Block, window: Window, spread: int, feed: Feed, rule: Rule) -> 
         )
     elif (tied := np.diff(inside["time"]) == 0).any():
         problem = (
-            "the time is tied with the row before. Pass ties='spread' to spread the events of a stamp over "
-            "the clock's step, in the file's order."
+            "the time is tied with the row before. Pass clock_step= or ties='spread' to spread the events "
+            "of a stamp over the clock's step, in the file's order."
         )
         raise RowError(int(inside["line"][tied.argmax() + 1]), problem)
     try:
@@ -119,6 +120,8 @@ def listed_days(blocks: Iterable[Block], feed: Feed, rule: Rule, *, labelled: bo
     """The days of ordered blocks of events; `labelled` says that a day column divides them."""
     if rule.horizon is not None and rule.end is not None:
         raise InputError("horizon= and end= both say where the window ends. Give one of them.")
+    if rule.clock_step is not None and rule.ties == "auto":
+        rule = replace(rule, ties="spread")
     everything = _collected(blocks)
     groups = (
         [take(everything, rows) for rows in stretches(differs(everything["day"]))]

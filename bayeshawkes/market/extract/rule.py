@@ -10,7 +10,8 @@ from bayeshawkes.base.arrays import Bools, Floats, Ints
 from bayeshawkes.base.errors import InputError, RowError, check_choice, check_count, check_number
 from bayeshawkes.events.clock import FINE_CLOCK
 from bayeshawkes.events.day import Day, Reading
-from bayeshawkes.events.kinds import KIND_OF_MOVE, OTHER
+from bayeshawkes.events.kinds import OTHER
+from bayeshawkes.events.stamps import check_step, kinds_of, spread_seconds
 from bayeshawkes.market.extract.book import day_sizes, size_updates
 from bayeshawkes.market.extract.sessions import Calendar, Window, parse_edge
 from bayeshawkes.market.extract.spans import Span, median_size
@@ -42,7 +43,7 @@ class Rule:
         if self.tick is not None:
             self.tick = check_number("tick", self.tick, above=0)
         if self.clock_step is not None:
-            self.clock_step = check_number("clock_step (seconds)", self.clock_step, least=1e-9)
+            self.clock_step = check_step(self.clock_step) / SECOND
         if self.horizon is not None:
             self.horizon = check_number("horizon", self.horizon, above=0)
         if self.spread is not None:
@@ -109,17 +110,6 @@ def _auctions(books: Block, closed: int) -> tuple[Bools, list[tuple[int, int]]]:
     for first, stop in zip(firsts[found], stops[found], strict=True):
         inside[first:stop] = True
     return inside, list(zip(moments[firsts[found]].tolist(), moments[stops[found]].tolist(), strict=True))
-
-
-def spread_seconds(stamps: Ints, begin: int, step: int, lead: float = 0.5) -> Floats:
-    """Seconds from `begin`. Change j of the m on one stamp moves on by step * (j + lead) / m."""
-    firsts = np.flatnonzero(differs(stamps))
-    counts = np.diff(firsts, append=len(stamps))
-    places = np.arange(len(stamps)) - np.repeat(firsts, counts)
-    seconds = (stamps - begin + step * (places + lead) / np.repeat(counts, counts)) / SECOND
-    if (np.diff(seconds) <= 0).any():
-        raise InputError("too many changes share one stamp to be told apart. Pass ties='last'.")
-    return seconds
 
 
 def _unobserved(gaps: list[tuple[int, int]], begin: int, end: int) -> Floats:
@@ -191,10 +181,7 @@ class _Extractor:
             [(begin, opened), (end if window.runs_on else closed, end), *self.halts, *auctions], begin, end
         )
 
-        kinds = np.full(len(times), OTHER, np.int8)
-        bid_moves, ask_moves = np.diff(states["bid"]), np.diff(states["ask"])
-        for (bid_move, ask_move), kind in KIND_OF_MOVE.items():
-            kinds[(bid_moves == bid_move) & (ask_moves == ask_move)] = kind
+        kinds = kinds_of(states["bid"], states["ask"])
         kinds[states["unseen"][1:] | (np.searchsorted(gaps.ravel(), times, side="right") % 2 == 1)] = OTHER
         return Day(
             times,
