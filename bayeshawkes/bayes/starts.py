@@ -47,6 +47,22 @@ class _Peaks:
         }
         self.priors = {i: prior.scipy() for i, prior in priors.items() if prior != FLAT}
 
+        self.refitted = self.structure.holding(self._shrunk_slopes(fit))
+        if self.structure.signed.any():
+            decays = self.structure.cells(self.values).decays
+            ask, bid = (SideProfile(self.designs[s], self.refitted).solve(decays[s]).values for s in (0, 1))
+            self.values = np.where(self.structure.sides == 0, ask, bid)
+
+    def _shrunk_slopes(self, fit: Fit) -> dict[int, float]:
+        """Slopes drawn toward their priors. A rare kind's MLE can be extreme, and its rates tiny to match."""
+        shrunk = {}
+        for i, prior in self.priors.items():
+            if self.structure.signed[i]:
+                error = fit.stderr.iloc[i]
+                trust = prior.var() / (prior.var() + error**2) if np.isfinite(error) else 0.0
+                shrunk[int(i)] = trust * self.values[i] + (1 - trust) * prior.mean()
+        return shrunk
+
     def moved_to(self, values: Floats, position: int, decay: float) -> Floats:
         """`values` with one decay moved, and its side's coefficients refitted."""
         parameter = self.structure.parameters[position]
@@ -54,7 +70,7 @@ class _Peaks:
         decays = self.structure.cells(values).decays[parameter.side]
         decays[parameter.timescale] = decay
         own = self.structure.filling[parameter.side].any(axis=0)
-        return np.where(own, SideProfile(design, self.structure).solve(decays).values, values)
+        return np.where(own, SideProfile(design, self.refitted).solve(decays).values, values)
 
     def inside(self, values: Floats) -> Floats:
         """`values` with zeros raised to half an event's worth, since sampling works in logarithms."""
