@@ -43,16 +43,28 @@ def main(days: int = 100) -> None:
     real = bh.read_events(Path(os.environ["BAYESHAWKES_DATA"], "lean/aig/20131008_quote.zip"))
     truth, rows = bh.fit_mle(real, MODEL), []
     for step in STEPS:
-        paths = [bh.simulate(truth.params, real.horizon, MODEL, seed, clock_step=step) for seed in range(days)]
+        paths = [
+            bh.simulate(truth.params, real.horizon, MODEL, seed, clock_step=step) for seed in range(days)
+        ]
         for clock in CLOCKS:
             results = np.array([judged(path, clock, truth) for path in paths])
             bias, covered, rejected = results.mean(axis=0)
             error = results[:, 0].std() / days**0.5
-            rows.append([f"{step * 1e3:g} ms", clock, f"{bias:+.1%} ± {error:.1%}", f"{covered:.0%}", f"{rejected:.0%}"])
+            rows.append(
+                [
+                    f"{step * 1e3:g} ms",
+                    clock,
+                    f"{bias:+.1%} ± {error:.1%}",
+                    f"{covered:.0%}",
+                    f"{rejected:.0%}",
+                ]
+            )
     print_table(["step", "clock", "decay bias", "90% intervals cover", "true model rejected"], rows)
 
     exact, interval = (mle_seconds(real, clock) for clock in CLOCKS)
-    print(f"MLE on the real day: {interval:.2f} s, {interval / exact:.1f} times the exact-time one.", flush=True)
+    print(
+        f"MLE on the real day: {interval:.2f} s, {interval / exact:.1f} times the exact-time one.", flush=True
+    )
     began = time.perf_counter()
     posterior = bh.sample(real, bh.Model(clock="interval"), seed=1)
     print(f"Its posterior: {time.perf_counter() - began:.0f} s, converged {posterior.converged}.")

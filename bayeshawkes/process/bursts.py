@@ -25,7 +25,15 @@ from bayeshawkes.process.kernels.interval import (
     S_TABLE,
     score_bursts,
 )
-from bayeshawkes.process.timeline import DAY_NUMBER, FIRST, PERIOD, Timeline, build_timeline, burst_starts
+from bayeshawkes.process.timeline import (
+    DAY_NUMBER,
+    FIRST,
+    PERIOD,
+    Timeline,
+    build_timeline,
+    burst_ends,
+    burst_starts,
+)
 
 TOLERANCE = 0.05  # the relative error wanted of each burst's likelihood
 _FEWEST_SETS, _PILOT_SETS, _MOST_SETS, _PILOTS = 4, 8, 128, 6
@@ -107,8 +115,11 @@ def _laid_out(timeline: Timeline, efforts: list[Ints], seed: int) -> Bursts:
             [np.maximum(stamps, floor), np.minimum(stamps + day.resolution, ceiling)]
         )
         shifts[rows] = np.random.default_rng(seed).random(len(rows))
-        stops = rows[np.append(firsts[1:], len(rows)) - 1] + 2
-        stops[:-1] = np.minimum(stops[:-1], rows[firsts[1:]])
+        first, stop = timeline.day_edges[number : number + 2]
+        stops = first + np.searchsorted(ends[first : stop - 1], burst_ends(day)) + 1
+        # Rounding must not end a burst before its last change, nor after the next one's first.
+        nexts = np.append(rows[firsts[1:]], stop - 1)
+        stops = stops.clip(rows[np.append(firsts[1:], len(rows)) - 1] + 2, nexts)
         sets[rows[firsts]], starts[rows[firsts]], starts[stops] = effort, True, True
         np.add.at(inside, rows[firsts], 1)
         np.add.at(inside, stops, -1)

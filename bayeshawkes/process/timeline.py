@@ -121,10 +121,11 @@ def burst_starts(day: Day) -> Ints:
 
 
 def burst_ends(day: Day) -> Floats:
-    """The end of each burst's last step, where that is inside the window."""
-    lasts = np.append(burst_starts(day), len(day.times))[1:] - 1
-    ends = np.round(day.stamps(day.times[lasts]) + day.resolution, 9)
-    return ends[ends < day.horizon]
+    """Where each burst's sets of times are merged: once its fast memory has faded, or the next one begins."""
+    edges = np.append(burst_starts(day), len(day.times))
+    stamps = np.append(day.stamps(day.times), day.horizon)
+    faded = np.round(stamps[edges[1:] - 1] + _BURST_GAP * day.resolution, 9)
+    return np.minimum(faded, stamps[edges[1:]])
 
 
 def _day_rows(day: Day, marks: Floats, *, imbalance: bool) -> tuple[Floats, Ints]:
@@ -173,7 +174,7 @@ def build_timeline(
     for number, day in enumerate(days):
         edges, periods = period_schedule(day, structure.starts)
         breaks = np.union1d(edges, [] if cuts is None else cuts[number])
-        marks = np.union1d(day.unobserved, burst_ends(day) if coarse else [])
+        marks = np.union1d(day.unobserved, np.setdiff1d(burst_ends(day) if coarse else [], day.horizon))
         day_ends, day_codes = _day_rows(day, np.union1d(breaks, marks), imbalance=imbalance)
         durations += [day_ends[:1], np.diff(day_ends), np.array([_ENDLESS])]
         codes += [day_codes, np.array([5 * UNOBSERVED + NO_EVENT], np.uint8)]
