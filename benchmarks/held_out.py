@@ -16,8 +16,7 @@ from benchmarks.shared import print_table
 
 STOCKS = ("bac", "aig")
 TRAINING_DAYS, TEST_DAY = ("20131007", "20131008"), "20131009"
-THREE = bh.Model("regime", timescales=3)
-MODELS = ("no-flocking", "flocking", "regime", bh.Model("regime", timescales=4), THREE)
+SHAPES = (("no-flocking", 1), ("flocking", 1), ("regime", 1), ("regime", 3))
 KINDS = ("ask_up", "ask_down", "bid_up", "bid_down")
 SIMULATED_DAYS = 200
 REJECTED_BELOW = 0.01
@@ -29,21 +28,13 @@ def read(folder: Path, stock: str, dates: Sequence[str]) -> bh.Events:
 
 
 def fit_all(training: bh.Events) -> dict[str, Any]:
-    """Every model's MLE, then the MAP and the posteriors of three timescales under the default priors."""
-    fits = [bh.fit_mle(training, model) for model in MODELS]
-    results: dict[str, Any] = {f"{fit.model.name}, MLE": fit for fit in fits}
-    results[f"{THREE.name}, MAP"] = bh.fit_map(training, THREE)
-    results[f"{THREE.name}, posterior"] = bh.sample(training, THREE, seed=SEED)
-    results[f"{THREE.name}, hierarchical"] = bh.sample(training, THREE, hierarchical=True, seed=SEED)
-    return results
-
-
-def describe_posterior(posterior: bh.Posterior) -> str:
-    table = posterior.summary(derived=True)
-    return (
-        f"largest R-hat {table['r_hat'].max():.3f}, smallest bulk ESS {table['ess_bulk'].min():,.0f}, "
-        f"divergences {posterior.divergences}."
-    )
+    """Each model's MLE under the interval clock."""
+    return {
+        bh.Model(base, timescales=count).name: bh.fit_mle(
+            training, bh.Model(base, timescales=count, clock="interval")
+        )
+        for base, count in SHAPES
+    }
 
 
 def fit_row(result: Any, test: bh.Events, score: Any) -> list[str]:
@@ -82,8 +73,6 @@ def report(stock: str, training: bh.Events, test: bh.Events) -> None:
         [[label, *forecast_row(result, test)] for label, result in results.items()],
     )
     for label, result in results.items():
-        if isinstance(result, bh.Posterior):
-            print(f"- {label}: {describe_posterior(result)}")
         for message in result.warnings:
             print(f"- {label}: {message}")
     print(flush=True)
@@ -95,7 +84,7 @@ def main() -> None:
     folder = Path(os.environ["BAYESHAWKES_DATA"])
     warnings.simplefilter("ignore", bh.BayesHawkesWarning)  # each result's are printed under its table
     print(
-        f"Default priors and sampler settings, seed {SEED}. Time at one tick is the median of "
+        f"Seed {SEED}. Time at one tick is the median of "
         f"{SIMULATED_DAYS} simulated days. † marks residuals rejected at p < {REJECTED_BELOW}.\n"
     )
     for stock in STOCKS:

@@ -24,7 +24,10 @@ def format_value(value: Any) -> str:
 
 def format_table(table: pd.DataFrame) -> pd.DataFrame:
     """The table with every cell as text."""
-    return table.astype(object).map(format_value)
+    text = table.astype(object).map(format_value)
+    for name in table.columns.intersection(["pvalue"]):
+        text[name] = text[name].mask(table[name] < 1e-4, "< 0.0001")
+    return text
 
 
 def table_text(table: pd.DataFrame) -> str:

@@ -14,7 +14,7 @@ from bayeshawkes.estimation.search import local_maxima, resolvable_decays
 from bayeshawkes.model.model import structure_of
 from bayeshawkes.model.priors import FLAT, prior_of
 from bayeshawkes.process.design import SideDesign, exposures, side_designs
-from bayeshawkes.results import estimate_of
+from bayeshawkes.results import Result, estimate_of
 
 # Masses below are rough, so a peak is kept down to about a thousandth of the best one's.
 _NEGLIGIBLE = 7.0
@@ -128,6 +128,12 @@ class _Peaks:
                 found.append((logsumexp(heights[basin], b=steps[basin]) + room, decay))
         found.sort(reverse=True)
         return [peak for peak in found if peak[0] > found[0][0] - _NEGLIGIBLE]
+
+
+def steadied(fit: Fit) -> Result:
+    """An MLE with no zero and no extreme slope, so that one rare event cannot wreck its held-out score."""
+    peaks = _Peaks(fit)
+    return Result(fit.model, fit.events, peaks.inside(peaks.values)[None], fit.model.name)
 
 
 def peak_starts(fit: Fit) -> list[Floats]:

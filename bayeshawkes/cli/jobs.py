@@ -15,6 +15,7 @@ from bayeshawkes.cli import options
 from bayeshawkes.cli.options import Files, ModelName, ModelNames, Scheduler, Seed, Workers, with_groups
 
 Out = Annotated[Path, typer.Option(metavar="DIR", file_okay=False, help="The folder for the results.")]
+Full = Annotated[bool, typer.Option("--full", help="Print every table, not only the findings.")]
 _MOST_ROWS_PRINTED = 40
 
 
@@ -22,8 +23,11 @@ def _say(message: str) -> None:
     typer.echo(message, err=True)
 
 
-def _analyze(events: "bh.Events", model: "bh.Model", out: Path, seed: int | None, **settings: Any) -> None:
+def _analyze(
+    events: "bh.Events", model: Any, out: Path, seed: int | None, *, full: bool, **settings: Any
+) -> None:
     from bayeshawkes.events import days_of
+    from bayeshawkes.report.analysis import brief
 
     out.mkdir(parents=True, exist_ok=True)  # fail now, not after sampling
     command = ["bayeshawkes", *sys.argv[1:]]
@@ -33,8 +37,9 @@ def _analyze(events: "bh.Events", model: "bh.Model", out: Path, seed: int | None
     _say(f"Read {days_of(events).description}")
     analysis = bh.analyze(events, model, seed=seed, progress=True, **settings)
     analysis.save(out, command=shlex.join(command))
-    _say(f"Wrote report.html, summary.json and posterior.nc in {out}\n")
-    typer.echo(str(analysis))
+    files = "report.html, summary.json, posterior.nc" + ", best.nc" * bool(analysis.recommended)
+    _say(f"Wrote {files} in {out}" + ". For every table here, add --full" * (not full) + "\n")
+    typer.echo(str(analysis) if full else brief(analysis))
 
 
 @with_groups(shape=options.shaping, sampling=options.sampling, order=options.order, reading=options.reading)
@@ -49,34 +54,38 @@ def analyze(
         str | None, typer.Option(help="Download a real day in place of FILE: bac, aig or es.")
     ] = None,
     seed: Seed = None,
+    full: Full = False,
     model: ModelName = "flocking",
     shape: Callable[[str], Any],
     sampling: dict[str, Any],
     order: dict[str, Any],
     reading: dict[str, Any],
 ) -> None:
-    """Audit, fit, compare, sample and check; write report.html, summary.json and posterior.nc."""
+    """Find the best model, check it, and price an order; write a report and the fitted models."""
     if bool(files) == bool(sample):
         raise InputError("Give either a quotes file or --sample. With no data at hand, try: bayeshawkes demo")
-    chosen = shape(model)
+    chosen = model if options.wants_best(model, shape) else shape(model)
     reading, source = {"book": "auto", **reading}, files
     if sample:
         from bayeshawkes.market.samples import WINDOWS
 
         paths = bh.fetch_sample(sample, book=bool(reading["book"]))
         source, reading = [paths[len(paths) // 2]], WINDOWS.get(sample.lower(), {}) | reading
-    _analyze(bh.read_events(source, **reading), chosen, out, seed, order=order, **sampling)
+    _analyze(bh.read_events(source, **reading), chosen, out, seed, full=full, order=order, **sampling)
 
 
 @with_groups(sampling=options.sampling)
-def demo(*, out: Out = Path("demo"), seed: Seed = 1, sampling: dict[str, Any]) -> None:
+def demo(*, out: Out = Path("demo"), seed: Seed = 1, full: Full = False, sampling: dict[str, Any]) -> None:
     """Analyze a simulated day, with no file and no network."""
-    from bayeshawkes.market.write import write_quotes
+    from bayeshawkes.base.files import write_text
+    from bayeshawkes.simulation import generator
+    from bayeshawkes.workflows.example import FIRST_START, SECONDS, WINDOW
+    from bayeshawkes.workflows.queues import simulate_orders
 
     quotes = out / "simulated_quotes.csv"
-    write_quotes(bh.example_events(seed=seed), quotes)
-    _say(f"Wrote a day simulated from flocking-split to {quotes}")
-    _analyze(bh.read_events(quotes), bh.Model(), out, seed, **sampling)
+    write_text(quotes, simulate_orders(FIRST_START, SECONDS, generator(seed)).to_csv(index=False))
+    _say(f"Wrote a simulated day of orders and trades to {quotes}")
+    _analyze(bh.read_events(quotes, book=True, **WINDOW), bh.Model(), out, seed, full=full, **sampling)
 
 
 @with_groups(shape=options.shaping, sampling=options.sampling, reading=options.reading)

@@ -35,7 +35,7 @@ MODEL_HELP = (
     "flocking, no-flocking, flocking-split, no-flocking-split, no-self, no-narrow, aliased, regime, "
     "or a .toml model file."
 )
-ModelName = Annotated[str, _model(MODEL_HELP, "--model")]
+ModelName = Annotated[str, _model(f"{MODEL_HELP} Or best, chosen by a held-out score.", "--model")]
 ModelNames = Annotated[list[str] | None, _model(f"{MODEL_HELP} Repeat for several.", "--model")]
 
 
@@ -130,18 +130,26 @@ def shaping(
     """What turns a model's name or file into the Model with these additions."""
 
     def shape(name: str) -> "bh.Model":
-        from bayeshawkes.model.model import as_model
+        from bayeshawkes.model.model import amended, as_model
 
         model = as_model(name)
         additions = _given(
             {"clock": clock, "timescales": timescales, "time_of_day": time_of_day and time_of_day.split(",")}
         )
         additions |= {"imbalance": True} if imbalance else {}
-        if additions or fix:  # a file's name would no longer describe it
-            model = bh.Model(**{**model.to_dict(), **additions, "name": None})
+        model = amended(model, **additions) if additions or fix else model
         return as_model(model, fixed=pairs("--fix", fix) or None)  # type: ignore[arg-type]
 
     return shape
+
+
+def wants_best(name: str, shape: Callable[[str], "bh.Model"]) -> bool:
+    """Whether the model is left to be chosen. Options that would shape it are then refused."""
+    if name == "best" and shape("flocking") != bh.Model():
+        raise InputError(
+            "--model best chooses its own shape. Leave out the other model options, or name a model."
+        )
+    return name == "best"
 
 
 def read_for(models: Iterable["bh.Model"], files: Any, reading: dict[str, Any]) -> "bh.Events":

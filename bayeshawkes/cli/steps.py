@@ -80,7 +80,13 @@ def fit(
     from bayeshawkes.report.export import result_record
 
     sampling = options.for_method(method, sampling)
-    events = options.read_for([chosen := shape(model)], files, reading)
+    if options.wants_best(model, shape):
+        from bayeshawkes.workflows.choosing import choose
+
+        typer.echo("Looking for the model that best predicts held-out data", err=True)
+        chosen = choose(events := bh.read_events(files, **{"book": "auto", **reading})).model
+    else:
+        events = options.read_for([chosen := shape(model)], files, reading)
     if method == "nuts":
         result = _sample(events, chosen, seed, sampling)
     else:

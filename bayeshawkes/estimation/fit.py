@@ -22,7 +22,7 @@ from bayeshawkes.model.structure import Structure
 from bayeshawkes.process.design import side_designs
 from bayeshawkes.process.likelihood import score_timeline
 from bayeshawkes.process.timeline import timeline_of
-from bayeshawkes.results import Result
+from bayeshawkes.results import Result, estimate_of
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -266,3 +266,18 @@ def restore_fit(events: Events, details: dict[str, Any], groups: "Mapping[str, x
     model, profile = Model(**details.pop("model")), pd.DataFrame(details.pop("profile"))
     values, cov = (groups["estimates"][name].values for name in ("estimate", "cov"))
     return Fit(model, events, values=values, cov=cov, profile=profile, **details)
+
+
+def with_its_errors(fit: Fit, pairs: int = 200) -> Result:
+    """Draws from the normal law that a fit's errors describe, in logarithms for the decays; for intervals."""
+    structure, values = estimate_of(fit).structure, estimate_of(fit).values
+    cov, errors = np.nan_to_num(fit._cov), np.nan_to_num(fit.stderr.to_numpy())  # noqa: SLF001
+    scales = np.where(errors > 0, errors, 1)
+    shifts = errors * np.random.default_rng(0).multivariate_normal(
+        np.zeros(len(values)), cov / scales / scales[:, None], pairs, check_valid="ignore"
+    )
+    shifts = np.vstack([shifts, -shifts])
+    draws = np.where(structure.signed, values + shifts, np.abs(values + shifts))
+    decays = structure.families == "beta"
+    draws[:, decays] = values[decays] * np.exp(shifts[:, decays] / values[decays])
+    return Result(fit.model, fit.events, draws, estimate_of(fit).label)

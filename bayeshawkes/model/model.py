@@ -173,6 +173,11 @@ def structure_of(model: Model) -> Structure:
     return model._structure  # noqa: SLF001
 
 
+def amended(model: Model, **changes: Any) -> Model:
+    """The model with some arguments changed. Any name that it was given would no longer describe it."""
+    return Model(**{**model.to_dict(), **changes, "name": None})
+
+
 def _read_model_file(path: Path) -> Model:
     try:
         content = tomllib.loads(path.read_text(encoding="utf-8-sig"))

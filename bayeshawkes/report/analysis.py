@@ -1,4 +1,4 @@
-"""Analysis: everything that `analyze` found, and the three files that hold it."""
+"""Analysis: everything that `analyze` found, and the files that hold it."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,13 +9,22 @@ import pandas as pd
 from bayeshawkes.base.display import Readable, bullet, display_of, table_text
 from bayeshawkes.base.files import PathLike, replacing
 from bayeshawkes.base.version import __version__
-from bayeshawkes.report.export import events_record, orders_record, plain, result_record, to_json
+from bayeshawkes.report.export import (
+    backtest_record,
+    events_record,
+    fills_record,
+    orders_record,
+    plain,
+    result_record,
+    to_json,
+)
 from bayeshawkes.report.findings import findings
 from bayeshawkes.report.outcomes import Outcomes
 from bayeshawkes.report.page import render
 from bayeshawkes.results import estimate_of
 
 SUMMARY_FORMAT = 1
+_MOST_ROWS = 14
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -36,13 +45,25 @@ class Analysis(Outcomes, Readable):
     held_out_part : str
         What was held out.
     best : str
-        The model with the best held-out score, or without one the lowest BIC.
+        The simplest model within a standard error of the best score in `climb`, or else the lowest BIC.
+    climb : pandas.DataFrame or None
+        The held-out score of every model tried, with zero estimates raised so that none is impossible.
+    recommended : Fit, Posterior or None
+        The best model on all of the data, under the interval clock where that is needed: its MAP, or its
+        posterior if it was sampled. None for an instrument that does not suit the model.
+    tested : dict of Fit
+        The fits behind `residual_tests`.
+    fills : Fills or None
+    forecasts : pandas.DataFrame or None
+        As from `diagnostics.log_scores`, for the best model at each held-out second.
+    backtest : Backtest or None
+        Of the best model, on the held-out part.
     residual_tests : dict of pandas.DataFrame
-        KS tests at the MLE, for the chosen model and the best.
+        KS tests for the chosen model and the best.
     checks : dict of PredictiveCheck
-        For the same models: from the posterior for the chosen one, from the MLE for the best.
+        For the same models: from the posterior for the chosen one, from `recommended` for the best.
     orders : Orders or None
-        The Bayesian order; None where the quote cannot be priced against.
+        From the best model; with the paper's fills, from the sampled one. None where none was priced.
     order_time : str
     notes : list of str
         What was left out, and why.
@@ -72,6 +93,11 @@ class Analysis(Outcomes, Readable):
             "held_out": self.held_out,
             "held_out_part": self.held_out_part,
             "best": self.best,
+            "climb": self.climb,
+            "recommended": self.recommended and result_record(self.recommended),
+            "fills": self.fills and fills_record(self.fills),
+            "forecasts": self.forecasts,
+            "backtest": self.backtest and backtest_record(self.backtest),
             "residual_tests": self.residual_tests,
             "checks": {name: check.summary() for name, check in self.checks.items()},
             "order": None if self.orders is None else {"time": self.order_time, **orders_record(self.orders)},
@@ -79,12 +105,12 @@ class Analysis(Outcomes, Readable):
         return dict(plain(record))
 
     def save(self, folder: PathLike, *, command: str | None = None) -> None:
-        """Write ``report.html``, ``summary.json`` and ``posterior.nc``.
+        """Write ``report.html``, ``summary.json``, ``posterior.nc`` and any recommended model, ``best.nc``.
 
         Parameters
         ----------
         folder : str or path
-            Made if it is missing. No file is replaced before all three are whole.
+            Made if it is missing. Each file is replaced only when it is whole.
         command : str, optional
             What the report gives as the way to run it again.
         """
@@ -93,6 +119,10 @@ class Analysis(Outcomes, Readable):
             html.write_text(page, encoding="utf-8")
             json.write_text(summary + "\n", encoding="utf-8")
             self.posterior.save(Path(folder, "posterior.nc"))
+            if self.recommended:
+                self.recommended.save(Path(folder, "best.nc"))
+            else:  # one from an earlier run would pass for this run's
+                Path(folder, "best.nc").unlink(missing_ok=True)
 
     def _display(self) -> tuple[str, pd.DataFrame, list[str]]:
         title = f"Estimates of {self.posterior.model.name}, per second"
@@ -106,6 +136,18 @@ class Analysis(Outcomes, Readable):
             "Models": self.comparison,
             "Likelihood-ratio tests": self.tests.set_index(["null", "full"]),
             f"Held out: {self.held_out_part}": self.held_out,
+            "The climb to the best model": self.climb,
+            "Forecasts at each held-out second": self.forecasts,
         }
         parts = [f"{title}\n{table_text(t)}" for title, t in tables.items() if t is not None and len(t)]
+        parts += [repr(part) for part in (self.fills, self.backtest) if part]
         return "\n\n".join([repr(self.events), *parts, *map(bullet, self.notes), repr(self)])
+
+
+def brief(analysis: Analysis) -> str:
+    """The findings and the sampled model's main estimates, for one screen."""
+    table = analysis.estimates[["mle", "mean", "q5", "q95"]]
+    if len(table) > _MOST_ROWS:
+        table = table.filter(regex="^(beta|slope)_", axis=0)
+    estimates = f"{analysis.posterior.model.name}, per second\n{table_text(table)}"
+    return "\n".join([estimates, *map(bullet, [*analysis.notes, *analysis.findings])])

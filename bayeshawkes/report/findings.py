@@ -6,13 +6,15 @@ import numpy as np
 import pandas as pd
 
 from bayeshawkes.diagnostics.predictive import PredictiveCheck
+from bayeshawkes.estimation.fit import Fit, with_its_errors
 from bayeshawkes.events.events import days_of
 from bayeshawkes.events.kinds import KINDS, SIDES
 from bayeshawkes.placement.orders import FILLS_NOTE, ILLUSTRATION_NOTE, verdict
-from bayeshawkes.report.outcomes import Outcomes
-from bayeshawkes.results import estimate_of
+from bayeshawkes.report.outcomes import Outcomes, suits
+from bayeshawkes.results import Result, estimate_of
 
 CROSS_SIDE_TESTS = (("no-flocking", "flocking"), ("no-flocking-split", "flocking-split"))
+_PAPER = "flocking"
 LEVEL = 0.01  # a test rejects below this p-value
 
 _FIGURE_GROUPS = {
@@ -40,6 +42,13 @@ def _pvalue(value: float) -> str:
 
 
 def _data(analysis: Outcomes) -> str:
+    if not suits(analysis.events):
+        return (
+            f"This instrument does not suit the model, so nothing is recommended: the spread is one tick "
+            f"only {analysis.events.audit.one_tick_share:.2%} of the time, in "
+            f"{days_of(analysis.events).description}. What follows only shows how the paper's models fare "
+            f"on it."
+        )
     audit = analysis.events.audit
     sentence = (
         f"The data hold {days_of(analysis.events).description}, and the spread is one tick "
@@ -53,8 +62,8 @@ def _data(analysis: Outcomes) -> str:
     return sentence
 
 
-def _cross_side(analysis: Outcomes) -> str:
-    tests = analysis.tests.set_index(["null", "full"])
+def _cross_side(tests: pd.DataFrame) -> str:
+    tests = tests.set_index(["null", "full"])
     if CROSS_SIDE_TESTS[0] not in tests.index:
         return ""
     shared, *split = (tests.loc[pair] for pair in CROSS_SIDE_TESTS if pair in tests.index)
@@ -71,35 +80,43 @@ def _cross_side(analysis: Outcomes) -> str:
     )
 
 
-def _memory(analysis: Outcomes) -> str:
-    posterior = analysis.posterior
-    estimate, sides = estimate_of(posterior), []
+def _memory(result: Result) -> str:
+    estimate, sides = estimate_of(with_its_errors(result) if isinstance(result, Fit) else result), []
     for side in range(2):
         part = next(part for part, own in estimate.structure.parts.items() if side in own)
         heaviest = estimate.peak_labels.get(part, np.zeros(len(estimate.draws))) == 0
         lives = np.log(2) / estimate.draws[heaviest][:, estimate.structure.free_in([side], "beta")]
+        centres = np.median(lives, axis=0) if isinstance(result, Fit) else lives.mean(axis=0)
         spans = [
-            f"{_duration(mean, mean)} (90% interval {_duration(low, mean)} to {_duration(high, mean)})"
-            for mean, low, high in zip(
-                lives.mean(axis=0), *np.quantile(lives, [0.05, 0.95], axis=0), strict=True
-            )
+            _duration(centre, centre)
+            + f" ({_duration(low, centre).split()[0]} to {_duration(high, centre).split()[0]})"
+            * bool(low < high)
+            for centre, low, high in zip(centres, *np.quantile(lives, [0.05, 0.95], axis=0), strict=True)
         ]
         share = f" (in the peak that holds {heaviest.mean():.0%} of the mass)" * bool(heaviest.mean() < 0.995)
         sides += [f"{listed(spans)} on the {SIDES[side]} side{share}"] if spans else []
     if not sides:
         return ""
     caveat = ""
-    if estimate_of(posterior).clock_limited.any():
+    if estimate_of(result).clock_limited.any():
+        step = _duration(*[result.events.audit.resolution] * 2)
         caveat += (
-            f" That is so near the clock's step of {_duration(*[analysis.events.audit.resolution] * 2)} "
-            "that it partly measures the clock."
+            f" The fastest is too quick for the clock's step of {step} to give it."
+            if estimate.structure.interval
+            else f" That partly measures the clock's step of {step}, which the interval clock allows for."
         )
-    caveat += " The posterior did not converge, so these figures are rough." * (not posterior.converged)
-    return f"Under {posterior.model.name}, an event's effect halves in {listed(sides)}.{caveat}"
+    caveat += " It did not converge, so these figures are rough." * (not result.converged)
+    halves = f"an event's effect halves in {'; '.join(sides)} (90% intervals in brackets)"
+    return f"Under {result.model.name}, {halves}.{caveat}"
+
+
+def early_findings(tests: pd.DataFrame, fit: Fit) -> str:
+    """What maximum likelihood says, to show before the slower steps."""
+    return " ".join(filter(None, [_cross_side(tests), _memory(fit)]))
 
 
 def _order(analysis: Outcomes) -> str:
-    if analysis.orders is None or ILLUSTRATION_NOTE in analysis.orders.notes:
+    if analysis.orders is None or analysis.recommended is None or ILLUSTRATION_NOTE in analysis.orders.notes:
         return ""
     basis = (
         FILLS_NOTE if FILLS_NOTE in analysis.orders.notes else "The fills are measured on the data before it."
@@ -108,26 +125,49 @@ def _order(analysis: Outcomes) -> str:
     return f"For a limit order at {analysis.order_time}, {advice[0].lower()}{advice[1:]} {basis}"
 
 
-def _prediction(analysis: Outcomes) -> str:
-    if analysis.held_out is None:
+def _choice(analysis: Outcomes) -> str:
+    if analysis.climb is None:
         return f"No held-out score could be computed; by BIC, {analysis.best} fits best."
-    table, own = analysis.held_out, analysis.posterior.model.name
-    scored = table[np.isfinite(table["loglik"])]
-    sentences = []
-    if len(scored):
-        lead = ""
-        if own != analysis.best and own in scored.index:
-            gap, error = scored.loc[own, ["difference", "stderr"]]
-            lead = f", {-gap:.3g} per event in log-likelihood ahead of {own} (standard error {error:.2g})"
-        sentences.append(f"On {analysis.held_out_part}, held out, {analysis.best} predicts best{lead}.")
-        rivals = scored.iloc[1:]
-        if len(close := rivals.index[-rivals["difference"] <= 2 * rivals["stderr"]]):
-            sentences.append(f"Its lead over {listed(close)} is within two standard errors.")
-    if len(ruled_out := table.index.difference(scored.index)):
-        sentences.append(
-            f"An estimate of zero makes {listed(ruled_out)} call some held-out events impossible."
-        )
-    return " ".join(sentences)
+    scores, top = analysis.climb["per_event"], analysis.climb.index[0]
+    sentence = f"On {analysis.held_out_part}, held out, {analysis.best} predicts best"
+    if top != analysis.best:
+        sentence += f" for its size (it is within a standard error of the larger {top})"
+    sentence += f": a log-likelihood of {scores[analysis.best]:.3g} per event"
+    if analysis.best != _PAPER and _PAPER in scores:
+        sentence += f", against {scores[_PAPER]:.3g} for the paper's {_PAPER}"
+    if analysis.recommended is None:
+        return f"{sentence}."
+    clock = " with the interval clock" * estimate_of(analysis.recommended).structure.interval
+    return f"{sentence}. Trust that model{clock} over the others; it is saved as best.nc."
+
+
+def _forecast(analysis: Outcomes) -> str:
+    if analysis.forecasts is None or not np.isfinite(analysis.forecasts["stderr"]["exact"]):
+        return ""
+    (score, error), coin = analysis.forecasts.loc["exact", ["log_score", "stderr"]], np.log(0.5)
+    judged = (
+        "better than"
+        if score > coin + 2 * error
+        else "worse than"
+        if score < coin - 2 * error
+        else "level with"
+    )
+    return (
+        f"Asked at each held-out second which side gives way next, it is {judged} a coin: a log score of "
+        f"{score:.3f} ± {error:.3f} against {coin:.3f}."
+    )
+
+
+def _backtest(analysis: Outcomes) -> str:
+    if analysis.backtest is None:
+        return ""
+    table, policy = analysis.backtest.table, analysis.backtest.policy
+    return (
+        f"Replayed there with a latency of {_duration(policy.latency, policy.latency)}, an order within "
+        f"{policy.deadline:g} s costs {table['cost']['model']:.2f} ± {table['stderr']['model']:.2f} tick by "
+        f"its policy, {table['cost']['join']:.2f} by joining the queue and {table['cost']['cross']:.2f} by "
+        f"crossing."
+    )
 
 
 def _predictive_failures(check: PredictiveCheck) -> list[str]:
@@ -157,7 +197,13 @@ def _failures(name: str, ks: pd.DataFrame, check: PredictiveCheck) -> str:
 
 
 def findings(analysis: Outcomes) -> list[str]:
-    """What was found; the last sentences say which model predicts best, and which checks fail."""
-    sentences = [step(analysis) for step in (_data, _cross_side, _memory, _order, _prediction)]
-    sentences += [_failures(name, ks, analysis.checks[name]) for name, ks in analysis.residual_tests.items()]
-    return list(filter(None, sentences))
+    """What was found: of the data, of the best model, of the sampled one, and which checks fail."""
+    best = analysis.recommended
+    sentences = [_data(analysis), _choice(analysis), _memory(best) if best else ""]
+    sentences += [_order(analysis), _forecast(analysis), _backtest(analysis), _cross_side(analysis.tests)]
+    sentences += [_memory(analysis.posterior)]
+    sentences += [
+        _failures(analysis.tested[name].model.name, ks, analysis.checks[name])
+        for name, ks in analysis.residual_tests.items()
+    ]
+    return list(filter(None, dict.fromkeys(sentences)))

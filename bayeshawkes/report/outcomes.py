@@ -1,6 +1,7 @@
 """The numbers that `analyze` found, from which the findings and the page are made."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -9,11 +10,25 @@ from bayeshawkes.diagnostics.parameters import estimates
 from bayeshawkes.diagnostics.predictive import PredictiveCheck
 from bayeshawkes.estimation.comparison import compare
 from bayeshawkes.estimation.fit import Fit
+from bayeshawkes.events.audit import SUITABLE_ONE_TICK_SHARE
 from bayeshawkes.events.events import Events
+from bayeshawkes.model.model import structure_of
+from bayeshawkes.placement.backtesting import Backtest
+from bayeshawkes.placement.fills import Fills
 from bayeshawkes.placement.orders import Orders
 
 if TYPE_CHECKING:
     from bayeshawkes.bayes.posterior import Posterior
+
+
+def suits(events: Events) -> bool:
+    """Whether the spread is one tick often enough for any of the models to be recommended."""
+    return bool(events.audit.one_tick_share >= SUITABLE_ONE_TICK_SHARE)
+
+
+def on_exact_clock(fits: Mapping[str, Fit]) -> dict[str, Fit]:
+    """The fits whose likelihoods can be set beside those of the paper's models."""
+    return {name: fit for name, fit in fits.items() if not structure_of(fit.model).interval}
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -34,6 +49,12 @@ class Outcomes:
     order_time: str
     notes: list[str]
     options: dict[str, Any]
+    climb: pd.DataFrame | None = None
+    recommended: "Fit | Posterior | None" = None
+    tested: dict[str, Fit] = field(default_factory=dict)
+    fills: Fills | None = None
+    forecasts: pd.DataFrame | None = None
+    backtest: Backtest | None = None
 
     @property
     def mle(self) -> Fit:
@@ -43,7 +64,7 @@ class Outcomes:
     @property
     def comparison(self) -> pd.DataFrame:
         """Log-likelihood, AIC and BIC of every model, as from `compare`."""
-        return compare(self.fits)
+        return compare(on_exact_clock(self.fits))
 
     @property
     def estimates(self) -> pd.DataFrame:
@@ -55,4 +76,5 @@ class Outcomes:
         """Reasons to distrust the findings: unsuitable data, or a fit that did not converge."""
         unconverged = [fit for fit in self.fits.values() if not fit.converged]
         sources: list[Any] = [self.events.audit, self.posterior, self.mle, self.map, *unconverged]
+        sources += [self.recommended] if self.recommended else []
         return list(dict.fromkeys(message for source in sources for message in source.warnings))

@@ -16,7 +16,8 @@ from bayeshawkes.events.events import Events, days_of
 from bayeshawkes.model.model import structure_of
 from bayeshawkes.model.priors import DEFAULT_PRIORS
 from bayeshawkes.placement.orders import verdict
-from bayeshawkes.report import check_plots, estimate_plots
+from bayeshawkes.report import check_plots, estimate_plots, order_plots
+from bayeshawkes.report.day_plot import overview
 from bayeshawkes.report.export import events_record
 from bayeshawkes.report.findings import LEVEL, findings
 from bayeshawkes.report.outcomes import Outcomes
@@ -43,6 +44,8 @@ _LABELS = {
     "ess_bulk": "bulk ESS",
     "ess_tail": "tail ESS",
     "r_hat": "R-hat",
+    "log_score": "log score",
+    "excess_stderr": "s.e.",
     "mean_wait": "mean wait (s)",
     "size_low": "size, 5%",
     "size_high": "size, 95%",
@@ -56,8 +59,6 @@ _LABELS = {
 def _cells(table: pd.DataFrame) -> dict[str, Any]:
     """A table as text for the template, which escapes it."""
     text = format_table(table)
-    if "pvalue" in table:
-        text["pvalue"] = text["pvalue"].mask(table["pvalue"] < 1e-4, "< 0.0001")
     text = text.loc[:, (text != "").any()]
     keys = [key if isinstance(key, tuple) else (key,) for key in text.index]
     return {
@@ -101,18 +102,22 @@ def render(analysis: Outcomes, command: str | None) -> str:
     mle, posterior = analysis.mle, analysis.posterior
     draws = posterior.summary(derived=True).round({"ess_bulk": 0, "ess_tail": 0})
     draws["r_hat"] = draws["r_hat"].map("{:.3f}".format, na_action="ignore")
-    tested = {name: analysis.fits[name] for name in analysis.residual_tests}
+    tested = {fit.model.name: fit for fit in analysis.tested.values()}
+    best = analysis.recommended
     residuals = {
-        name: diagnostics.expected_counts(fit)[["observed", "expected"]].join(
+        fit.model.name: diagnostics.expected_counts(fit)[["observed", "expected"]].join(
             analysis.residual_tests[name].drop(columns="events")
         )
-        for name, fit in tested.items()
+        for name, fit in analysis.tested.items()
     }
     figures = {
+        "day": overview(best or posterior),
+        "fills": analysis.fills and order_plots.fills(analysis.fills),
+        "policy": analysis.backtest and order_plots.policy(analysis.backtest.policy),
         "posterior": estimate_plots.posterior(posterior, mle, analysis.map),
         "profile": None if mle.profile.empty else estimate_plots.profile(mle, posterior),
         "qq": check_plots.qq(tested),
-        "predictive": check_plots.predictive(*analysis.checks.values()),
+        "predictive": check_plots.predictive(*dict.fromkeys(analysis.checks.values())),
         "utility": None if analysis.orders is None else check_plots.utility(analysis.orders),
     }
     return environment.get_template("page.html").render(
@@ -126,6 +131,7 @@ def render(analysis: Outcomes, command: str | None) -> str:
         convergence=draws.loc[posterior.model.parameters, ["ess_bulk", "ess_tail", "r_hat"]],
         residuals=pd.concat(residuals, names=["model"]),
         figures=figures,
+        best=best,
         level=LEVEL,
         days=events_record(analysis.events)["days"],
         priors={

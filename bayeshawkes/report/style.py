@@ -60,7 +60,7 @@ def panels(count: int, columns: int, height: float, width: float = _WIDTH) -> tu
     return figure, axes[:count]
 
 
-def finish(figure: Figure) -> Figure:
+def finish(figure: Figure, columns: int = 5) -> Figure:
     """Size the panels' titles, and put one legend above them all."""
     entries: dict[str, Any] = {}
     for ax in figure.axes:
@@ -72,7 +72,7 @@ def finish(figure: Figure) -> Figure:
             entries.values(),
             entries,
             loc="outside upper center",
-            ncols=min(len(entries), 5),
+            ncols=min(len(entries), columns),
             frameon=False,
             fontsize=9,
         )

@@ -3,20 +3,28 @@
 import sys
 import time as stopwatch
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 from bayeshawkes import diagnostics
 from bayeshawkes.base.errors import BayesHawkesWarning, InputError, warn
 from bayeshawkes.bayes.mode import fit_map
 from bayeshawkes.bayes.sampling import sample
-from bayeshawkes.estimation.mle import check_enough
+from bayeshawkes.estimation.fit import Fit, with_its_errors
+from bayeshawkes.estimation.mle import check_enough, maximise_likelihood
 from bayeshawkes.events.events import Events
 from bayeshawkes.model.model import ModelLike, as_model
+from bayeshawkes.placement.backtesting import backtest
+from bayeshawkes.placement.fills import can_measure, measure_fills
 from bayeshawkes.placement.stated import stated_order
 from bayeshawkes.report.analysis import Analysis
+from bayeshawkes.report.findings import early_findings
+from bayeshawkes.report.outcomes import on_exact_clock, suits
+from bayeshawkes.results import Result
 from bayeshawkes.simulation import Seed
-from bayeshawkes.workflows.contest import candidates, fit_each, held_out_scores, nested_tests
+from bayeshawkes.workflows.choosing import BEST, Choice, choose
+from bayeshawkes.workflows.contest import candidates, fit_each, nested_tests, score_table
 
 
 def _announcer(progress: bool) -> Callable[[str], None]:
@@ -40,13 +48,16 @@ def analyze(
     progress: bool = False,
     **sampling: Any,
 ) -> Analysis:
-    """Fit and compare every named model, sample one, check it, and price an order.
+    """Fit the paper's models, find the best one for these data, check both, and price an order.
+
+    The best is the simplest within a standard error of the highest held-out score, among the named models
+    and ``regime`` with more timescales and the imbalance. It takes the interval clock where that is needed.
 
     Parameters
     ----------
     events : Events
     model : str, path or Model
-        The model to sample. It is compared with the paper's seven and with ``regime``.
+        The model to sample, or ``"best"``. It is compared with the paper's seven and with ``regime``.
     priors : mapping, optional
         As in `sample`.
     hierarchical : bool or sequence of str, optional
@@ -64,58 +75,126 @@ def analyze(
     -------
     Analysis
         ``print`` shows it, and ``.save(folder)`` writes the report.
+
+    See Also
+    --------
+    fit_mle, sample, place_order, backtest
     """
-    model, announce = as_model(model, priors=priors), _announcer(progress)
-    check_enough(events, model)
+    announce, notes = _announcer(progress), list[str]()
+    wants_best = isinstance(model, str) and model == BEST
+    chosen = as_model("flocking" if wants_best else model, priors=None if wants_best else priors)
+    check_enough(events, chosen)
     if order:  # bad terms should not wait for the sampler
         with warnings.catch_warnings(action="ignore", category=BayesHawkesWarning):  # the real order warns
             stated_order(events, events, order)
 
-    models = candidates(model)
-    announce(f"Fitting {len(models)} models by maximum likelihood")
-    fits, notes = fit_each(events, models)
-    if model.name not in fits:
-        raise InputError(next(note for note in notes if note.startswith(f"{model.name} is left out")))
-    for name, fit in fits.items():
-        for message in fit.warnings if name == model.name or not fit.converged else ():
-            warn(message)
-    announce("Scoring them on held-out data")
-    best = min(fits, key=lambda name: fits[name].bic)
-    try:
-        scores, part = held_out_scores(events, [fit.model for fit in fits.values()])
-        best = best if scores["impossible"].iloc[0] else scores.index[0]
-    except InputError as error:
-        scores, part = None, "nothing"
-        notes.append(str(error))
+    announce(f"Fitting {len(models := candidates(chosen))} models by maximum likelihood")
+    fits, left_out = fit_each(events, models)
+    if chosen.name not in fits:
+        raise InputError(next(note for note in left_out if note.startswith(f"{chosen.name} is left out")))
+    notes += left_out
+    announce(early_findings(nested_tests(on_exact_clock(fits)), fits[chosen.name]))
 
-    announce(f"Sampling the posterior of {model.name} (a first run compiles for about a minute)")
+    announce("Looking for the model that best predicts held-out data")
+    choice, exact = None, on_exact_clock(fits)
+    best = min(exact, key=lambda name: exact[name].bic)
+    try:
+        choice = choose(events, [fit.model for fit in exact.values()], climb=suits(events))
+        best = choice.name
+    except InputError as error:
+        notes.append(str(error))
+    best_model = choice.model if choice else fits[best].model
+    chosen = as_model(best_model, priors=priors) if wants_best else chosen
+    for own in (choice.result.model if choice else best_model, chosen):
+        if own.name not in fits:
+            announce(f"Fitting {own.name}")
+            fits[own.name] = maximise_likelihood(events, own)
+    for name, fit in fits.items():
+        for message in fit.warnings if name == chosen.name or not fit.converged else ():
+            warn(message)
+
+    announce(f"Sampling the posterior of {chosen.name} (a first run compiles for about a minute)")
     hierarchical = len(events.days) > 1 if hierarchical is None else hierarchical
     bar = progress and sys.stderr.isatty()
-    posterior = sample(events, model, seed=seed, hierarchical=hierarchical, progress=bar, **sampling)
-    announce("Finding the posterior mode")
-    mode = fit_map(events, model)
+    posterior = sample(events, chosen, seed=seed, hierarchical=hierarchical, progress=bar, **sampling)
+    seed, mode = posterior.settings["seed"], fit_map(events, chosen)
+    recommended: Any = None
+    if suits(events):
+        announce(f"Finding the posterior mode of {best_model.name}")
+        recommended = posterior if best_model.name == chosen.name else fit_map(events, best_model)
 
     announce("Checking residuals and simulated days")
-    checked = {best: fits[best], model.name: posterior}
-    seed = posterior.settings["seed"]
-    try:
-        orders, order_time = stated_order(posterior, events, order or {})
-    except InputError as error:
-        orders, order_time = None, ""
-        notes.append(f"No order was priced. {error}")
+    checked: dict[str, Any] = {chosen.name: posterior, best: recommended or fits[best]}
+    if recommended is posterior:
+        checked = {best: posterior, **checked}
+    tested = {name: own if isinstance(own, Fit) else fits[own.model.name] for name, own in checked.items()}
     return Analysis(
         events=events,
         fits=fits,
         map=mode,
         posterior=posterior,
-        tests=nested_tests(fits),
-        held_out=scores,
-        held_out_part=part,
+        tests=nested_tests(on_exact_clock(fits)),
+        held_out=choice
+        and score_table({n: fit for n, fit in choice.fits.items() if n in fits}, choice.scored),
+        held_out_part=choice.part if choice else "nothing",
+        climb=choice and choice.table,
         best=best,
-        residual_tests={name: diagnostics.ks_test(fits[name]) for name in checked},
-        checks={name: diagnostics.predictive_check(result, seed=seed) for name, result in checked.items()},
-        orders=orders,
-        order_time=order_time,
+        recommended=recommended,
+        tested=tested,
+        residual_tests={name: diagnostics.ks_test(fit) for name, fit in tested.items()},
+        checks=_checks(checked, seed),
+        **_trading(events, posterior, recommended, choice, order or {}, notes, announce),
         notes=notes,
         options={"hierarchical": hierarchical, "order": dict(order or {}), "seed": seed, **sampling},
     )
+
+
+def _checks(results: Mapping[str, Result], seed: Seed) -> dict[str, Any]:
+    once = {own: diagnostics.predictive_check(own, seed=seed) for own in dict.fromkeys(results.values())}
+    return {name: once[own] for name, own in results.items()}
+
+
+def _trading(
+    events: Events,
+    posterior: Result,
+    recommended: Result | None,
+    choice: Choice | None,
+    order: Mapping[str, Any],
+    notes: list[str],
+    announce: Callable[[str], None],
+) -> dict[str, Any]:
+    """The order, the fills, the forecasts and the backtest, as far as the data allow."""
+    found: dict[str, Any] = dict.fromkeys(("orders", "fills", "forecasts", "backtest")) | {"order_time": ""}
+
+    @contextmanager
+    def attempt(failure: str) -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            notes.append(f"{failure} {error}")
+
+    if recommended is None and not order:
+        notes.append("No order was priced, because the instrument does not suit the model.")
+        return found
+    terms, has_book = dict(order), recommended is not None and can_measure(events)
+    if has_book:
+        announce("Measuring fills, and replaying orders on held-out data")
+        with attempt("No fills were measured."):
+            found["fills"] = measure_fills(events)
+            if terms.get("time") is None:  # then all of the data come before the order
+                terms.setdefault("fills", found["fills"])
+    illustration = isinstance(terms.get("fills", None if can_measure(events) else "paper"), str)
+    source = posterior if illustration or recommended is None else recommended
+    with attempt("No order was priced."):
+        source = with_its_errors(source) if isinstance(source, Fit) else source
+        found["orders"], found["order_time"] = stated_order(source, events, terms)
+    if choice and recommended is not None:
+        start = choice.result.events.horizon if choice.scored is events else None
+        with attempt("No forecasts were scored."):
+            found["forecasts"] = diagnostics.log_scores(
+                choice.result, choice.scored, at="seconds", start=start
+            )
+        if has_book:
+            with attempt("No backtest was run."):
+                found["backtest"] = backtest(choice.result, choice.scored, rebate=terms.get("rebate", 0.0))
+    return found

@@ -100,5 +100,10 @@ def held_out_scores(events: Events, models: Iterable[Model]) -> tuple[pd.DataFra
     fits, notes = fit_each(earlier, models)
     if not fits:
         raise InputError(f"Nothing can be fitted without {phrase}. {notes[0]}")
+    return score_table(fits, scored), phrase
+
+
+def score_table(fits: Mapping[str, Fit], scored: Events) -> pd.DataFrame:
+    """The held-out scores of fits, with whether each converged."""
     table = held_out(fits, scored)
-    return table.assign(converged=[fits[name].converged for name in table.index]), phrase
+    return table.assign(converged=[fits[name].converged for name in table.index])

@@ -107,7 +107,8 @@ def test_it_removes_the_bias_and_the_false_rejection(day, fit):
     assert "--clock interval" in " ".join(repr(biased).split())
     assert diagnostics.ks_test(fit)["pvalue"].min() > 0.01
     assert diagnostics.ks_test(biased, clock="exact")["pvalue"].min() < 1e-10
-    assert all(0 < error < 5 for error in fit.clock_error.values())
+    assert 0 < abs(fit.clock_error["loglik"]) < 5
+    assert 0 < fit.clock_error["stderrs"] < 0.5
     assert bh.fit_map(day, INTERVAL, priors="flat").loglik == pytest.approx(fit.loglik, abs=0.01)
 
 
