@@ -4,7 +4,7 @@ VENV ?= .venv
 BENCH_VENV ?= .venv-bench
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-all lowest lint notebooks wheel-check bench
+.PHONY: demo test test-all test-slow lowest lint notebooks wheel-check bench
 
 demo: $(VENV)/installed
 	$(BIN)/bayeshawkes demo
@@ -12,7 +12,9 @@ demo: $(VENV)/installed
 test: $(VENV)/installed-dev
 	$(BIN)/pytest --numprocesses auto --dist worksteal -m "not slow" $(PYTEST_ARGS)
 
-test-all: test
+test-all: test test-slow
+
+test-slow: $(VENV)/installed-dev
 	$(BIN)/pytest --numprocesses auto --dist loadfile -m slow $(PYTEST_ARGS)
 
 lowest: $(VENV)/installed-dev
@@ -32,12 +34,14 @@ notebooks: $(VENV)/installed-dev
 wheel-check: $(VENV)/installed-dev
 	PYTHON=$(PYTHON) .ci/check-install $(BIN)/python
 
-# The peers get an environment of their own. All three install on Python 3.12; tick fails without numpydoc.
+# The peers get an environment of their own. All install on Python 3.12; tick fails without numpydoc.
 bench: $(BENCH_VENV)/installed
 	$(BENCH_VENV)/bin/python -m benchmarks.speed
 	$(BENCH_VENV)/bin/python -m benchmarks.scaling
 	$(BENCH_VENV)/bin/python -m benchmarks.waiting
 	$(BENCH_VENV)/bin/python -m benchmarks.panel
+	$(BENCH_VENV)/bin/python -m benchmarks.reading
+	$(BENCH_VENV)/bin/python -m benchmarks.fills
 
 $(VENV)/bin/python $(BENCH_VENV)/bin/python:
 	$(PYTHON) -m venv $(@:/bin/python=)
@@ -51,5 +55,5 @@ $(VENV)/installed-dev: pyproject.toml | $(VENV)/bin/python
 	touch $@ $(VENV)/installed
 
 $(BENCH_VENV)/installed: pyproject.toml | $(BENCH_VENV)/bin/python
-	$(BENCH_VENV)/bin/python -m pip install --quiet --editable '.[cluster]' hawkes-rs tick numpydoc hawkesbook
+	$(BENCH_VENV)/bin/python -m pip install --quiet --editable '.[cluster,databento]' hawkes-rs tick numpydoc hawkesbook mbo-queue
 	touch $@

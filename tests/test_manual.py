@@ -6,12 +6,15 @@ import shutil
 from contextlib import ExitStack
 from pathlib import Path
 
+import numpy as np
 import pytest
 from distributed import LocalCluster
 
 import bayeshawkes as bh
 from bayeshawkes.market import samples
 from bayeshawkes.market.write import write_lobster, write_quotes
+from bayeshawkes.workflows.example import FIRST_START, SECONDS
+from bayeshawkes.workflows.queues import simulate_orders
 from notebooks.refresh import executed
 
 ROOT = Path(__file__).parents[1]
@@ -33,6 +36,7 @@ def commands(page):
 def write_inputs():
     days = bh.example_events(days=3).days
     write_quotes(days[0], "quotes.csv")
+    simulate_orders(FIRST_START, SECONDS, np.random.default_rng(1)).to_csv("book.csv", index=False)
     for number, day in enumerate(days):
         write_quotes(day, f"days/{number}.csv")
 

@@ -62,7 +62,10 @@ class Surface:
         values = self.values(sampled)
         exposure = exposures(self.designs, self.structure, values)
         shares = events_explained(self.structure, values, exposure)
-        per_unit = np.where(exposure > 0, exposure * self.structure.ratio_scale(values), 1.0)
+        # A coefficient that the data hardly see must not get so vast a unit that its first step is lost.
+        per_unit = np.where(
+            exposure > 0, np.maximum(exposure * self.structure.ratio_scale(values), 1e-3), 1.0
+        )
         units = np.where(linear, np.sqrt(shares + 1) / per_unit, 1 / np.sqrt(shares + 1))
         return np.where(self.structure.signed, 1 / np.sqrt(shares.sum() / 12 + 1), units)
 

@@ -13,7 +13,7 @@ from bayeshawkes.base.display import format_value
 from bayeshawkes.base.files import PathLike
 from bayeshawkes.estimation.profile import MOST_SLOPE
 from bayeshawkes.estimation.search import resolvable_decays
-from bayeshawkes.estimation.uncertainty import clustered_errors, upper_bound
+from bayeshawkes.estimation.uncertainty import clustered_errors, upper_bounds
 from bayeshawkes.events import storage
 from bayeshawkes.events.events import Events
 from bayeshawkes.model.model import Model, structure_of
@@ -174,10 +174,13 @@ class Fit(Result):
         bounds = np.full(len(self._estimate.status), np.nan)
         if self._estimate.maximises_likelihood and self.clock_error is None:
             structure, resolvable = self._estimate.structure, resolvable_decays(self._estimate.days)
-            designs = side_designs(self._estimate.days, structure)
-            for i in np.flatnonzero(np.array(self._estimate.status) == AT_ZERO).tolist():
-                design = designs[structure.parameters[i].side]
-                bounds[i] = upper_bound(design, structure, self._estimate.values, i, resolvable)
+            for design in side_designs(self._estimate.days, structure):
+                own = np.flatnonzero(
+                    (np.array(self._estimate.status) == AT_ZERO) & (structure.sides == design.side)
+                )
+                bounds[own] = upper_bounds(
+                    design, structure, self._estimate.values, self._cov, own, resolvable
+                )
         return bounds
 
     def summary(self) -> pd.DataFrame:

@@ -65,6 +65,17 @@ class SideProfile:
         """Start the next solution from this one."""
         self.shares, self._slopes = point.shares, point.values[self._slope_positions]
 
+    def start_from(self, values: Floats, exposures: Floats) -> None:
+        """Start the next solution from these parameters, which have these exposures."""
+        self.shares, self._slopes = (values * exposures)[self._free], values[self._slope_positions]
+
+    def hold(self, position: int, value: float) -> None:
+        """Change the value of a fixed coefficient."""
+        self._fixed[position] = value
+        self._offset = self.structure.table(self._fixed)[
+            self.design.side, : self.structure.layout.coefficients
+        ]
+
     def solve(self, decays: Floats, *, rough: bool = False) -> Point:
         """The optimum at `decays`, taken fastest first. `rough` is enough to compare grid points."""
         decays = np.sort(decays)[::-1]
@@ -155,15 +166,16 @@ class SideProfile:
 
         return Point(loglik, decays, values, shares, solution.gap <= tolerance), newton
 
-    def gradient(self, point: Point) -> Floats:
-        """The profile's slope in each log decay, which at an optimum is the likelihood's own."""
+    def gradients(self, point: Point) -> tuple[Floats, Floats]:
+        """The profile's slope in each log decay, and in each parameter: at an optimum, the likelihood's own."""
         timeline, layout, side = self.design.timeline, self.structure.layout, self.design.side
         tables = np.tile(self.structure.table(point.values), (timeline.blocks[-1, DAY_NUMBER] + 1, 1, 1))
         gradients = np.zeros_like(tables)
         score_blocks(
             tables, layout.timescales, *timeline.arrays, side, np.zeros(len(timeline.blocks)), gradients
         )
-        return layout.split(gradients[:, side].sum(axis=0)).decays * point.decays
+        by_entry = gradients[:, side].sum(axis=0)
+        return layout.split(by_entry).decays * point.decays, by_entry @ self.structure.filling[side]
 
     def climb(self, start: Point, moving: np.ndarray, limits: Floats) -> Point:
         """The local maximum near `start` in the decays numbered `moving`, within limits[decay, :]."""
@@ -174,7 +186,7 @@ class SideProfile:
         origin, events = best.loglik, max(self.design.count, 1)
         # The first step is the slope in this unit. Per event, the curvature is at most about one; on a
         # faint peak among many events it is far less, and so short a step would be lost in rounding.
-        unit = float(np.clip(np.abs(self.gradient(best)[moving]).max() / _FIRST_STEP, 1, events))
+        unit = float(np.clip(np.abs(self.gradients(best)[0][moving]).max() / _FIRST_STEP, 1, events))
 
         def objective(logs: Floats) -> tuple[float, Floats]:
             nonlocal best
@@ -185,7 +197,7 @@ class SideProfile:
                 return 1e10, np.zeros(len(moving))
             best = point if point.loglik >= best.loglik else best
             slopes = np.empty(len(decays))
-            slopes[np.argsort(-decays, kind="stable")] = self.gradient(point)
+            slopes[np.argsort(-decays, kind="stable")] = self.gradients(point)[0]
             return (origin - point.loglik) / unit, -slopes[moving] / unit
 
         options = {"ftol": 1e-15, "gtol": (1e-5 + 1e-9 * events) / unit, "maxls": 12, "maxiter": 200}

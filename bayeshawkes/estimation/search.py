@@ -111,6 +111,6 @@ def search(profile: SideProfile, resolvable: tuple[float, float]) -> SideResult:
         if settled:
             break
     on_limit = np.isclose(best.decays, limits.T, rtol=1e-6, atol=0).sum(axis=0) > 0
-    level = np.abs(profile.gradient(best)) <= 1e-2 * math.sqrt(max(profile.design.count, 1))
+    level = np.abs(profile.gradients(best)[0]) <= 1e-2 * math.sqrt(max(profile.design.count, 1))
     converged = settled and best.certified and bool((level | on_limit).all())
     return SideResult(best, scans, [profile.decay_positions[k] for k in free if on_limit[k]], converged)

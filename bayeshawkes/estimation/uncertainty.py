@@ -3,11 +3,10 @@
 import math
 
 import numpy as np
-from scipy.optimize import brentq
 
-from bayeshawkes.base.arrays import Bools, Floats
+from bayeshawkes.base.arrays import Bools, Floats, Ints
 from bayeshawkes.base.threads import one_blas_thread
-from bayeshawkes.estimation.profile import SideProfile
+from bayeshawkes.estimation.profile import Point, SideProfile
 from bayeshawkes.estimation.search import decay_limits
 from bayeshawkes.model.structure import Structure
 from bayeshawkes.process.design import SideDesign
@@ -15,6 +14,8 @@ from bayeshawkes.process.likelihood import score_timeline
 from bayeshawkes.process.timeline import Timeline
 
 _ONE_SIDED_95 = 2.7055 / 2  # the drop in log-likelihood: half the 90% point of chi-square(1)
+_QUICK_STEPS, _MOST_STEPS, _MOST_GROWTH = 10, 50, 30
+_PRECISION = 2e-4  # log-likelihood
 
 
 def covariance(information: Floats, interior: Bools) -> Floats:
@@ -40,35 +41,62 @@ def clustered_errors(cov: Floats, day_gradients: Floats) -> Floats:
     return errors
 
 
-@one_blas_thread
-def upper_bound(
-    design: SideDesign, structure: Structure, values: Floats, position: int, resolvable: tuple[float, float]
+def _next_value(value: float, drop: float, steepness: float) -> float:
+    """Where the parabola through the origin with this height and slope falls by the one-sided drop."""
+    bend = max(steepness * value - drop, 0) / value**2
+    slope = drop / value - bend * value
+    root = slope + math.sqrt(slope**2 + 4 * bend * _ONE_SIDED_95)
+    return min(2 * _ONE_SIDED_95 / root, _MOST_GROWTH * value) if root > 0 else _MOST_GROWTH * value
+
+
+def _upper_bound(
+    profile: SideProfile, top: Point, position: int, value: float, inverse: Floats, limits: Floats
 ) -> float:
-    """The one-sided 95% profile-likelihood bound of a coefficient whose estimate is zero."""
-    decays = structure.cells(values).decays[design.side]
-
-    def profile_at(value: float) -> SideProfile:
-        return SideProfile(design, structure.holding({position: value}))
-
-    top = profile_at(0.0).solve(decays)
-
-    def excess_drop(value: float) -> float:
-        if value == 0:
-            return -_ONE_SIDED_95
-        profile = profile_at(value)
-        return (
-            top.loglik
-            - profile.climb(top, profile.free_decays, decay_limits(profile, resolvable)).loglik
-            - _ONE_SIDED_95
-        )
-
-    # The likelihood falls no faster than the compensator rises, so the bound is at least this.
-    low, high = 0.0, 1.001 * _ONE_SIDED_95 / design.parameter_exposures(structure, values)[position]
-    for _ in range(20):
-        if excess_drop(high) > 0:
-            return float(brentq(excess_drop, low, high, rtol=1e-4, xtol=1e-6 * high))
-        low, high = high, 3 * high
+    """Newton's method in the held coefficient and the log decays at once, from a `value` under the bound."""
+    low, high, decays = value / 1.001, math.inf, top.decays
+    profile.resume(top)
+    for attempt in range(_MOST_STEPS):
+        profile.hold(position, value)
+        point = profile.solve(decays)
+        if careful := attempt >= _QUICK_STEPS:  # the curvature at the top did not serve
+            point = profile.climb(point, profile.free_decays, limits)
+        by_decay, by_coefficient = profile.gradients(point)
+        step = np.zeros(len(decays)) if careful else np.clip(inverse @ by_decay, -0.5, 0.5)
+        decays = np.clip(point.decays * np.exp(step), *limits.T)
+        gain = by_decay @ np.log(decays / point.decays) / 2
+        unguided = np.clip(point.decays * np.exp(by_decay.clip(-1, 1) * (inverse.diagonal() == 0)), *limits.T)
+        settled = careful or (gain < _PRECISION and np.allclose(unguided, point.decays, 1e-3, 0))
+        drop = top.loglik - point.loglik - gain
+        if settled and (abs(drop - _ONE_SIDED_95) < _PRECISION or high < low * (1 + _PRECISION)):
+            return _next_value(value, drop, -by_coefficient[position]) if high > 1.001 * low else value
+        if careful:
+            low, high = (value, high) if drop < _ONE_SIDED_95 else (low, value)
+        value = _next_value(value, drop, -by_coefficient[position])
+        value = value if low < value < high else (low + min(high, 3 * low)) / 2
     return math.inf
+
+
+@one_blas_thread
+def upper_bounds(
+    design: SideDesign,
+    structure: Structure,
+    values: Floats,
+    cov: Floats,
+    positions: Ints,
+    resolvable: tuple[float, float],
+) -> list[float]:
+    """The one-sided 95% profile-likelihood bounds of a side's coefficients whose estimates are zero."""
+    exposures, bounds = design.parameter_exposures(structure, values), []
+    for position in positions.tolist():
+        profile = SideProfile(design, structure.holding({position: 0.0}))
+        own = profile.decay_positions
+        profile.start_from(values, exposures)
+        inverse = np.nan_to_num(cov[np.ix_(own, own)]) / np.outer(values[own], values[own])
+        # The likelihood falls no faster than the compensator rises, so the bound is at least this.
+        least = 1.001 * _ONE_SIDED_95 / exposures[position]
+        top, limits = profile.solve(values[own]), decay_limits(profile, resolvable)
+        bounds.append(_upper_bound(profile, top, position, least, inverse, limits))
+    return bounds
 
 
 def approximation_error(

@@ -12,7 +12,7 @@ from bayeshawkes.base.errors import InputError, check_number
 from bayeshawkes.events.book import BUY, SELL, level_at
 from bayeshawkes.events.day import Day, Days, seconds_into
 from bayeshawkes.events.events import Events, day_at, days_of
-from bayeshawkes.events.kinds import LEVELS, TOP_LEVEL
+from bayeshawkes.events.kinds import LEVELS, OTHER, TOP_LEVEL
 from bayeshawkes.placement.dynamics import Dynamics, dynamics_of
 from bayeshawkes.placement.fills import CONSOLIDATED_NOTE
 from bayeshawkes.placement.following import NO_ORDER, PHASES, PLACES, STATES, Terms, phases
@@ -20,6 +20,7 @@ from bayeshawkes.placement.tape import QUEUES, lot_of, queue_of
 from bayeshawkes.results import Result, estimate_of, events_for
 
 STEPS = 60  # of the time left
+_MOST_IN_JUMPS = 0.5
 STRATEGIES = ("cross", "join", "model")
 _PURPOSE = "Trading by a deadline"
 
@@ -131,6 +132,16 @@ def _in_ticks(name: str, money: float, days: Days) -> float:
     return money / (days[-1].tick or 1)
 
 
+def _share_in_jumps(days: Days) -> float:
+    """The share of the mid-price's observed movement that lies in changes which are not events."""
+    moves = np.zeros(2)
+    for day in days:
+        steps = np.abs(np.diff(day.bid_path() + day.spreads / 2))
+        seen = day.observed_through(np.append(0, day.times[:-1]), day.times)
+        moves += np.bincount(day.kinds[seen] == OTHER, steps[seen], 2)
+    return float(moves[1] / max(moves.sum(), 1))
+
+
 def solve_policy(
     result: Result,
     events: Events | None = None,
@@ -184,6 +195,12 @@ def solve_policy(
     size = lot if size is None else check_number("size", size, above=0)
     terms = Terms(deadline, latency, size, queue_of(days, queue), lot)
     costs = _in_ticks("fee", fee, days), _in_ticks("rebate", rebate, days)
+    if (jumps := _share_in_jumps(days)) > _MOST_IN_JUMPS:
+        raise InputError(
+            f"{jumps:.0%} of the mid-price's movement here comes in jumps of several ticks, which the model "
+            "leaves out, so it would make resting look far too cheap. Use measure_fills for what follows a "
+            "fill, or an instrument with a larger tick."
+        )
     dynamics = dynamics_of(estimate, days, terms)
     joining, _ = solve(dynamics, deadline - latency, *costs, may_cross=False)
     best, crosses = solve(dynamics, deadline - latency, *costs, may_cross=True)

@@ -150,4 +150,4 @@ def brief(analysis: Analysis) -> str:
     if len(table) > _MOST_ROWS:
         table = table.filter(regex="^(beta|slope)_", axis=0)
     estimates = f"{analysis.posterior.model.name}, per second\n{table_text(table)}"
-    return "\n".join([estimates, *map(bullet, [*analysis.notes, *analysis.findings])])
+    return "\n".join([*map(bullet, [*analysis.findings, *analysis.notes]), "", estimates])

@@ -1,6 +1,7 @@
 """Plots of the checks and of an order."""
 
 import re
+import textwrap
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -48,7 +49,7 @@ def qq(results: Result | Iterable[Result] | Mapping[str, Result], events: Events
             ax.axline((0, 0), slope=1, color=GREY, lw=1, label="a correct model")
             ax.plot(expected[shown], ordered[shown], ".", ms=3, color=BLUE)
             ax.set_title(kind if row == 0 else "")
-        axes[4 * row].set_ylabel(f"{literal(label)}\nresidual")
+        axes[4 * row].set_ylabel(f"{textwrap.fill(literal(label), 26)}\nresidual")
     figure.supxlabel("Exponential(1) quantile", fontsize=9)
     return finish(figure)
 

@@ -9,6 +9,7 @@ from bayeshawkes.diagnostics.predictive import PredictiveCheck
 from bayeshawkes.estimation.fit import Fit, with_its_errors
 from bayeshawkes.events.events import days_of
 from bayeshawkes.events.kinds import KINDS, SIDES
+from bayeshawkes.placement.fills import CONSOLIDATED_NOTE
 from bayeshawkes.placement.orders import FILLS_NOTE, ILLUSTRATION_NOTE, verdict
 from bayeshawkes.report.outcomes import Outcomes, suits
 from bayeshawkes.results import Result, estimate_of
@@ -167,7 +168,7 @@ def _backtest(analysis: Outcomes) -> str:
         f"{policy.deadline:g} s costs {table['cost']['model']:.2f} ± {table['stderr']['model']:.2f} tick by "
         f"its policy, {table['cost']['join']:.2f} by joining the queue and {table['cost']['cross']:.2f} by "
         f"crossing."
-    )
+    ) + f" {CONSOLIDATED_NOTE}" * (CONSOLIDATED_NOTE in policy.notes)
 
 
 def _predictive_failures(check: PredictiveCheck) -> list[str]:

@@ -75,7 +75,7 @@ def policy(solved: Policy) -> Figure:
     edges = np.linspace(0, solved.deadline, len(crosses) + 1), np.append(LEVELS, TOP_LEVEL + 1) - 0.5
     for ax, place in zip(axes, range(NO_ORDER, -1, -1), strict=True):
         ax.pcolormesh(*edges, crosses[..., place].T, cmap=ListedColormap([SKY, VERMILION]), vmin=0, vmax=1)
-        title = "no order yet" if place == NO_ORDER else f"at the {PLACES[place]} of the queue"
+        title = "no order yet" if place == NO_ORDER else f"{PLACES[place]} of the queue"
         ax.set(title=title, xlabel="seconds left", xlim=(solved.deadline, 0), yticks=LEVELS[::2])
     axes[0].set_ylabel("log(our queue / the far one)")
     for color, label in ((SKY, "rest, or stay"), (VERMILION, "cross")):

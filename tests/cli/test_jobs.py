@@ -16,11 +16,26 @@ def test_demo_sends_a_simulated_day_through_the_reader(shell):
     assert ran.code == 0
     assert "warning" not in ran.err.lower()
     assert "Sampling the posterior" in ran.err
-    assert summary["counts"] == bh.example_events().counts.to_dict()
+    assert summary["counts"] == bh.example_events(book=True).counts.to_dict()
     assert summary["days"][0]["source"] == "simulated_quotes.csv"
     assert "simulated events" in summary["findings"][0]
     assert bh.load("demo/posterior.nc").converged
-    assert " ".join(ran.out.split()).endswith(summary["findings"][-1])
+    assert " ".join(summary["findings"][-1].split()) in " ".join(ran.out.split())
+    assert len(ran.out.splitlines()) < 45
+    assert summary["best"] == "regime, imbalance"  # the queues made this day
+    assert summary["backtest"]["table"]["cross"]["cost"] == pytest.approx(0.5, abs=0.02)
+    assert summary["order"]["orders"]["sell_second"]["size"] == 0
+    for command in (["place", "--deadline", 30], ["simulate", "--horizon", 600]):
+        assert shell(*command, "demo/best.nc").code == 0
+
+
+def test_the_best_model_can_be_fitted_and_takes_no_shape(shell):
+    bh.example_events().save("day.nc")
+    assert (
+        json.loads(shell("fit", "day.nc", "--model", "best", "--json").out)["model"]["name"]
+        == "flocking-split"
+    )
+    assert "chooses its own shape" in shell("analyze", "day.nc", "--model", "best", "--timescales", 2).err
 
 
 @pytest.mark.slow
@@ -46,9 +61,10 @@ def test_the_main_job_on_a_real_day_from_the_cache(shell, data, monkeypatch):
     assert summary["mle"]["loglik"] == pytest.approx(-209.846, abs=0.002)
     assert summary["comparison"]["regime"]["loglik"] == pytest.approx(97.204, abs=0.002)
     assert summary["posterior"]["converged"]
-    assert summary["best"] == "regime"
+    assert summary["best"].startswith("regime")
+    assert summary["recommended"]["model"]["clock"] == "interval"
     assert "93% of the widening events" in summary["findings"][0]
-    assert "the time at one tick" in summary["findings"][-1]
+    assert "the time at one tick" in summary["findings"][-2]
 
 
 def test_batch_exits_with_1_when_a_file_is_bad(shell):

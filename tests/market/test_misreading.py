@@ -247,3 +247,19 @@ def test_a_vendor_is_one_class_and_its_registration(monkeypatch, tmp_path, rows,
     monkeypatch.setitem(formats.FORMATS, "acme", Acme())
     events = bh.read_events(put(tmp_path / "q.csv", quotes.lines("when,buy,sell", "{utc},{bid},{ask}", rows)))
     assert (events, days_of(events)[0].reading.format) == (expected, "acme")
+
+
+def test_a_snapshot_that_stands_until_the_opening_auction_is_not_trading():
+    rows = [
+        (0, 10, 12),
+        (80_000, 10, 12),
+        (81_000, 20, 10),
+        (82_800, 14, 15),
+        (82_801, 14, 16),
+        (82_900, 15, 16),
+    ]
+    quotes = pd.DataFrame(rows, columns=["time", "bid", "ask"]).assign(snapshot=[True] + [False] * 5)
+    quotes["time"] = pd.Timestamp("2024-01-02") + pd.to_timedelta(quotes["time"], "s")
+    events = quietly(bh.extract_events, quotes, 1)
+    assert events.start == pd.Timestamp("2024-01-02 22:30")
+    assert events.audit.one_tick_share == pytest.approx(1.5 / 101)

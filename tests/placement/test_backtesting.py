@@ -1,4 +1,5 @@
 import json
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -150,3 +151,13 @@ def test_the_commands(shell, book_day, fit):
     advice = json.loads(shell("place", "fit.nc", "--at", "12:00", "--deadline", 30, "--json").out)["advice"]
     early = book_day.until("12:00")
     assert advice["buy"]["model"] == bh.solve_policy(fit, early).at(early).loc["buy", "model"]
+
+
+def test_a_price_that_moves_by_jumps_is_refused(book_day):
+    quotes, trades = book_day.book.drop(columns="day"), book_day.trades.drop(columns="day")
+    shift = 0.5 * (quotes["time"] // 300 % 2)
+    quotes[["bid", "ask"]] = quotes[["bid", "ask"]].add(shift, axis=0)
+    with warnings.catch_warnings(action="ignore", category=bh.BayesHawkesWarning):
+        events = bh.read_events(quotes, trades=trades[["time", "price", "size", "side"]], time_unit="s")
+    with pytest.raises(bh.InputError, match="jumps of several ticks"):
+        bh.solve_policy(bh.fit_mle(book_day), events)

@@ -12,6 +12,7 @@ from bayeshawkes.market.write import write_quotes
 MARKUP = "<img src=x onerror=alert(1)>$\\frac$"
 SECTIONS = [
     "Findings",
+    "The best model",
     "Data audit",
     "Estimates",
     "Model comparison",
@@ -57,7 +58,7 @@ def test_the_page_in_a_browser(analysis, tmp_path):
             assert page.evaluate("document.documentElement.scrollWidth") <= width
         assert page.locator("h2").all_inner_texts() == SECTIONS
         assert page.locator("#findings ~ ul li").all_inner_texts() == analysis.findings
-        assert page.evaluate("[...document.images].map(image => image.naturalWidth > 500)") == [True] * 5
+        assert page.evaluate("[...document.images].map(image => image.naturalWidth > 500)") == [True] * 6
         assert "simulated" in page.locator("h1").inner_text()
         assert not re.search(r"\b(nan|None)\b", page.locator("body").inner_text())
     assert {url for url in requests if not url.startswith("data:")} == {address}

@@ -2,16 +2,21 @@ import json
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import bayeshawkes as bh
+from bayeshawkes.workflows.choosing import choose, simplest_of_the_best
 from bayeshawkes.workflows.contest import candidates, fit_each, held_out_scores, nested_tests
+from bayeshawkes.workflows.example import PARAMS
+from tests.reference import STUDY, random_params
 
 QUICK = {"draws": 20, "tune": 50, "seed": 1}
 
 
 def test_it_finds_the_model_that_made_the_day(analysis):
-    assert analysis.comparison["bic"].idxmin() == "flocking-split"
+    assert analysis.comparison["bic"].idxmin() == analysis.best == "flocking-split"
+    assert analysis.recommended.model == bh.Model("flocking-split")
     assert analysis.held_out.loc["flocking-split", "difference"] > -0.02
     assert analysis.held_out.loc["flocking", "difference"] < -0.05
     assert analysis.warnings == []
@@ -26,18 +31,53 @@ def test_findings_follow_from_the_numbers(analysis):
     assert f"halves in {1000 * half_life.mean():.3g} ms" in text
     assert f"{analysis.best} predicts best" in text
     assert "order" not in text  # with no book it is only an illustration
-    assert "flocking still fails" in analysis.findings[-1]
-    assert "the time at one tick" in analysis.findings[-1]
+    assert "flocking still fails" in analysis.findings[-2]
+    assert "the time at one tick" in analysis.findings[-2]
+    assert "flocking-split passes" in analysis.findings[-1]
 
 
 def test_findings_change_with_the_numbers(analysis):
-    tests = analysis.tests.assign(pvalue=0.4)
-    scores = analysis.held_out.assign(stderr=10.0)
-    scores.loc["aliased", "loglik"] = -np.inf
-    text = " ".join(replace(analysis, tests=tests, held_out=scores).findings)
+    text = " ".join(replace(analysis, tests=analysis.tests.assign(pvalue=0.4), best="aliased").findings)
     assert "is not shown to be needed" in text
-    assert "within two standard errors" in text
-    assert "makes aliased call some held-out events impossible" in text
+    assert "aliased predicts best for its size" in text
+
+
+def test_one_zero_baseline_does_not_wreck_a_score(analysis):
+    assert analysis.held_out.loc["regime", "per_event"] < -1
+    assert analysis.climb.loc["regime", "difference"] > -0.1
+
+
+def test_the_simpler_model_wins_within_a_standard_error():
+    table = pd.DataFrame({"difference": [0, -0.1, -0.3], "stderr": [0, 0.2, 0.2], "parameters": [9, 5, 2]})
+    assert simplest_of_the_best(table.set_axis(list("abc"))) == "b"
+    assert simplest_of_the_best(table.assign(stderr=[0, 0.05, 0.05]).set_axis(list("abc"))) == "a"
+
+
+def test_the_climb_finds_a_second_timescale_and_a_coarse_clock():
+    model = bh.Model("no-flocking", timescales=2)
+    day = bh.simulate(random_params(model, decays=[300, 0.5]), 8000, model, seed=1, clock_step=0.001)
+    assert choose(day).model == bh.Model("regime", timescales=2, clock="interval")
+
+
+def test_an_unsuitable_instrument_gets_no_recommendation(tmp_path):
+    day = bh.simulate(STUDY, 1500, seed=1, spread=40, bid=10.0)
+    (tmp_path / "best.nc").touch()
+    with pytest.warns(bh.BayesHawkesWarning):
+        analysis = bh.analyze(day, **QUICK)
+    analysis.save(tmp_path)
+    assert analysis.findings[0].startswith("This instrument does not suit")
+    assert (analysis.recommended, analysis.orders, (tmp_path / "best.nc").exists()) == (None, None, False)
+
+
+@pytest.mark.slow
+def test_the_best_model_is_sampled_under_the_interval_clock(tmp_path):
+    day = bh.simulate(PARAMS, 19_800, "flocking-split", seed=1, clock_step=0.001, bid=14.0)
+    with pytest.warns(bh.BayesHawkesWarning, match="did not converge"):
+        analysis = bh.analyze(day, "best", **QUICK)
+    analysis.save(tmp_path)
+    assert analysis.recommended is analysis.posterior
+    assert bh.load(tmp_path / "best.nc").model == bh.Model(analysis.best, clock="interval")
+    assert {"flocking", analysis.best} <= set(analysis.comparison.index)
 
 
 def test_the_saved_files_hold_the_analysis(analysis, tmp_path):

@@ -167,6 +167,8 @@ class _Extractor:
         states = take(states, differs(states["bid"], states["ask"]))
 
         opened = int(states["time"][0])
+        if auctions and states["snapshot"][0] and not (states["time"][1:] < auctions[0][0]).any():
+            opened = max(opened, auctions[0][0])  # a book that stands still until its auction is not open
         begin = min([opened, *(first for first, _ in auctions[:1])]) if window.begin is None else window.begin
         # A change on the last stamp needs that stamp's own clock step to lie in.
         closed += self.step * (len(states["time"]) > 1 and int(states["time"][-1]) == closed)
