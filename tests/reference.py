@@ -208,11 +208,11 @@ def tilted_params(model, seed=0):
     return random_params(bh.Model(**model.to_dict() | {"imbalance": False}), seed) | SLOPES
 
 
-def tilted_day(model, seconds, seed):
+def tilted_day(model, seconds, seed, level_lasts=0.5):
     """A path of a model with the imbalance, whose level wanders as a made-up book's does."""
     rng = np.random.default_rng(0)
     quotes = pd.DataFrame(
-        {"time": np.cumsum(rng.exponential(0.5, 2000)).round(9), "bid": 10.0, "ask_size": 50}
+        {"time": np.cumsum(rng.exponential(level_lasts, 2000)).round(9), "bid": 10.0, "ask_size": 50}
     )
     quotes["ask"], quotes["bid_size"] = 11 + np.arange(2000) // 7 % 2, 50 * rng.lognormal(0, 1, 2000)
     with warnings.catch_warnings(action="ignore", category=bh.BayesHawkesWarning):

@@ -167,7 +167,7 @@ class SideProfile:
         return Point(loglik, decays, values, shares, solution.gap <= tolerance), newton
 
     def gradients(self, point: Point) -> tuple[Floats, Floats]:
-        """The profile's slope in each log decay, and in each parameter: at an optimum, the likelihood's own."""
+        """The profile's slope in each log decay and each parameter: at an optimum, the likelihood's own."""
         timeline, layout, side = self.design.timeline, self.structure.layout, self.design.side
         tables = np.tile(self.structure.table(point.values), (timeline.blocks[-1, DAY_NUMBER] + 1, 1, 1))
         gradients = np.zeros_like(tables)

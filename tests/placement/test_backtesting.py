@@ -17,6 +17,7 @@ from bayeshawkes.workflows.example import FIRST_START
 from bayeshawkes.workflows.queues import simulate_orders
 from tests.market.quotes import quietly
 from tests.placement.test_fills import ES, OPENING, SOUN, read_orders
+from tests.reference import tilted_day
 
 TILTED = bh.Model("regime", imbalance=True)
 ASK_GOES = ["2 C A 101 3 1", "2 C A 101 2 2", "2.5 A B 101 5 6"]  # and the bid follows
@@ -117,11 +118,17 @@ def test_the_held_out_part_of_a_real_session(data, file, start, join, score):
 def test_forecasts_at_seconds_stand_beside_their_baselines(book_day, fit):
     table = diagnostics.log_scores(fit, book_day, at="seconds", start="13:00")
     assert table.loc["coin", "log_score"] == pytest.approx(-np.log(2))
-    assert table.loc["exact", "log_score"] == pytest.approx(table.loc["logistic", "log_score"], abs=0.01)
-    assert table.loc["logistic", "log_score"] > table.loc["coin", "log_score"]
     assert 8000 < table["forecasts"].min() == table["forecasts"].max() <= 9000
     figure = bh.plots.reliability(fit, book_day, at="seconds", start="15:00")
     assert {"coin", "logistic"} < {text.get_text() for text in figure.legends[0].texts}
+
+
+def test_where_the_imbalance_lasts_until_the_move_both_forecasts_beat_a_coin():
+    day = tilted_day(model := bh.Model(imbalance=True), 16_000, seed=3, level_lasts=20)
+    table = diagnostics.log_scores(bh.fit_mle(day.until(8000), model), day, at="seconds", start=8000)
+    scores = table["log_score"]
+    assert (scores - scores["coin"] > 2 * table["stderr"])[["exact", "logistic"]].all()
+    assert scores["exact"] == pytest.approx(scores["logistic"], abs=0.01)
 
 
 @pytest.mark.parametrize(

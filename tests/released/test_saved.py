@@ -17,6 +17,7 @@ import pytest
 import bayeshawkes as bh
 
 FORMAT_1 = Path(__file__).parent / "format-1"
+FORMAT_2 = FORMAT_1.with_name("format-2")
 EXPECTED = json.loads((FORMAT_1 / "expected.json").read_text())
 
 
@@ -67,3 +68,16 @@ def test_a_batch_resumes_from_its_folder_and_fits_nothing_again(tmp_path, monkey
     bh.fit_batch("quotes", "batch", models=models.values(), workers=1, start="10:05", end="11:00")
     assert {part: part.stat().st_mtime_ns for part in Path("batch/parts").iterdir()} == before
     pd.testing.assert_frame_equal(pd.read_csv("batch/results.csv")[saved.columns], saved)
+
+
+@pytest.mark.parametrize("name", ["book-fit.nc", "interval-fit.nc"])
+def test_format_2_keeps_the_book_the_slopes_and_the_clock(name):
+    fit, expected = bh.load(FORMAT_2 / name), json.loads((FORMAT_2 / "expected.json").read_text())[name]
+    assert fit.model == bh.Model(**expected["model"])
+    assert fit.params.to_dict() == expected["params"]
+    assert fit.clock_error == expected["clock_error"]
+    assert fit.events.clock_step == expected["clock_step"]
+    assert bh.log_likelihood(fit.events, fit.params, fit.model) == pytest.approx(fit.loglik, abs=0.5)
+    if "fills" in expected:
+        assert bh.measure_fills(fit.events).table["all"].to_dict() == pytest.approx(expected["fills"])
+        assert [len(fit.events.book), len(fit.events.trades)] == expected["rows"]
