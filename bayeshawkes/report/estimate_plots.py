@@ -44,7 +44,7 @@ def _posterior_bands(ax: Any, posterior: Result | None, name: str) -> None:
             ax.text(
                 np.sqrt(low * high),
                 1.01,
-                f"{mass:.0%} of the mass",
+                f"mass {mass:.1%}",
                 transform=ax.get_xaxis_transform(),
                 ha="center",
                 size=8,

@@ -93,9 +93,7 @@ def test_estimates_stay_out_of_the_valley_and_say_so(balanced, tmp_path):
     assert "There are 2 peaks" in str(posterior)
     assert bh.diagnostics.expected_counts(posterior)["expected"].sum() == pytest.approx(len(EVENTS), rel=0.01)
     labels = bh.plots.profile(bh.fit_mle(EVENTS, posterior.model), posterior).axes[0].texts
-    assert [text.get_text() for text in labels] == [
-        f"{m:.0%} of the mass" for m in posterior.peaks["mass"][:2]
-    ]
+    assert [text.get_text() for text in labels] == [f"mass {m:.1%}" for m in posterior.peaks["mass"][:2]]
 
     posterior.save(tmp_path / "two.nc")
     loaded = bh.load(tmp_path / "two.nc")

@@ -124,8 +124,8 @@ def test_forecasts_at_seconds_stand_beside_their_baselines(book_day, fit):
 
 
 def test_where_the_imbalance_lasts_until_the_move_both_forecasts_beat_a_coin():
-    day = tilted_day(model := bh.Model(imbalance=True), 16_000, seed=3, level_lasts=20)
-    table = diagnostics.log_scores(bh.fit_mle(day.until(8000), model), day, at="seconds", start=8000)
+    day = tilted_day(model := bh.Model(imbalance=True), 100_000, seed=3, level_lasts=20)
+    table = diagnostics.log_scores(bh.fit_mle(day.until(30_000), model), day, at="seconds", start=30_000)
     scores = table["log_score"]
     assert (scores - scores["coin"] > 2 * table["stderr"])[["exact", "logistic"]].all()
     assert scores["exact"] == pytest.approx(scores["logistic"], abs=0.01)
