@@ -194,6 +194,21 @@ def simulate(
     ------
     InputError
         If the path runs away; it is never cut short silently.
+
+    See Also
+    --------
+    Fit.simulate, example_events
+
+    References
+    ----------
+    Ogata (1981), On Lewis' simulation method for point processes.
+
+    Examples
+    --------
+    >>> import bayeshawkes as bh
+    >>> fit = bh.fit_mle(bh.example_events())  # a simulated day
+    >>> bh.simulate(fit.params, 600, seed=1).horizon
+    600.0
     """
     structure = structure_of(as_model(model))
     values = structure.values(params)

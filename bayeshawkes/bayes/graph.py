@@ -247,6 +247,17 @@ def build_model(
     Returns
     -------
     pymc.Model
+
+    See Also
+    --------
+    sample, symbolic_log_likelihood
+
+    Examples
+    --------
+    >>> import bayeshawkes as bh
+    >>> events = bh.example_events()  # simulated
+    >>> sorted(variable.name for variable in bh.build_model(events).free_RVs)
+    ['beta_ask', 'beta_bid', 'mu', 'ratio']
     """
     model = as_model(model, priors=priors)
     days, structure = days_of(events), structure_of(model)

@@ -70,6 +70,17 @@ def fit_map(
     -------
     Fit
         ``loglik`` is the likelihood alone; standard errors are from the posterior's curvature.
+
+    See Also
+    --------
+    fit_mle, sample
+
+    Examples
+    --------
+    >>> import bayeshawkes as bh
+    >>> events = bh.example_events()  # simulated
+    >>> round(bh.fit_map(events, priors="flat").loglik - bh.fit_mle(events).loglik, 3) == 0
+    True
     """
     model = as_model(model, fixed=fixed, priors=priors)
     check_enough(events, model)

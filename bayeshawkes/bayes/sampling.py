@@ -111,6 +111,13 @@ def sample(
     References
     ----------
     Meng and Wong (1996), Simulating ratios of normalizing constants via a simple identity.
+
+    Examples
+    --------
+    >>> import bayeshawkes as bh
+    >>> events = bh.example_events()  # simulated
+    >>> bh.sample(events, seed=1).converged
+    True
     """
     seed, progress, sampler = _in_our_words(
         options, random_seed=(seed, None), progressbar=(progress, False), nuts_sampler=(sampler, "nutpie")

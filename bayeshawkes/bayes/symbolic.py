@@ -71,6 +71,18 @@ def symbolic_log_likelihood(
     Returns
     -------
     pytensor.tensor.TensorVariable
+
+    See Also
+    --------
+    build_model, log_likelihood
+
+    Examples
+    --------
+    >>> import bayeshawkes as bh
+    >>> fit = bh.fit_mle(bh.example_events())  # a simulated day
+    >>> total = bh.symbolic_log_likelihood(fit.events, fit.params)
+    >>> round(float(total.eval(mode="FAST_COMPILE")), 1)
+    17.8
     """
     structure = structure_of(as_model(model))
     free = [structure.names[i] for i in structure.free]

@@ -50,6 +50,18 @@ def held_out(results: Result | Iterable[Result] | Mapping[str, Result], events: 
         Best first: ``events``, ``loglik``, ``per_event``, its ``difference`` from the best, that
         difference's ``stderr``, and the events that a zero estimate calls ``impossible``. The
         standard error takes days as independent where there are ten, and else twentieths of a day.
+
+    See Also
+    --------
+    log_scores, bayeshawkes.compare
+
+    Examples
+    --------
+    >>> import bayeshawkes as bh
+    >>> events = bh.example_events()  # simulated
+    >>> fits = [bh.fit_mle(events.until("14:00"), name) for name in ("no-flocking", "flocking")]
+    >>> bh.diagnostics.held_out(fits, events).index[0]
+    'flocking'
     """
     named = {label: estimate_of(result) for label, result in labelled(results, Result).items()}
     days = days_of(events)
@@ -154,6 +166,13 @@ def log_scores(
     See Also
     --------
     reliability, held_out
+
+    Examples
+    --------
+    >>> import bayeshawkes as bh
+    >>> fit = bh.fit_mle(bh.example_events())  # a simulated day
+    >>> list(bh.diagnostics.log_scores(fit).index)
+    ['exact', 'instant', 'frequency']
     """
     events, rows = events_for(result, events), {}
     sized = has_sizes(result, events)
@@ -193,6 +212,17 @@ def reliability(
         For each interval in use: ``forecasts``, the mean ``predicted`` probability, the
         ``observed`` frequency, and its ``stderr``: binomial if the prediction is right, or from blocks of
         time where that is larger.
+
+    See Also
+    --------
+    log_scores, plots.reliability
+
+    Examples
+    --------
+    >>> import bayeshawkes as bh
+    >>> fit = bh.fit_mle(bh.example_events())  # a simulated day
+    >>> list(bh.diagnostics.reliability(fit))
+    ['forecasts', 'predicted', 'observed', 'stderr']
     """
     probabilities, outcomes = _forecasts(result, events_for(result, events), method, at, start)
     happened = np.eye(4)[outcomes]

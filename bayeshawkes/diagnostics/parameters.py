@@ -36,6 +36,17 @@ def estimates(*results: Result) -> pd.DataFrame:
     pandas.DataFrame
         By parameter, per second: ``mle``, ``mle_stderr``, ``map``, and the posterior's ``mean``,
         ``sd`` and 90% interval ``q5`` to ``q95``.
+
+    See Also
+    --------
+    plots.posterior
+
+    Examples
+    --------
+    >>> import bayeshawkes as bh
+    >>> fit = bh.fit_mle(bh.example_events())  # a simulated day
+    >>> list(bh.diagnostics.estimates(fit))
+    ['mle', 'mle_stderr']
     """
     parts: list[Any] = []
     result: Any
@@ -76,6 +87,17 @@ def branching_matrices(source: Result | Mapping[str, float], model: ModelLike = 
     pandas.DataFrame
         Rows by view (``overall``, ``tight``, ``wide``) and kind caused; columns by cause. The
         overall view takes each jump's larger value of the two regimes.
+
+    See Also
+    --------
+    spectral_radii
+
+    Examples
+    --------
+    >>> import bayeshawkes as bh
+    >>> fit = bh.fit_mle(bh.example_events())  # a simulated day
+    >>> len(bh.diagnostics.branching_matrices(fit))
+    12
     """
     index = pd.MultiIndex.from_product([branching.VIEWS, KINDS], names=["view", "effect"])
     matrices = branching.branching_matrices(_cells(source, model))
@@ -94,6 +116,17 @@ def spectral_radii(source: Result | Mapping[str, float], model: ModelLike = "flo
     -------
     pandas.Series
         ``overall``, ``tight`` and ``wide``. The overall one ignores the gate, so it overstates.
+
+    See Also
+    --------
+    branching_matrices
+
+    Examples
+    --------
+    >>> import bayeshawkes as bh
+    >>> fit = bh.fit_mle(bh.example_events())  # a simulated day
+    >>> len(bh.diagnostics.spectral_radii(fit))
+    3
     """
     return pd.Series(branching.spectral_radii(_cells(source, model)), branching.VIEWS, name="radius")
 
@@ -126,6 +159,15 @@ def prior_sensitivity(posterior: "Posterior") -> pd.DataFrame:
     pandas.DataFrame
         By parameter: ``prior`` and ``likelihood`` sensitivities, where over 0.05 counts as
         sensitive, and ArviZ's ``diagnosis``.
+
+    See Also
+    --------
+    prior_predictive_check
+
+    References
+    ----------
+    Kallioinen and others (2024), Detecting and diagnosing prior and likelihood sensitivity with power-
+    scaling.
     """
     import xarray as xr
     from arviz_stats import psense_summary

@@ -134,6 +134,17 @@ def predictive_check(
     Returns
     -------
     PredictiveCheck
+
+    See Also
+    --------
+    prior_predictive_check, plots.predictive
+
+    Examples
+    --------
+    >>> import bayeshawkes as bh
+    >>> fit = bh.fit_mle(bh.example_events())  # a simulated day
+    >>> bool(bh.diagnostics.predictive_check(fit, seed=1).summary().loc["one_tick_share", "fails"])
+    True
     """
     events, estimate = events_for(result, events), estimate_of(result)
     values = estimate.values_for(days_of(events), check_count("draws", draws))
@@ -166,6 +177,16 @@ def prior_predictive_check(
     Returns
     -------
     PredictiveCheck
+
+    See Also
+    --------
+    predictive_check, prior_sensitivity
+
+    Examples
+    --------
+    >>> import bayeshawkes as bh
+    >>> events = bh.example_events()  # simulated
+    >>> check = bh.diagnostics.prior_predictive_check(events, draws=10, seed=1)
     """
     model, rng = as_model(model, priors=priors), generator(seed)
     values = draw_prior(structure := structure_of(model), check_count("draws", draws), rng)

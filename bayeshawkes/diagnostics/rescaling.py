@@ -59,6 +59,17 @@ def intensities(
     -------
     pandas.DataFrame
         A row for each time, a column for each kind.
+
+    See Also
+    --------
+    compensators, plots.intensities
+
+    Examples
+    --------
+    >>> import bayeshawkes as bh
+    >>> fit = bh.fit_mle(bh.example_events())  # a simulated day
+    >>> bh.diagnostics.intensities(fit, times=[60, 120]).shape
+    (2, 4)
     """
     return _along_day("intensities", result, events, times)
 
@@ -77,6 +88,17 @@ def compensators(
     -------
     pandas.DataFrame
         A row for each time, a column for each kind.
+
+    See Also
+    --------
+    intensities, residuals
+
+    Examples
+    --------
+    >>> import bayeshawkes as bh
+    >>> fit = bh.fit_mle(bh.example_events())  # a simulated day
+    >>> bh.diagnostics.compensators(fit, times=[60, 120]).shape
+    (2, 4)
     """
     return _along_day("compensators", result, events, times)
 
@@ -95,6 +117,17 @@ def expected_counts(result: Result, events: Events | None = None) -> pd.DataFram
     pandas.DataFrame
         ``observed``, ``expected`` (the whole compensator), and ``z``, their difference in
         standard deviations if the model is right.
+
+    See Also
+    --------
+    ks_test, predictive_check
+
+    Examples
+    --------
+    >>> import bayeshawkes as bh
+    >>> fit = bh.fit_mle(bh.example_events())  # a simulated day
+    >>> int(bh.diagnostics.expected_counts(fit)["observed"].sum()) == len(fit.events)
+    True
     """
     events = events_for(result, events)
     paths = _trajectories(result, events, generator(0) if estimate_of(result).structure.interval else None)
@@ -125,6 +158,22 @@ def residuals(
     -------
     pandas.DataFrame
         One row for each event: ``day``, ``time`` in seconds, ``kind``, ``residual``.
+
+    See Also
+    --------
+    ks_test, plots.qq
+
+    References
+    ----------
+    Brown and others (2002), The time-rescaling theorem and its application to neural spike train data
+    analysis.
+
+    Examples
+    --------
+    >>> import bayeshawkes as bh
+    >>> fit = bh.fit_mle(bh.example_events())  # a simulated day
+    >>> round(float(bh.diagnostics.residuals(fit)["residual"].mean()), 1)
+    1.0
     """
     check_choice("clock", clock, ("interval", "exact"))
     frames, rng = [], generator(seed) if clock == "interval" else None
@@ -184,6 +233,17 @@ def ks_test(
     pandas.DataFrame
         By kind: ``events``, the residuals' ``mean``, the KS ``distance``, ``pvalue`` (too high
         on the events that were fitted), and ``bootstrap_pvalue`` if asked for.
+
+    See Also
+    --------
+    residuals, plots.qq
+
+    Examples
+    --------
+    >>> import bayeshawkes as bh
+    >>> fit = bh.fit_mle(bh.example_events())  # a simulated day
+    >>> bool(bh.diagnostics.ks_test(fit)["pvalue"].min() < 0.01)  # another model made this day
+    True
     """
     table = _ks_table(result, events, clock)
     if not bootstrap:

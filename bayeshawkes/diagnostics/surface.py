@@ -81,6 +81,16 @@ def conditioning(
     Returns
     -------
     Conditioning
+
+    See Also
+    --------
+    estimates
+
+    Examples
+    --------
+    >>> import bayeshawkes as bh
+    >>> fit = bh.fit_mle(bh.example_events())  # a simulated day
+    >>> table = bh.diagnostics.conditioning(fit)
     """
     if not isinstance(fit, Fit):
         raise InputError(f"conditioning needs a result of fit_mle or fit_map, not {type(fit).__name__}.")
@@ -144,6 +154,17 @@ def multi_start(
     pandas.DataFrame
         A row for each start, best first: ``loglik``, ``converged`` as the optimiser claims it, and
         the parameters reached.
+
+    See Also
+    --------
+    plots.multi_start, bayeshawkes.fit_mle
+
+    Examples
+    --------
+    >>> import bayeshawkes as bh
+    >>> events = bh.example_events()  # simulated
+    >>> len(bh.diagnostics.multi_start(events, starts=3, seed=1))
+    3
     """
     model = as_model(model)
     check_enough(events, model)

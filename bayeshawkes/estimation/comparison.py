@@ -71,6 +71,13 @@ def compare(fits: Iterable[Result] | Mapping[str, Result]) -> pd.DataFrame:
     See Also
     --------
     lr_test, diagnostics.held_out
+
+    Examples
+    --------
+    >>> import bayeshawkes as bh
+    >>> events = bh.example_events()  # simulated
+    >>> bh.compare([bh.fit_mle(events, name) for name in ("no-flocking", "flocking")])["bic"].idxmin()
+    'flocking'
     """
     named = labelled(fits, Result)
     _check_same_data(named.values())
@@ -159,6 +166,17 @@ def lr_test(
     -------
     LikelihoodRatioTest
         With ``statistic``, ``df``, ``pvalue`` and ``bootstrap_pvalue``.
+
+    See Also
+    --------
+    compare
+
+    Examples
+    --------
+    >>> import bayeshawkes as bh
+    >>> events = bh.example_events()  # simulated
+    >>> bh.lr_test(bh.fit_mle(events, "no-flocking"), bh.fit_mle(events)).df
+    4
     """
     fits = labelled([null_fit, full_fit], Fit).values()
     _check_same_data(fits)

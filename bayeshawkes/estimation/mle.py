@@ -104,6 +104,10 @@ def fit_mle(
     -------
     Fit
 
+    See Also
+    --------
+    fit_map, sample, compare
+
     Examples
     --------
     >>> import bayeshawkes as bh

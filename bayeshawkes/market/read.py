@@ -74,6 +74,18 @@ def read_quotes(
     ------
     InputError
         Naming the file, the row and the cure.
+
+    See Also
+    --------
+    read_events, extract_events
+
+    Examples
+    --------
+    >>> import bayeshawkes as bh
+    >>> import pandas as pd
+    >>> quotes = pd.DataFrame({"time": [0, 1.5, 2.5, 9], "bid": [10, 10, 11, 11], "ask": [11, 12, 12, 12]})
+    >>> len(bh.read_quotes(quotes))
+    4
     """
     options = Options(
         format, columns, symbol, venue, timezone, time_unit, dayfirst, decimal, encoding, sheet, blanks
@@ -139,6 +151,10 @@ def extract_events(
     ------
     InputError
         Naming the row and the cure.
+
+    See Also
+    --------
+    read_quotes, read_events
 
     Examples
     --------
@@ -216,6 +232,18 @@ def read_events(
     ------
     InputError
         Naming the file, the row and the cure. Overlapping files and different symbols are refused.
+
+    See Also
+    --------
+    read_quotes, extract_events
+
+    Examples
+    --------
+    >>> import bayeshawkes as bh
+    >>> import pandas as pd
+    >>> quotes = pd.DataFrame({"time": [0, 1.5, 2.5, 9], "bid": [10, 10, 11, 11], "ask": [11, 12, 12, 12]})
+    >>> bh.read_events(quotes).changes["kind"].tolist()
+    ['ask_up', 'bid_up']
     """
     options = Options(
         format,

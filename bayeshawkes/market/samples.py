@@ -90,6 +90,10 @@ def fetch_sample(name: str, *, book: bool = False) -> list[Path]:
     InputError
         If a download of quotes fails. The message says where to get the file and where to put it. If only
         the trades fail, that is a warning.
+
+    See Also
+    --------
+    read_events, example_events
     """
     name = str(name).lower()
     check_choice("sample", name, SAMPLES)

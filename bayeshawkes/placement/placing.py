@@ -91,6 +91,14 @@ def optimal_orders(
         ``variance``. ``.best`` names the best action. A size is never negative, and is zero for an
         action that cannot fill. Measured fills add the 90% interval ``size_low`` to ``size_high``.
 
+    See Also
+    --------
+    place_order, measure_fills
+
+    References
+    ----------
+    Lee and Lee, A Spread-Gated Hawkes-Flocking Model for Best Bid and Ask Dynamics, Section 4.
+
     Examples
     --------
     >>> orders = optimal_orders([402 / 883, 0, 0, 481 / 883], (0.7, 0.5, 0.3), tick=0.01, rebate=0.0003)
@@ -177,6 +185,17 @@ def next_event_probabilities(
     pandas.DataFrame
         A row for each time in seconds, a column for each kind. A row is NaN where the source
         allows no event at all.
+
+    See Also
+    --------
+    Tracker, place_order, diagnostics.log_scores
+
+    Examples
+    --------
+    >>> import bayeshawkes as bh
+    >>> fit = bh.fit_mle(bh.example_events())  # a simulated day
+    >>> round(float(bh.next_event_probabilities(fit, times=["14:00"]).to_numpy().sum()), 6)
+    1.0
     """
     events = _events_of(source, events)
     day = only_day(events, "next_event_probabilities")
@@ -236,6 +255,17 @@ def place_order(
     See Also
     --------
     measure_fills, optimal_orders, backtest
+
+    References
+    ----------
+    Lee and Lee, A Spread-Gated Hawkes-Flocking Model for Best Bid and Ask Dynamics, Section 4.
+
+    Examples
+    --------
+    >>> import bayeshawkes as bh
+    >>> day = bh.example_events(book=True).until("11:00")  # simulated
+    >>> float(bh.place_order(bh.fit_mle(day)).loc["sell_second", "size"])  # it would not be filled
+    0.0
     """
     events = _events_of(source, events)
     days, day = days_of(events), day_at(events, time)

@@ -99,6 +99,18 @@ def log_likelihood_and_gradient(
         The total over days. It is minus infinity if the parameters call an event impossible.
     gradient : pandas.Series
         Its derivative in each parameter, by name.
+
+    See Also
+    --------
+    log_likelihood, symbolic_log_likelihood
+
+    Examples
+    --------
+    >>> import bayeshawkes as bh
+    >>> fit = bh.fit_mle(bh.example_events())  # a simulated day
+    >>> value, gradient = bh.log_likelihood_and_gradient(fit.events, fit.params)
+    >>> bool(abs(gradient["beta_ask"]) < 1e-4)
+    True
     """
     structure = structure_of(as_model(model))
     scores, gradients = score_timeline(
@@ -121,5 +133,16 @@ def log_likelihood(events: Events, params: Mapping[str, float], model: ModelLike
     -------
     float
         Minus infinity if the parameters call an event impossible.
+
+    See Also
+    --------
+    log_likelihood_and_gradient, fit_mle
+
+    Examples
+    --------
+    >>> import bayeshawkes as bh
+    >>> fit = bh.fit_mle(bh.example_events())  # a simulated day
+    >>> round(bh.log_likelihood(fit.events, fit.params), 1)
+    17.8
     """
     return log_likelihood_and_gradient(events, params, model)[0]

@@ -36,6 +36,16 @@ def qq(results: Result | Iterable[Result] | Mapping[str, Result], events: Events
     Returns
     -------
     matplotlib.figure.Figure
+
+    See Also
+    --------
+    diagnostics.ks_test
+
+    Examples
+    --------
+    >>> import bayeshawkes as bh
+    >>> fit = bh.fit_mle(bh.example_events())  # a simulated day
+    >>> figure = bh.plots.qq(fit)
     """
     named = labelled(results, Result)
     figure, axes = panels(4 * len(named), 4, 2.1)
@@ -68,6 +78,16 @@ def intensities(result: Result, events: Events | None = None, *, start: Any = 0.
     Returns
     -------
     matplotlib.figure.Figure
+
+    See Also
+    --------
+    diagnostics.intensities
+
+    Examples
+    --------
+    >>> import bayeshawkes as bh
+    >>> fit = bh.fit_mle(bh.example_events())  # a simulated day
+    >>> figure = bh.plots.intensities(fit, start="14:00", end="14:05")
     """
     events = events_for(result, events)
     day = only_day(events, "plots.intensities")
@@ -97,6 +117,16 @@ def predictive(*checks: PredictiveCheck) -> Figure:
     Returns
     -------
     matplotlib.figure.Figure
+
+    See Also
+    --------
+    diagnostics.predictive_check
+
+    Examples
+    --------
+    >>> import bayeshawkes as bh
+    >>> fit = bh.fit_mle(bh.example_events())  # a simulated day
+    >>> figure = bh.plots.predictive(bh.diagnostics.predictive_check(fit, draws=20, seed=1))
     """
     if not 1 <= len(checks) <= len(SERIES):
         raise InputError(f"predictive draws one to {len(SERIES)} checks, not {len(checks)}.")
@@ -169,6 +199,16 @@ def reliability(
     -------
     matplotlib.figure.Figure
         Bars are two standard errors.
+
+    See Also
+    --------
+    diagnostics.reliability
+
+    Examples
+    --------
+    >>> import bayeshawkes as bh
+    >>> fit = bh.fit_mle(bh.example_events())  # a simulated day
+    >>> figure = bh.plots.reliability(fit)
     """
     figure, (ax,) = panels(1, 1, 4.0, width=5.5)
     ax.plot([0, 1], [0, 1], color=GREY, lw=1, label="calibrated")
@@ -212,6 +252,15 @@ def utility(orders: Orders) -> Figure:
     Returns
     -------
     matplotlib.figure.Figure
+
+    See Also
+    --------
+    bayeshawkes.place_order
+
+    Examples
+    --------
+    >>> import bayeshawkes as bh
+    >>> figure = bh.plots.utility(bh.optimal_orders([0.5, 0, 0, 0.5], (0.7, 0.5, 0.3), tick=0.01))
     """
     if not isinstance(orders, Orders):
         raise InputError(f"utility draws orders, not {type(orders).__name__}. Get them from place_order.")

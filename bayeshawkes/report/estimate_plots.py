@@ -83,6 +83,16 @@ def profile(fit: Fit, posterior: Result | None = None) -> Figure:
     Returns
     -------
     matplotlib.figure.Figure
+
+    See Also
+    --------
+    multi_start, posterior
+
+    Examples
+    --------
+    >>> import bayeshawkes as bh
+    >>> fit = bh.fit_mle(bh.example_events())  # a simulated day
+    >>> figure = bh.plots.profile(fit)
     """
     return finish(_profile_axes(fit, posterior)[0])
 
@@ -100,6 +110,10 @@ def multi_start(searches: pd.DataFrame, fit: Fit, posterior: Result | None = Non
     Returns
     -------
     matplotlib.figure.Figure
+
+    See Also
+    --------
+    diagnostics.multi_start, profile
     """
     figure, axes = _profile_axes(fit, posterior)
     for name, ax in axes.items():
@@ -125,6 +139,10 @@ def posterior(draws: Result, *fits: Fit, names: Sequence[str] | None = None) -> 
     Returns
     -------
     matplotlib.figure.Figure
+
+    See Also
+    --------
+    diagnostics.estimates, profile
     """
     structure = estimate_of(draws).structure
     names = [structure.names[i] for i in structure.free] if names is None else names
@@ -152,6 +170,10 @@ def parameters_over_time(table: pd.DataFrame) -> Figure:
     Returns
     -------
     matplotlib.figure.Figure
+
+    See Also
+    --------
+    bayeshawkes.fit_batch
     """
     fitted = table[table["loglik"].notna()]
     if fitted.empty:

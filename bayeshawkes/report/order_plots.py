@@ -26,6 +26,16 @@ def fills(measured: Fills) -> Figure:
     -------
     matplotlib.figure.Figure
         Bars are 90% intervals. Pale bands span the low and the high queue assumption.
+
+    See Also
+    --------
+    bayeshawkes.measure_fills
+
+    Examples
+    --------
+    >>> import bayeshawkes as bh
+    >>> day = bh.example_events(book=True).until("11:00")  # simulated
+    >>> figure = bh.plots.fills(bh.measure_fills(day))
     """
     if not isinstance(measured, Fills):
         raise InputError(f"fills draws measured fills, not {type(measured).__name__}. Use measure_fills.")
@@ -65,6 +75,16 @@ def policy(solved: Policy) -> Figure:
     Returns
     -------
     matplotlib.figure.Figure
+
+    See Also
+    --------
+    bayeshawkes.solve_policy
+
+    Examples
+    --------
+    >>> import bayeshawkes as bh
+    >>> day = bh.example_events(book=True).until("11:00")  # simulated
+    >>> figure = bh.plots.policy(bh.solve_policy(bh.fit_mle(day)))
     """
     if not isinstance(solved, Policy):
         raise InputError(

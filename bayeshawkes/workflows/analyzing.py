@@ -79,6 +79,13 @@ def analyze(
     See Also
     --------
     fit_mle, sample, place_order, backtest
+
+    Examples
+    --------
+    >>> import bayeshawkes as bh
+    >>> events = bh.example_events()  # simulated
+    >>> bh.analyze(events, seed=1).best
+    'flocking-split'
     """
     announce, notes = _announcer(progress), list[str]()
     wants_best = isinstance(model, str) and model == BEST

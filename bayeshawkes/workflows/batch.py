@@ -176,6 +176,10 @@ def fit_batch(
         ``q95_*`` from the curvature. With ``nuts`` the estimates are posterior means, ``stderr_*`` their
         deviations, and the likelihood's figures the MLE's; it adds the intervals, ``r_hat``,
         ``ess_bulk``, ``divergences``, ``peaks`` and ``log_evidence``.
+
+    See Also
+    --------
+    fit_mle, plots.parameters_over_time
     """
     # Only the driver draws; workers, which import this module, need not load Matplotlib.
     from bayeshawkes.report.estimate_plots import parameters_over_time

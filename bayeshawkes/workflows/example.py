@@ -49,6 +49,10 @@ def example_events(days: int = 1, *, seed: Seed = 1, book: bool = False) -> Even
     -------
     Events
 
+    See Also
+    --------
+    read_events, fetch_sample, simulate
+
     Examples
     --------
     >>> len(example_events(days=3).days)

@@ -18,6 +18,20 @@ def load(path: PathLike) -> Any:
     Returns
     -------
     Events, Fit or Posterior
+
+    See Also
+    --------
+    Events.save, Fit.save, Posterior.save
+
+    Examples
+    --------
+    >>> import bayeshawkes as bh
+    >>> import tempfile
+    >>> events = bh.example_events()  # simulated
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     events.save(f"{folder}/day.nc")
+    ...     bh.load(f"{folder}/day.nc") == events
+    True
     """
     content, days, details, groups = storage.read(path)
     if content == "fit":

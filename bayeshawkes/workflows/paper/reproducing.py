@@ -236,6 +236,10 @@ def reproduce(
     Returns
     -------
     Reproduction
+
+    See Also
+    --------
+    analyze
     """
     paths, (study_rng, *stock_rngs) = check_count("paths", paths, 2), generator(seed).spawn(3)
     amazon, *stocks = (None if file is None else read_events(file) for file in (amzn, intc, msft))
