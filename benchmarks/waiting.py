@@ -1,66 +1,70 @@
-"""Time to a first result in a new process, with empty and with filled caches: python -m benchmarks.waiting.
+"""How long a user waits, beside an earlier commit: BAYESHAWKES_DATA=... python -m benchmarks.waiting [COMMIT].
 
-It uses BAC and AIG on 2013-10-08 where BAYESHAWKES_DATA is set, and simulated days otherwise.
+The two take turns, each in new processes with caches of its own. The days are BAC and AIG on 2013-10-08.
 """
 
 import os
 import subprocess
 import sys
 import tempfile
+from functools import partial
 from pathlib import Path
 
-import bayeshawkes as bh
-from bayeshawkes.market.write import write_quotes
 from benchmarks.shared import print_table, seconds
 
-
-def day_files(scratch: Path) -> dict[str, Path]:
-    if data := os.environ.get("BAYESHAWKES_DATA"):
-        return {name.upper(): Path(data, "lean", name, "20131008_quote.zip") for name in ("bac", "aig")}
-    files = {f"simulated day {seed}": scratch / f"{seed}.csv" for seed in (1, 2)}
-    for seed, file in enumerate(files.values(), 1):
-        write_quotes(bh.example_events(seed=seed), file)
-    return files
-
-
-def cold_and_warm(scratch: Path, *arguments: object) -> list[str]:
-    with tempfile.TemporaryDirectory() as cache:
-        caches = {"NUMBA_CACHE_DIR": f"{cache}/numba", "PYTENSOR_FLAGS": f"base_compiledir={cache}/pytensor"}
-        command = [sys.executable, "-m", "bayeshawkes", *map(str, arguments)]
-
-        def run() -> None:
-            subprocess.run(command, env=os.environ | caches, cwd=scratch, capture_output=True, check=True)
-
-        return [f"{seconds(run):.1f}" for _ in range(2)]
+ROOT, FIRST_RELEASE = Path(__file__).parents[1], "2dd6f77"
+SAMPLING = """
+events = bh.read_events(sys.argv[1])
+bh.sample(events, seed=1)
+began = time.perf_counter()
+posterior = bh.sample(events, seed=2)
+print((time.perf_counter() - began) / posterior.summary()["ess_bulk"].min() * 1000)
+"""
+SUMMARY = """
+fit = bh.fit_mle(bh.read_events(sys.argv[1]), bh.Model("regime", timescales=3))
+began = time.perf_counter()
+fit.summary()
+print(time.perf_counter() - began)
+"""
 
 
-def sampling(name: str, file: Path) -> list[str]:
-    events, results = bh.read_events(file), []
-    first, again = (seconds(lambda: results.append(bh.sample(events, seed=1))) for _ in range(2))
-    ess = results[-1].summary()["ess_bulk"].min()
-    return [name, f"{len(events):,}", f"{first:.1f}", f"{again:.1f}", f"{ess:,.0f}", f"{ess / again:,.0f}"]
+def run(source: Path, scratch: Path, *arguments: object) -> str:
+    caches = {"NUMBA_CACHE_DIR": f"{scratch}/numba", "PYTENSOR_FLAGS": f"base_compiledir={scratch}/pytensor"}
+    environment = os.environ | caches | {"PYTHONPATH": str(source)}
+    command = [sys.executable, *map(str, arguments)]
+    return subprocess.run(
+        command, env=environment, cwd=scratch, capture_output=True, text=True, check=True
+    ).stdout
 
 
-def main() -> None:
-    with tempfile.TemporaryDirectory() as folder:
-        scratch = Path(folder)
-        files = {name: file.absolute() for name, file in day_files(scratch).items()}
-        name, file = next(iter(files.items()))
-        commands = {
-            "`--help`": ["--help"],
-            f"`fit`, {name}": ["fit", file],
-            f"`analyze`, {name}": ["analyze", file],
+def main(commit: str = FIRST_RELEASE) -> None:
+    data = Path(os.environ["BAYESHAWKES_DATA"]).absolute()
+    bac, aig = (data / "lean" / name / "20131008_quote.zip" for name in ("bac", "aig"))
+    with tempfile.TemporaryDirectory() as earlier, tempfile.TemporaryDirectory() as own:
+        archive = subprocess.check_output(["git", "archive", commit, "bayeshawkes"], cwd=ROOT)
+        subprocess.run(["tar", "-x", "-C", earlier], input=archive, check=True)
+        rivals = [partial(run, Path(earlier), Path(earlier)), partial(run, ROOT, Path(own))]
+
+        def command(*words: object, turns: int = 1) -> list[float]:
+            times = [
+                [seconds(partial(one, "-m", "bayeshawkes", *words)) for one in rivals] for _ in range(turns)
+            ]
+            return [min(own) for own in zip(*times, strict=True)]
+
+        def script(code: str, file: Path) -> list[float]:
+            return [float(one("-c", f"import sys, time, bayeshawkes as bh{code}", file)) for one in rivals]
+
+        works = {
+            "`fit --method nuts` on BAC, empty caches": lambda: command("fit", bac, "--method", "nuts"),
+            "`fit` on BAC": lambda: command("fit", bac, turns=2),
+            "`analyze` on BAC": lambda: command("analyze", bac, "--seed", 1, turns=2),
+            "`bh.sample` on AIG, for 1,000 of the least ESS": lambda: script(SAMPLING, aig),
+            "`summary()` of three-timescale `regime` on BAC": lambda: script(SUMMARY, bac),
         }
-        rows = ([label, *cold_and_warm(scratch, *arguments)] for label, arguments in commands.items())
-        print_table(["command", "cold (s)", "warm (s)"], rows)
-
-        fill_cache = [sys.executable, "-m", "bayeshawkes", "fit", file, "--method", "nuts"]
-        subprocess.run(fill_cache, capture_output=True, check=True)
-        importing = seconds(lambda: bh.sample)
-        print(f"Importing PyMC takes {importing:.1f} s. Then, in that process, with filled caches:\n")
-        header = ["`bh.sample`", "events", "first call (s)", "second (s)", "least bulk ESS", "ESS a second"]
-        print_table(header, (sampling(name, file) for name, file in files.items()))
+        timed = ((name, *work()) for name, work in works.items())
+        rows = ([name, f"{then:.2f}", f"{now:.2f}", f"{then / now:.2f}"] for name, then, now in timed)
+        print_table(["work", f"{commit} (s)", "now (s)", "times faster"], rows)
 
 
 if __name__ == "__main__":
-    main()
+    main(*sys.argv[1:])

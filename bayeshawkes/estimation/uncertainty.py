@@ -66,12 +66,12 @@ def _upper_bound(
         gain = by_decay @ np.log(decays / point.decays) / 2
         unguided = np.clip(point.decays * np.exp(by_decay.clip(-1, 1) * (inverse.diagonal() == 0)), *limits.T)
         settled = careful or (gain < _PRECISION and np.allclose(unguided, point.decays, 1e-3, 0))
-        drop = top.loglik - point.loglik - gain
+        drop, steepness = top.loglik - point.loglik - float(gain), -float(by_coefficient[position])
         if settled and (abs(drop - _ONE_SIDED_95) < _PRECISION or high < low * (1 + _PRECISION)):
-            return _next_value(value, drop, -by_coefficient[position]) if high > 1.001 * low else value
+            return _next_value(value, drop, steepness) if high > 1.001 * low else value
         if careful:
             low, high = (value, high) if drop < _ONE_SIDED_95 else (low, value)
-        value = _next_value(value, drop, -by_coefficient[position])
+        value = _next_value(value, drop, steepness)
         value = value if low < value < high else (low + min(high, 3 * low)) / 2
     return math.inf
 
