@@ -1,4 +1,4 @@
-"""How long a user waits, beside an earlier commit: BAYESHAWKES_DATA=... python -m benchmarks.waiting [COMMIT].
+"""Waiting times beside an earlier commit's: BAYESHAWKES_DATA=... python -m benchmarks.waiting [COMMIT].
 
 The two take turns, each in new processes with caches of its own. The days are BAC and AIG on 2013-10-08.
 """

@@ -97,6 +97,25 @@ def _refuse_reading(reading: dict[str, Any]) -> None:
         raise InputError("The options for reading apply to a quotes file. Give one after the fit.")
 
 
+def _in_zone(time: str, zone: str, events: "bh.Events") -> Any:
+    """A moment that is told in another zone than that of saved events; on their last day unless dated."""
+    import pandas as pd
+
+    from bayeshawkes.events.clock import parse_clock
+
+    start, clock = events.days[-1].start, parse_clock(time)
+    if getattr(start, "tz", None) is None:
+        raise InputError(
+            "The fitted events state no time zone. Leave out --timezone, and use their own clock."
+        )
+    try:
+        midnight = pd.Timestamp(start).tz_convert(zone).tz_localize(None).normalize()
+    except (KeyError, ValueError) as error:
+        raise InputError(f"Unknown time zone {zone!r}. Write it as America/New_York.") from error
+    moment = midnight + clock if isinstance(clock, pd.Timedelta) else clock
+    return moment if moment.tz else moment.tz_localize(zone, ambiguous=True, nonexistent="shift_forward")
+
+
 def _by_deadline(result: Any, events: "bh.Events", order: dict[str, Any], terms: dict[str, Any]) -> Any:
     """The policy, learnt from what came before the moment, and what to print of it."""
     from bayeshawkes.base.display import bullet
@@ -159,6 +178,8 @@ def place(
         events = bh.read_events(files, **{"book": "auto", **reading})
     else:
         events, order = result.events, {**order, "tick": reading.pop("tick", None)}
+        if isinstance(order.get("time"), str) and "timezone" in reading:
+            order["time"] = _in_zone(order["time"], reading.pop("timezone"), events)
         _refuse_reading(reading)
     if deadline is not None:
         policy, record, parts = _by_deadline(result, events, order, terms | {"deadline": deadline})

@@ -184,7 +184,7 @@ def multi_start(
         scores, gradients = score_timeline(timeline, structure, values)
         return -scores.sum(), -gradients.sum(axis=0)[free] * np.where(signed, 1, values[free])
 
-    ranges = np.log([_START_RANGES.get(family, np.exp([-1, 1])) for family in structure.families[free]])
+    ranges = np.log([_START_RANGES.get(family, (0.4, 2.5)) for family in structure.families[free]])
     rows = []
     for _ in range(check_count("starts", starts)):
         start = rng.uniform(*ranges.T)

@@ -222,5 +222,6 @@ def seconds_into(day: Day, time: Any) -> float:
         window = f"0 to {day.horizon:g} s"
         if day.start is not None:
             window += f", {clock_label(day.start)} to {clock_label(day.clock_at(day.horizon))}"
-        raise InputError(f"The time {time} is outside the window ({window}). Choose a time inside it.")
+        zone = ", or state your zone with --timezone" * (getattr(day.start, "tz", None) is not None)
+        raise InputError(f"The time {time} is outside the window ({window}). Choose a time inside it{zone}.")
     return seconds

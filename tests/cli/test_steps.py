@@ -204,3 +204,15 @@ def test_help_shows_no_value_after_a_switch(shell, command):
     shown = shell(*command, "--help").out
     assert "--help" in shown
     assert "bool" not in shown.lower()
+
+
+def test_a_moment_can_be_told_in_another_zone_than_a_saved_fits(shell):
+    fit = bh.fit_mle(bh.example_events())
+    bh.fit_mle(fit.simulate(19_800, 1, start="2024-01-02 15:00+00:00", bid=14.0)).save("utc.nc")
+    told, own = (
+        json.loads(shell("place", "utc.nc", "--json", "--at", *at).out)
+        for at in (["11:30", "--timezone", "America/New_York"], ["16:30"])
+    )
+    assert told == own
+    assert "--timezone" in shell("place", "utc.nc", "--at", "11:30").err
+    assert "Unknown time zone" in shell("place", "utc.nc", "--at", "11:30", "--timezone", "Mars").err
