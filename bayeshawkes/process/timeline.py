@@ -19,7 +19,7 @@ from bayeshawkes.base.errors import InputError
 from bayeshawkes.events.book import level_path
 from bayeshawkes.events.clock import EXACT_CLOCK, clock_label, parse_clock, seconds_until, time_of_day
 from bayeshawkes.events.day import Day, Days
-from bayeshawkes.events.kinds import LEVELS, OTHER, TOP_LEVEL
+from bayeshawkes.events.kinds import LEVELS, TOP_LEVEL
 from bayeshawkes.model.cells import CELL_KIND, CELL_REGIME, UNOBSERVED
 from bayeshawkes.model.structure import Structure
 
@@ -128,22 +128,31 @@ def burst_ends(day: Day) -> Floats:
     return np.minimum(faded, stamps[edges[1:]])
 
 
+def _spliced(values: np.ndarray, places: Ints, added: Any, tail: list[Any]) -> np.ndarray:
+    """As numpy.insert and then append, with one copy where there is nothing to insert."""
+    return np.concatenate(
+        [np.insert(values, places, added) if len(places) else values, np.array(tail, values.dtype)]
+    )
+
+
 def _day_rows(day: Day, marks: Floats, *, imbalance: bool) -> tuple[Floats, Ints]:
-    """Each row's end and code, with an eventless row ending at every mark and every change of level."""
+    """Each row's end and code, with an eventless row ending at every mark and every change of level.
+
+    The last row but one ends at the horizon. The last is endless and unobserved, and clears the memories.
+    """
     if imbalance:
         moments, levels = level_path(day, IMBALANCE)
         marks = np.union1d(marks, np.setdiff1d(moments[moments < day.horizon], day.times, assume_unique=True))
     places = np.searchsorted(day.times, marks)
-    ends = np.concatenate([np.insert(day.times, places, marks), [day.horizon]])
-    kinds = np.where(day.kinds == OTHER, np.int8(NO_EVENT), day.kinds)
-    kinds = np.append(np.insert(kinds, places, NO_EVENT), np.int8(NO_EVENT)).view(np.uint8)
+    ends = _spliced(day.times, places, marks, [day.horizon] * 2)
+    kinds = np.minimum(day.kinds.view(np.uint8), np.uint8(NO_EVENT))  # as a byte, `other` is 255
     wide = (day.spreads > 1).view(np.uint8)
-    regimes = np.insert(wide, places, wide[places])
+    states = _spliced(wide, places, wide[places], [UNOBSERVED])
     for begin, end in day.unobserved:
-        regimes[np.searchsorted(ends, begin, "right") : np.searchsorted(ends, end) + 1] = UNOBSERVED
+        states[np.searchsorted(ends, begin, "right") : np.searchsorted(ends, end) + 1] = UNOBSERVED
     if imbalance:
-        regimes += 3 * (levels[np.searchsorted(moments, ends)] + TOP_LEVEL).astype(np.uint8)
-    return ends, 5 * regimes + kinds
+        states[:-1] += 3 * (levels[np.searchsorted(moments, ends[:-1])] + TOP_LEVEL).astype(np.uint8)
+    return ends, 5 * states + _spliced(kinds, places, NO_EVENT, [NO_EVENT] * 2)
 
 
 @kernel()
@@ -168,7 +177,7 @@ def build_timeline(
     days: Sequence[Day], structure: Structure, cuts: Sequence[Floats] | None = None
 ) -> Timeline:
     """Lay out `days` for a model; a block also ends at each day's `cuts`."""
-    durations, codes, ends, blocks = [], [], [], []
+    codes, ends, blocks = [], [], []
     coarse = structure.interval and any(day.resolution > EXACT_CLOCK for day in days)
     offset, imbalance = 0, structure.layout.imbalance
     for number, day in enumerate(days):
@@ -176,10 +185,9 @@ def build_timeline(
         breaks = np.union1d(edges, [] if cuts is None else cuts[number])
         marks = np.union1d(day.unobserved, np.setdiff1d(burst_ends(day) if coarse else [], day.horizon))
         day_ends, day_codes = _day_rows(day, np.union1d(breaks, marks), imbalance=imbalance)
-        durations += [day_ends[:1], np.diff(day_ends), np.array([_ENDLESS])]
-        codes += [day_codes, np.array([5 * UNOBSERVED + NO_EVENT], np.uint8)]
-        ends += [day_ends, day_ends[-1:]]
-        bounds = offset + np.concatenate([[0], np.searchsorted(day_ends, breaks) + 1, [len(day_ends) + 1]])
+        codes.append(day_codes)
+        ends.append(day_ends)
+        bounds = offset + np.concatenate([[0], np.searchsorted(day_ends, breaks) + 1, [len(day_ends)]])
         stretch_periods = periods[np.searchsorted(edges, np.append(0.0, breaks), "right")]
         for (first, stop), period in zip(pairwise(bounds), stretch_periods, strict=True):
             firsts = np.arange(first, stop, BLOCK_ROWS)
@@ -188,13 +196,17 @@ def build_timeline(
             table[:, DAY_NUMBER], table[:, PERIOD] = number, period
             blocks.append(table)
         offset = bounds[-1]
+    durations, stops = np.empty(offset), np.cumsum([len(own) for own in ends])
+    for own, stop in zip(ends, stops, strict=True):
+        durations[stop - len(own)], durations[stop - 1] = own[0], _ENDLESS
+        np.subtract(own[1:-1], own[:-2], out=durations[stop - len(own) + 1 : stop - 1])
     timeline = Timeline(
-        durations=np.concatenate(durations),
+        durations=durations,
         codes=np.concatenate(codes),
         order=np.empty(offset, np.uint16),
         blocks=np.concatenate(blocks),
         exposures=np.zeros((sum(map(len, blocks)), 3 * (len(LEVELS) if imbalance else 1))),
-        ends=np.concatenate(ends),
+        ends=ends[0] if len(ends) == 1 else np.concatenate(ends),
         coarse_days=tuple(days) if coarse else (),
     )
     _sort_blocks(timeline.durations, timeline.codes, timeline.blocks, timeline.order, timeline.exposures)
