@@ -40,12 +40,10 @@ def test_the_public_route_gives_the_same_posterior(day, posterior, monkeypatch):
 def test_the_op_compiles_without_pytensors_cache(day, monkeypatch):
     monkeypatch.setitem(internals.PARTS, "register_funcify_default_op_cache_key", "pytensor.no_such_module")
     built = []
-
-    class Uncached(op.HawkesLogLikelihood):
-        pass
-
-    internals.register_with_numba(Uncached, lambda own: built.append(own) or op._numba_implementation(own), 0)
-    monkeypatch.setattr("bayeshawkes.bayes.symbolic.HawkesLogLikelihood", Uncached)
+    # A copy of the class, since a subclass would inherit the cached code.
+    uncached = type("Uncached", op.HawkesLogLikelihood.__bases__, dict(vars(op.HawkesLogLikelihood)))
+    internals.register_with_numba(uncached, lambda own: built.append(own) or op._numba_implementation(own), 0)
+    monkeypatch.setattr("bayeshawkes.bayes.symbolic.HawkesLogLikelihood", uncached)
     beta = pt.dscalar()
     loglik = bh.symbolic_log_likelihood(day, {**TRUTH, "beta_ask": beta})
     value = pytensor.function([beta], loglik, mode="NUMBA")(TRUTH["beta_ask"])
