@@ -1,6 +1,6 @@
 """Events: the validated, immutable price changes of one or more days."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from functools import cached_property
 from typing import Any
@@ -21,6 +21,17 @@ from bayeshawkes.events.day import Day, Days, seconds_into
 from bayeshawkes.events.identity import same_book, same_days
 from bayeshawkes.events.kinds import KINDS, LABELS, OTHER
 from bayeshawkes.events.validation import day_from_arrays
+
+
+class _AbsentError(InputError, AttributeError):
+    """Also an AttributeError, so that `hasattr` and `inspect.getmembers` work on events with no book."""
+
+
+def _if_there(frame_of: Callable[[Days], pd.DataFrame], days: Days) -> pd.DataFrame:
+    try:
+        return frame_of(days)
+    except InputError as error:
+        raise _AbsentError(error) from None
 
 
 class Events(Readable):
@@ -191,7 +202,7 @@ class Events(Readable):
 
         It needs events that were read with ``book=True``.
         """
-        return book_frame(self._days)
+        return _if_there(book_frame, self._days)
 
     @property
     def trades(self) -> pd.DataFrame:
@@ -199,7 +210,7 @@ class Events(Readable):
 
         Hidden and off-exchange trades are not displayed, and use up no queue.
         """
-        return trades_frame(self._days)
+        return _if_there(trades_frame, self._days)
 
     @cached_property
     def audit(self) -> Audit:

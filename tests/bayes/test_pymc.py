@@ -35,6 +35,7 @@ def sampled(day):
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:The inplace keyword")  # in the compare of ArviZ 0, on pandas 3.1
 def test_loo_and_compare_work_on_the_pointwise_log_likelihood(day, sampled):
     idata = sampled["flocking"][1]
     blocks = group_of(idata, "log_likelihood")["events"]

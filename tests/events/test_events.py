@@ -177,3 +177,10 @@ def test_until_keeps_a_change_at_that_moment_and_clips_halts():
 )
 def test_until_takes_clock_times(start, time, seconds):
     assert build(horizon=20_000, start=start).until(time).horizon == seconds
+
+
+def test_events_with_no_book_can_still_be_inspected():
+    events = bh.example_events()
+    assert not hasattr(events, "book")
+    with pytest.raises(bh.InputError, match="book=True"):
+        _ = events.trades

@@ -50,7 +50,7 @@ def member_facts(name, value):
     for member in {*dir(value), *getattr(value, "_metadata", ())} - set(inherited):
         if not member.startswith("_"):
             yield f"{name}.{member}"
-            if inspect.ismethod(found := getattr(value, member)):
+            if inspect.ismethod(found := getattr(value, member, None)):
                 yield from signature_facts(f"{name}.{member}", found)
 
 
