@@ -24,16 +24,18 @@ def _dependency_digest(function: Callable[..., Any]) -> str:
     return digest.hexdigest()[:8]
 
 
-def kernel(*, reorder: bool = False) -> Callable[[Function], Function]:
+def kernel(*, reorder: bool = False, allocates: bool = True) -> Callable[[Function], Function]:
     """Compile a function that releases the GIL and is cached on disk.
 
     `reorder` lets the compiler regroup sums and products, which a vectorised reduction needs.
-    Infinities and NaNs keep their meaning either way.
+    Infinities and NaNs keep their meaning either way. A function that `allocates` no array counts no
+    references, so it compiles sooner and its threads share no counter.
     """
     options = {
         "nogil": True,
         "error_model": "numpy",
         "fastmath": {"contract", "reassoc"} if reorder else {"contract"},
+        "_nrt": allocates,
     }
 
     def compile_function(function: Function) -> Function:

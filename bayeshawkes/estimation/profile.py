@@ -172,7 +172,7 @@ class SideProfile:
         tables = np.tile(self.structure.table(point.values), (timeline.blocks[-1, DAY_NUMBER] + 1, 1, 1))
         gradients = np.zeros_like(tables)
         score_blocks(
-            tables, layout.timescales, *timeline.arrays, side, np.zeros(len(timeline.blocks)), gradients
+            tables, layout.timescales, timeline.arrays, side, np.zeros(len(timeline.blocks)), gradients
         )
         by_entry = gradients[:, side].sum(axis=0)
         return layout.split(by_entry).decays * point.decays, by_entry @ self.structure.filling[side]

@@ -24,7 +24,7 @@ def _score_exactly(timeline: Timeline, structure: Structure, tables: Floats) -> 
     def score_day(task: tuple[slice, int]) -> None:
         day, side = task
         blocks = (timeline.blocks[day], timeline.exposures[day])
-        score_blocks(tables, structure.layout.timescales, *rows, *blocks, side, scores[side, day], gradients)
+        score_blocks(tables, structure.layout.timescales, rows + blocks, side, scores[side, day], gradients)
 
     edges = np.searchsorted(timeline.blocks[:, DAY_NUMBER], np.arange(len(tables) + 1))
     tasks = [(slice(*span), side) for span in pairwise(edges) for side in range(2)]
@@ -73,7 +73,7 @@ def score_draws(timeline: Timeline, structure: Structure, values: Floats, sides:
         for tables in structure.table(chunk):
             scores, gradients = np.zeros(len(timeline.blocks)), np.zeros_like(tables)
             for side in sides:
-                score_blocks(tables, structure.layout.timescales, *timeline.arrays, side, scores, gradients)
+                score_blocks(tables, structure.layout.timescales, timeline.arrays, side, scores, gradients)
             totals.append(float(scores.sum()))
         return totals
 

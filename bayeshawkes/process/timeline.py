@@ -39,6 +39,11 @@ _CELLS = np.full((3, 5), 6)
 _CELLS[CELL_REGIME, CELL_KIND] = np.arange(6).reshape(2, 3)
 CODE_CELL = _CELLS[CODE_REGIME, CODE_KIND]  # 3 * side + cell, or 6 for a row that ends in no event
 
+# The six cells' counts in a block share one integer, which stays in a register.
+_COUNT_BITS, _COUNT_MASK = 10, 1023
+_CODE_SHIFT = _COUNT_BITS * CODE_CELL
+_CODE_UNIT = (CODE_CELL < 6) << _CODE_SHIFT
+
 # Columns of the block table. The seven from CELL_EDGES on bound each cell's part of `order`.
 FIRST, STOP, DAY_NUMBER, PERIOD, CELL_EDGES = range(5)
 
@@ -49,10 +54,12 @@ class Timeline:
 
     durations: Floats  # [row], seconds
     codes: Ints  # [row]
-    order: Ints  # [row]: each block's own row numbers, sorted by the cell of their event
+    order: Ints  # [row]: the numbers, in its block, of the rows that end in an event, sorted by cell
     blocks: Ints  # [block, column]
     exposures: Floats  # [block, state], seconds
-    ends: Floats  # [row], seconds from its day's start
+    day_ends: Sequence[
+        tuple[Floats, float]
+    ]  # for each day, the ends of its rows before the horizon, and that
     coarse_days: Sequence[Day] = ()  # its days, where the likelihood must integrate over their clock
     derived: dict[Any, Any] = field(default_factory=dict)
 
@@ -60,6 +67,11 @@ class Timeline:
     def arrays(self) -> tuple[Floats, Ints, Ints, Ints, Floats]:
         """What the likelihood kernel reads."""
         return self.durations, self.codes, self.order, self.blocks, self.exposures
+
+    @cached_property
+    def ends(self) -> Floats:
+        """Where each row ends, in seconds from its day's start."""
+        return np.concatenate([part for ends, horizon in self.day_ends for part in (ends, [horizon] * 2)])
 
     @cached_property
     def day_edges(self) -> Ints:
@@ -128,49 +140,57 @@ def burst_ends(day: Day) -> Floats:
     return np.minimum(faded, stamps[edges[1:]])
 
 
-def _spliced(values: np.ndarray, places: Ints, added: Any, tail: list[Any]) -> np.ndarray:
-    """As numpy.insert and then append, with one copy where there is nothing to insert."""
-    return np.concatenate(
-        [np.insert(values, places, added) if len(places) else values, np.array(tail, values.dtype)]
-    )
+def _inserted(values: np.ndarray, places: Ints, added: Any) -> np.ndarray:
+    """As numpy.insert, with no copy where there is nothing to insert."""
+    return np.insert(values, places, added) if len(places) else values
 
 
 def _day_rows(day: Day, marks: Floats, *, imbalance: bool) -> tuple[Floats, Ints]:
-    """Each row's end and code, with an eventless row ending at every mark and every change of level.
+    """The rows' ends and codes, with an eventless row ending at every mark and every change of level.
 
-    The last row but one ends at the horizon. The last is endless and unobserved, and clears the memories.
+    Two more rows have a code. One ends at the horizon. The last is endless and unobserved, and clears the
+    memories.
     """
     if imbalance:
         moments, levels = level_path(day, IMBALANCE)
         marks = np.union1d(marks, np.setdiff1d(moments[moments < day.horizon], day.times, assume_unique=True))
     places = np.searchsorted(day.times, marks)
-    ends = _spliced(day.times, places, marks, [day.horizon] * 2)
-    kinds = np.minimum(day.kinds.view(np.uint8), np.uint8(NO_EVENT))  # as a byte, `other` is 255
-    wide = (day.spreads > 1).view(np.uint8)
-    states = _spliced(wide, places, wide[places], [UNOBSERVED])
+    ends, wide = _inserted(day.times, places, marks), (day.spreads > 1).view(np.uint8)
+    codes = np.append(_inserted(wide, places, wide[places]), np.uint8(UNOBSERVED))  # the states, so far
     for begin, end in day.unobserved:
-        states[np.searchsorted(ends, begin, "right") : np.searchsorted(ends, end) + 1] = UNOBSERVED
+        codes[np.searchsorted(ends, begin, "right") : np.searchsorted(ends, end) + 1] = UNOBSERVED
     if imbalance:
-        states[:-1] += 3 * (levels[np.searchsorted(moments, ends[:-1])] + TOP_LEVEL).astype(np.uint8)
-    return ends, 5 * states + _spliced(kinds, places, NO_EVENT, [NO_EVENT] * 2)
+        current = levels[np.searchsorted(moments, np.append(ends, day.horizon))]
+        codes[:-1] += 3 * (current + TOP_LEVEL).astype(np.uint8)
+    codes *= 5
+    kinds = np.minimum(day.kinds.view(np.uint8), np.uint8(NO_EVENT))  # as a byte, `other` is 255
+    codes[:-2] += _inserted(kinds, places, NO_EVENT)
+    codes[-2:] += NO_EVENT
+    return ends, codes
 
 
-@kernel()
+@kernel(reorder=True)
 def _sort_blocks(durations: Floats, codes: Ints, blocks: Ints, order: Ints, exposures: Floats) -> None:
     """Fill in each block's order, cell edges and exposures."""
+    by_cell = np.empty((7, BLOCK_ROWS), np.uint16)
     for b in range(len(blocks)):
-        first, stop = blocks[b, FIRST], blocks[b, STOP]
-        cursors = np.zeros(8, np.int64)
-        for row in range(first, stop):
-            cursors[CODE_CELL[codes[row]] + 1] += 1
-            exposures[b, CODE_STATE[codes[row]]] += durations[row]
-        for cell in range(7):
-            cursors[cell + 1] += cursors[cell]
-            blocks[b, CELL_EDGES + cell] = cursors[cell]
-        for row in range(first, stop):
-            cell = CODE_CELL[codes[row]]
-            order[first + cursors[cell]] = row - first
-            cursors[cell] += 1
+        first, stop, counts, edge = blocks[b, FIRST], blocks[b, STOP], 0, 0
+        spans, own = durations[first:stop], codes[first:stop]
+        for row in range(len(own)):
+            code = own[row]
+            by_cell[np.uint64(CODE_CELL[code]), np.uint64(counts >> _CODE_SHIFT[code] & _COUNT_MASK)] = row
+            counts += _CODE_UNIT[code]
+        for cell in range(6):
+            count, target = counts >> _COUNT_BITS * cell & _COUNT_MASK, order[first + edge :]
+            for i in range(count):
+                target[i] = by_cell[cell, i]
+            edge = blocks[b, CELL_EDGES + cell + 1] = edge + count
+        for state in range(exposures.shape[1]):
+            seconds = 0.0
+            for row in range(len(own)):
+                span = spans[row]
+                seconds += span if np.uint64(own[row] - 5 * state) < np.uint64(5) else 0.0
+            exposures[b, state] = seconds
 
 
 def build_timeline(
@@ -186,8 +206,8 @@ def build_timeline(
         marks = np.union1d(day.unobserved, np.setdiff1d(burst_ends(day) if coarse else [], day.horizon))
         day_ends, day_codes = _day_rows(day, np.union1d(breaks, marks), imbalance=imbalance)
         codes.append(day_codes)
-        ends.append(day_ends)
-        bounds = offset + np.concatenate([[0], np.searchsorted(day_ends, breaks) + 1, [len(day_ends)]])
+        ends.append((day_ends, day.horizon))
+        bounds = offset + np.concatenate([[0], np.searchsorted(day_ends, breaks) + 1, [len(day_codes)]])
         stretch_periods = periods[np.searchsorted(edges, np.append(0.0, breaks), "right")]
         for (first, stop), period in zip(pairwise(bounds), stretch_periods, strict=True):
             firsts = np.arange(first, stop, BLOCK_ROWS)
@@ -196,17 +216,20 @@ def build_timeline(
             table[:, DAY_NUMBER], table[:, PERIOD] = number, period
             blocks.append(table)
         offset = bounds[-1]
-    durations, stops = np.empty(offset), np.cumsum([len(own) for own in ends])
-    for own, stop in zip(ends, stops, strict=True):
-        durations[stop - len(own)], durations[stop - 1] = own[0], _ENDLESS
-        np.subtract(own[1:-1], own[:-2], out=durations[stop - len(own) + 1 : stop - 1])
+    durations = np.empty(offset)
+    for (own, horizon), spans in zip(
+        ends, np.split(durations, np.cumsum(list(map(len, codes)))[:-1]), strict=True
+    ):
+        first, last = own[[0, -1]] if len(own) else (0, 0)
+        spans[0], spans[-2:] = first, (horizon - last, _ENDLESS)
+        np.subtract(own[1:], own[:-1], out=spans[1:-2])
     timeline = Timeline(
         durations=durations,
         codes=np.concatenate(codes),
         order=np.empty(offset, np.uint16),
         blocks=np.concatenate(blocks),
         exposures=np.zeros((sum(map(len, blocks)), 3 * (len(LEVELS) if imbalance else 1))),
-        ends=ends[0] if len(ends) == 1 else np.concatenate(ends),
+        day_ends=ends,
         coarse_days=tuple(days) if coarse else (),
     )
     _sort_blocks(timeline.durations, timeline.codes, timeline.blocks, timeline.order, timeline.exposures)

@@ -12,7 +12,7 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 _VECTOR = ir.VectorType(ir.DoubleType(), 4)
 _LANE = ir.IntType(32)
@@ -112,24 +112,32 @@ def multiply_add(typing_context: Any, value: Any, factor: Any, addend: Any) -> A
     return _lanes(_lanes, types.float64, _lanes), generate
 
 
+@intrinsic
+def prefetch(typing_context: Any, array: Any, index: Any) -> Any:
+    """Ask for an entry of a contiguous array to be cached. One past its end does no harm."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+        address = builder.bitcast(builder.gep(data, [arguments[1]]), cgutils.voidptr_t)
+        function_type = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, *[_LANE] * 3])
+        function = cgutils.get_or_insert_function(builder.module, function_type, "llvm.prefetch.p0")
+        builder.call(function, [address, _LANE(0), _LANE(2), _LANE(1)])  # to read, second level, data
+
+    return types.void(array, types.intp), generate
+
+
 def _define(operators: tuple[Callable[..., Any], ...], instruction: str) -> None:
     """Let an arithmetic operator work lane by lane, with a float standing for four copies."""
+    operands = (_lanes, _lanes), (_lanes, types.float64), (types.float64, _lanes)
 
-    @intrinsic
-    def apply(typing_context: Any, left: Any, right: Any) -> Any:
-        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-            vectors = [_as_vector(builder, value) for value in arguments]
-            return getattr(builder, instruction)(*vectors, flags=("contract",))
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        vectors = [_as_vector(builder, value) for value in arguments]
+        return getattr(builder, instruction)(*vectors, flags=("contract",))
 
-        return _lanes(left, right), generate
-
-    def implementation(left, right):  # type: ignore[no-untyped-def]  # Numba compares the signatures
-        if _lanes in (left, right) and {left, right} <= {_lanes, types.float64}:
-            return lambda left, right: apply(left, right)
-        return None
-
-    for symbol in operators:
-        overload(symbol, inline="always")(implementation)
+    for symbol in operators:  # an `overload` would do, but compiles much more slowly
+        type_callable(symbol)(lambda _: lambda left, right: _lanes if (left, right) in operands else None)
+        for pair in operands:
+            lower_builtin(symbol, *pair)(generate)
 
 
 _define((operator.add, operator.iadd), "fadd")

@@ -21,7 +21,7 @@ from bayeshawkes.base.arrays import Floats, Ints
 from bayeshawkes.base.compiling import kernel
 from bayeshawkes.events.kinds import LEVELS
 from bayeshawkes.model.cells import CELL_REGIME, TIGHT, WIDE
-from bayeshawkes.process.kernels.lanes import add, load, multiply_add, store, total, zeros
+from bayeshawkes.process.kernels.lanes import add, load, multiply_add, prefetch, store, total, zeros
 from bayeshawkes.process.kernels.vector_math import fill_decays, invert, sum_of_logs
 from bayeshawkes.process.timeline import (
     BLOCK_ROWS,
@@ -37,7 +37,7 @@ from bayeshawkes.process.timeline import (
 )
 
 
-@kernel()
+@kernel(allocates=False)
 def _advance(
     durations: Floats,
     codes: Ints,
@@ -54,8 +54,9 @@ def _advance(
     memory, aged = load(state, 0), load(state, 1)
     tight_loss = wide_loss = tight_aged_loss = wide_aged_loss = zeros()
     for row in range(len(durations)):
-        code = codes[row]
-        decayed = memory * kept[row]
+        prefetch(durations, row + BLOCK_ROWS)
+        code, share = codes[row], kept[row]
+        decayed = memory * share
         ageing = decayed * durations[row]
         loss = memory * lost[row]
         aged_loss = aged * lost[row] - ageing
@@ -63,10 +64,10 @@ def _advance(
         wide_loss += loss * IN_REGIME[code, WIDE]
         tight_aged_loss += aged_loss * IN_REGIME[code, TIGHT]
         wide_aged_loss += aged_loss * IN_REGIME[code, WIDE]
-        aged = multiply_add(aged, kept[row], ageing)
+        aged = multiply_add(aged, share, ageing)
         store(memories, row, decayed)
         store(aged_memories, row, aged)
-        memory = multiply_add(memory, kept[row], load(IMPULSE, code))
+        memory = multiply_add(memory, share, load(IMPULSE, code))
     store(state, 0, memory)
     store(state, 1, aged)
     lifetime = 1.0 / beta
@@ -76,7 +77,7 @@ def _advance(
         store(integrals, 3 * cell + 1, (loss * lifetime + aged_loss) * lifetime)
 
 
-@kernel()
+@kernel(allocates=False)
 def _advance_by_level(
     durations: Floats,
     codes: Ints,
@@ -96,17 +97,19 @@ def _advance_by_level(
     """
     fill_decays(durations, beta, kept, lost)
     memory, aged = load(state, 0), load(state, 1)
-    losses[:] = 0
+    for slot in range(len(losses)):
+        store(losses, slot, zeros())
     for row in range(len(durations)):
-        code = codes[row]
-        decayed = memory * kept[row]
+        prefetch(durations, row + BLOCK_ROWS)
+        code, share = codes[row], kept[row]
+        decayed = memory * share
         ageing = decayed * durations[row]
         add(losses, 2 * CODE_STATE[code], memory * lost[row])
         add(losses, 2 * CODE_STATE[code] + 1, aged * lost[row] - ageing)
-        aged = multiply_add(aged, kept[row], ageing)
+        aged = multiply_add(aged, share, ageing)
         store(memories, row, decayed)
         store(aged_memories, row, aged)
-        memory = multiply_add(memory, kept[row], load(IMPULSE, code))
+        memory = multiply_add(memory, share, load(IMPULSE, code))
     store(state, 0, memory)
     store(state, 1, aged)
 
@@ -124,9 +127,22 @@ def _advance_by_level(
 
 
 @kernel()
-def score_blocks(
+def _workspace(timescales: int, states: int) -> tuple[Floats, ...]:
+    """The buffers of `_walk_blocks`, with every memory empty."""
+    return (
+        np.zeros((timescales, 2, 4)),
+        np.zeros((timescales, 9, 4)),
+        np.zeros((timescales, BLOCK_ROWS, 4)),
+        np.zeros((timescales, BLOCK_ROWS, 4)),
+        np.zeros((3, states // 3)),
+        np.zeros((2 * states, 4)),
+        np.zeros((4, BLOCK_ROWS)),
+    )
+
+
+@kernel(allocates=False)
+def _walk_blocks(
     tables: Floats,
-    timescales: int,
     durations: Floats,
     codes: Ints,
     order: Ints,
@@ -135,27 +151,25 @@ def score_blocks(
     side: int,
     values: Floats,
     gradients: Floats,
+    workspace: tuple[Floats, ...],
 ) -> None:
-    """Add one side's log-likelihood to values[block], and its gradient to gradients[day, side].
-
-    `tables` is [day, side, entry]. `blocks` must begin at the start of a day.
-    """
-    levels = exposures.shape[1] // 3
+    state, integrals, memories, aged_memories, factors, losses, by_row = workspace
+    kept, lost, intensities, weights = by_row[0], by_row[1], by_row[2], by_row[3]
+    timescales, levels = len(state), factors.shape[1]
     first_slope = tables.shape[2] - 3 * (levels > 1)
     first_baseline, first_decay = 12 * timescales, first_slope - timescales
     periods = (first_decay - first_baseline) // 3
-    state, integrals = np.zeros((timescales, 2, 4)), np.empty((timescales, 9, 4))
-    factors, losses = np.ones((3, levels)), np.empty((6 * levels, 4))
-    memories, aged_memories = np.empty((timescales, BLOCK_ROWS, 4)), np.empty((timescales, BLOCK_ROWS, 4))
-    kept, lost = np.empty(BLOCK_ROWS), np.empty(BLOCK_ROWS)
-    intensities, weights = np.empty(BLOCK_ROWS), np.empty(BLOCK_ROWS)
     for b in range(len(blocks)):
         first, stop = blocks[b, FIRST], blocks[b, STOP]
         table, gradient = tables[blocks[b, DAY_NUMBER], side], gradients[blocks[b, DAY_NUMBER], side]
-        if levels > 1 and (b == 0 or blocks[b, DAY_NUMBER] != blocks[b - 1, DAY_NUMBER]):
+        if b == 0 or blocks[b, DAY_NUMBER] != blocks[b - 1, DAY_NUMBER]:
             for cell in range(3):
                 for level in range(levels):
-                    factors[cell, level] = math.exp(table[first_slope + cell] * LEVELS[level])
+                    slope = table[first_slope + cell] if levels > 1 else 0.0
+                    factors[cell, level] = math.exp(slope * LEVELS[level])
+        for row in range(0, BLOCK_ROWS, 32):
+            prefetch(order, first + row)
+            prefetch(codes, stop + row)
         for k in range(timescales):
             block = durations[first:stop], codes[first:stop], table[first_decay + k], kept, lost, state[k]
             if levels > 1:
@@ -175,18 +189,20 @@ def score_blocks(
                     excitation = total(jumps * load(memories, k * BLOCK_ROWS + rows[i]))
                     intensities[i] = excitation + (intensities[i] if k else baseline)
         values[b] += sum_of_logs(intensities[: len(rows)])
-        invert(intensities[: len(rows)], weights)
 
         # d/d jumps = sum R / intensity - int R;   d/d beta = jumps . (int S - sum S / intensity)
         for cell in range(3):
-            own = range(np.uint64(edges[cell] - edges[0]), np.uint64(edges[cell + 1] - edges[0]))
-            regime, total_weight = CELL_REGIME[cell], 0.0
+            begin, end, regime = edges[cell] - edges[0], edges[cell + 1] - edges[0], CELL_REGIME[cell]
+            own = rows[begin:end]
+            total_weight = invert(intensities[begin:end], weights)[0]
             for k in range(timescales):
-                weighted, aged_weighted, total_weight = zeros(), zeros(), 0.0
-                for i in own:
-                    weighted += load(memories, k * BLOCK_ROWS + rows[i]) * weights[i]
-                    aged_weighted += load(aged_memories, k * BLOCK_ROWS + rows[i]) * weights[i]
-                    total_weight += weights[i]
+                # Two sums take turns, so that no addition waits for the one before.
+                weighted = aged_weighted = spare = aged_spare = zeros()
+                for i in range(len(own)):
+                    row, weight = k * BLOCK_ROWS + own[i], weights[i]
+                    weighted, spare = spare + load(memories, row) * weight, weighted
+                    aged_weighted, aged_spare = aged_spare + load(aged_memories, row) * weight, aged_weighted
+                weighted, aged_weighted = weighted + spare, aged_weighted + aged_spare
                 slot = cell * timescales + k
                 jumps, integral = load(table, slot), load(integrals, 9 * k + 3 * cell)
                 aged_integral = load(integrals, 9 * k + 3 * cell + 1)
@@ -204,10 +220,25 @@ def score_blocks(
             gradient[entry] += total_weight - seconds
             if levels > 1:  # each event adds slope * level
                 level_sum = 0.0
-                for i in own:
-                    level_sum += LEVELS[CODE_LEVEL[codes[first + rows[i]]]]
+                for i in range(len(own)):
+                    level_sum += LEVELS[CODE_LEVEL[codes[first + own[i]]]]
                 values[b] += table[first_slope + cell] * level_sum
                 gradient[first_slope + cell] += level_sum - table[entry] * level_seconds
+
+
+def score_blocks(
+    tables: Floats,
+    timescales: int,
+    arrays: tuple[np.ndarray, ...],
+    side: int,
+    values: Floats,
+    gradients: Floats,
+) -> None:
+    """Add one side's log-likelihood to values[block], and its gradient to gradients[day, side].
+
+    `tables` is [day, side, entry]. `arrays` are a timeline's; its blocks must begin at a day's start.
+    """
+    _walk_blocks(tables, *arrays, side, values, gradients, _workspace(timescales, arrays[-1].shape[1]))
 
 
 @kernel()
@@ -225,7 +256,8 @@ def score_total(
         raise ValueError("A parameter that varies by day needs one value for each day of the events.")
     values, gradients = np.zeros(len(blocks)), np.zeros(tables.shape)
     for side in range(2):
-        score_blocks(tables, timescales, durations, codes, order, blocks, exposures, side, values, gradients)
+        workspace = _workspace(timescales, exposures.shape[1])
+        _walk_blocks(tables, durations, codes, order, blocks, exposures, side, values, gradients, workspace)
     totals = np.zeros(len(tables))
     for b in range(len(blocks)):
         totals[blocks[b, DAY_NUMBER]] += values[b]
