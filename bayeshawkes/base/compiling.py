@@ -4,12 +4,18 @@ import hashlib
 import inspect
 import sys
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
 import numpy as np
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def source_digest(*files: Any) -> int:
+    """A number that changes with these files, for caches that cannot see them."""
+    return int(hashlib.sha256(b"".join(Path(file).read_bytes() for file in files)).hexdigest()[:15], 16)
 
 
 def _dependency_digest(function: Callable[..., Any]) -> str:

@@ -10,6 +10,7 @@ from scipy.linalg import helmert
 
 from bayeshawkes.base.arrays import Floats
 from bayeshawkes.base.errors import InputError, check_choice
+from bayeshawkes.bayes.moving import picked
 from bayeshawkes.bayes.observed import observe
 from bayeshawkes.bayes.stack import quiet_imports
 from bayeshawkes.bayes.starts import peak_starts
@@ -114,33 +115,41 @@ class Graph:
     ) -> None:
         self.structure, self.priors, self.varying = structure, structure.priors, list(varying)
         self.days, self._start = days, None if start is None else start / structure.ratio_scale(start)
+        self._backend = backend
         self.positions: dict[str, Any] = {}  # variable name -> the position(s) of its parameters
         with pm.Model(coords={"parameter": structure.names}) as self.pymc:
-            sampled = self._priors({} if transformed else {"default_transform": None})
+            sampled = centre = self._priors({} if transformed else {"default_transform": None})
             if self.varying:
                 self.pymc.add_coord("day", days.labels)
-                sampled, by_day = self._vary_by_day(sampled, information)
+                sampled, by_day = self._vary_by_day(centre, information)
                 day_values = pm.Deterministic("day_values", self._to_jumps(by_day), dims=("day", "parameter"))
             self.values = pm.Deterministic("values", self._to_jumps(sampled), dims="parameter")
             if not self.varying:
-                day_values = pt.broadcast_to(self.values, (len(days), len(structure.names)))
+                size = len(structure.names)
+                day_values = picked(self.values, (size,), np.tile(np.arange(size), (len(days), 1)), backend)
             total = likelihood_of(day_values, timeline_of(days, structure), structure, backend).sum()
             if start is None:
-                pm.Potential("likelihood", total + self._wall(day_values))
+                pm.Potential("likelihood", total + self._wall(centre))
             else:
                 pm.Deterministic("likelihood", total)
                 observe(day_values, days, structure, backend)
 
-    def _wall(self, day_values: Any) -> Any:
-        """Zero while the log decays are in `box`, and falling steeply outside, to hold chains in one peak."""
-        free = self.structure.free_in((0, 1), "beta")
-        self.box = pytensor.shared(np.tile([-_FAR, _FAR], (len(free), 1)), "box", shape=(len(free), 2))
-        logs = pt.log(day_values[:, free]).mean(axis=0)
-        return -_STIFFNESS * ((logs - pt.clip(logs, self.box[:, 0], self.box[:, 1])) ** 2).sum()
+    def _wall(self, centre: Any) -> Any:
+        """Zero while the log decays are in their box, and steep outside, to hold chains in one peak."""
+        size = len(self.structure.names)
+        self._box = [
+            pytensor.shared(np.full(size, end), name, shape=(size,))
+            for name, end in (("low", -_FAR), ("high", _FAR))
+        ]
+        logs = pt.log(pt.where(self.structure.families == "beta", centre, 1.0))
+        return -_STIFFNESS * ((logs - pt.clip(logs, *self._box)) ** 2).sum()
 
     def confine(self, box: Floats) -> None:
         """Hold later chains in box[decay, (low, high)]. Inside it the density stays as it is."""
-        self.box.set_value(box.clip(-_FAR, _FAR))
+        for shared, ends in zip(self._box, box.clip(-_FAR, _FAR).T, strict=True):
+            limits = shared.get_value()
+            limits[self.structure.free_in((0, 1), "beta")] = ends
+            shared.set_value(limits)
 
     def _variable(
         self, name: str, prior: Prior, bounds: tuple[Any, Any] = (None, None), **options: Any
@@ -156,7 +165,7 @@ class Graph:
         """A vector variable for each family, a scalar for each decay and each prior given by name."""
         structure = self.structure
         known: list[Any] = list(structure.fixed_values)
-        pieces, grouped = [], {family: list[int]() for family in _FAMILY_DIMS}
+        pieces, grouped = {}, {family: list[int]() for family in _FAMILY_DIMS}
         for i in structure.free:
             parameter = structure.parameters[i]
             prior = prior_of(self.priors, parameter)
@@ -166,32 +175,32 @@ class Graph:
                 grouped[parameter.prior_family].append(i)
                 continue
             self.positions[parameter.prior_name] = i
-            known[i] = self._variable(
+            known[i] = pieces[parameter.prior_name] = self._variable(
                 parameter.prior_name, prior, decay_bounds(structure, known, i), **options
             )
-            pieces.append(known[i][None])
         for family, members in grouped.items():
             if members:
                 self.pymc.add_coord(
                     _FAMILY_DIMS[family], [structure.parameters[i].prior_name for i in members]
                 )
                 self.positions[family] = np.array(members)
-                pieces.append(
-                    self._variable(
-                        family, family_prior(self.priors, family), dims=_FAMILY_DIMS[family], **options
-                    )
+                pieces[family] = self._variable(
+                    family, family_prior(self.priors, family), dims=_FAMILY_DIMS[family], **options
                 )
-        held = np.setdiff1d(np.arange(len(known)), structure.free)
-        places = np.argsort(np.hstack([*self.positions.values(), held]))
-        return pt.concatenate([*pieces, structure.fixed_values[held]])[places]
+        sampled = pt.as_tensor(structure.fixed_values)
+        for name, positions in self.positions.items():
+            origins = np.full(len(known), -1)
+            origins[positions] = np.arange(np.size(positions)).reshape(np.shape(positions))
+            sampled += picked(pieces[name], np.shape(positions), origins, self._backend)
+        return sampled
 
     def _to_jumps(self, sampled: Any) -> Any:
         """Multiply each free branching ratio by its decay."""
-        structure = self.structure
-        is_ratio = (structure.families == "alpha") & np.isin(
-            np.arange(len(structure.parameters)), structure.free
-        )
-        return sampled * pt.where(is_ratio, sampled[..., structure.decay_of], 1.0)
+        structure, size = self.structure, len(self.structure.names)
+        is_ratio = np.isin(np.arange(size), structure.free_in((0, 1), "alpha"))
+        shape = (len(self.days), size)[-sampled.ndim :]
+        decays = np.where(is_ratio, np.arange(np.prod(shape)).reshape(shape)[..., structure.decay_of], -1)
+        return sampled * (picked(sampled, shape, decays, self._backend) + ~is_ratio)
 
     def _vary_by_day(self, centre: Any, information: Floats | None) -> tuple[Any, Any]:
         """The stock's own values and each day's, whose logarithms are normal around them.

@@ -65,17 +65,17 @@ def stabilised(logp: Any) -> Any:
         return rewrite(logp)
 
 
-def compiled(position: Any, outputs: list[Any]) -> Callable[[Floats], Any]:
-    """Compile `outputs` as a function of `position`, which threads can call at once.
+def compiled(inputs: list[Any], outputs: list[Any]) -> Callable[[list[Floats]], Any]:
+    """Compile `outputs` as a function of `inputs`, which threads can call at once.
 
     PyTensor caches this code on disk, whatever the data. ``nutpie.compile_pymc_model`` would wrap it
     in code that every new process compiles again, which takes longer than sampling a day.
     """
     with _relied_on("compile") as compile_graph:
-        function = compile_graph([position], outputs, mode="NUMBA")
+        function = compile_graph(inputs, outputs, mode="NUMBA", on_unused_input="ignore")
         code, data = function.vm.jit_fn, [shared.get_value(borrow=True) for shared in function.get_shared()]
         code.targetoptions["nogil"] = True
-    return lambda position: code(position, *data)
+    return lambda values: code(*values, *data)
 
 
 def nutpie_model(

@@ -16,7 +16,7 @@ from bayeshawkes.base.arrays import Floats
 from bayeshawkes.base.errors import InputError
 from bayeshawkes.base.interrupts import interruptible
 from bayeshawkes.bayes import internals
-from bayeshawkes.bayes.coordinates import Coordinates
+from bayeshawkes.bayes.coordinates import Coordinates, whitening
 from bayeshawkes.bayes.graph import Graph
 from bayeshawkes.bayes.stack import SAMPLE_OPTIONS, quiet_imports
 
@@ -49,19 +49,28 @@ def _direct_model(graph: Graph, values: Floats) -> Any:
     names = [name for name in ("values", "day_values", "day_sd") if name in model.named_vars]
     logp, *kept = coordinates.express([model.logp(), *model.replace_rvs_by_values([model[n] for n in names])])
     logp = internals.stabilised(logp + coordinates.log_jacobian)
-    density = internals.compiled(coordinates.position, [logp, pt.grad(logp, coordinates.position)])
-    record, centre = internals.compiled(coordinates.position, kept), coordinates.start
-    density(centre)  # compile here, not in a sampler thread
+    density = internals.compiled(coordinates.inputs, [logp, *pt.grad(logp, coordinates.inputs)])
+    record, centre = internals.compiled(coordinates.inputs, kept), coordinates.start
+    size = len(graph.structure.free)  # the parameters come first, and then what varies by day
+    axes = whitening(lambda point: np.concatenate(density(coordinates.split(point))[1:], None), centre, size)
+
+    def inputs(position: Floats) -> list[Floats]:
+        point = position.copy()
+        point[:size] = axes @ position[:size]
+        return coordinates.split(point)
 
     def log_density(position: Floats) -> tuple[float, Floats]:
-        value, slope = density(position)
-        return float(value), slope
+        value, *slopes = density(inputs(position))
+        gradient = np.concatenate(slopes, axis=None)
+        gradient[:size] = gradient[:size] @ axes
+        return float(value), gradient
 
     def recorded(position: Floats) -> dict[str, np.ndarray]:
-        return dict(zip(names, map(np.ascontiguousarray, record(position)), strict=True))
+        return dict(zip(names, map(np.ascontiguousarray, record(inputs(position))), strict=True))
 
     def start(chain_seed: int) -> Floats:
-        return centre + np.random.default_rng(chain_seed).uniform(-_JITTER, _JITTER, len(centre))
+        point = centre + np.random.default_rng(chain_seed).uniform(-_JITTER, _JITTER, len(centre))
+        return np.append(np.linalg.solve(axes, point[:size]), point[size:])
 
     return internals.nutpie_model(log_density, recorded, start)
 

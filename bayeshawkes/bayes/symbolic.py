@@ -25,9 +25,6 @@ _serial = itertools.count()  # nutpie on PyMC 5 refuses shared variables without
 def likelihood_of(values: Any, timeline: Timeline, structure: Structure, backend: str) -> Any:
     """Each day's log-likelihood for symbolic values [day, parameter]."""
     check_choice("backend", backend, BACKENDS)
-    # Entries that no parameter fills read the first one and are masked to zero.
-    filled = structure.index < len(structure.parameters)
-    tables = values[:, (structure.index * filled).ravel()].reshape((-1, *filled.shape)) * filled.astype(float)
     coarse = bool(timeline.coarse_days)
     if backend == "scan" and coarse:
         raise InputError(
@@ -35,13 +32,14 @@ def likelihood_of(values: Any, timeline: Timeline, structure: Structure, backend
             "Use backend='numba'."
         )
     if backend == "scan":
+        tables = pt.concatenate([values, pt.zeros_like(values[:, :1])], axis=1)[:, structure.index]
         return scan_log_likelihood(tables, timeline, structure.layout)
     # As shared variables the data stay out of the compiled code, which then serves every data set.
     data = [
         pytensor.shared(array, f"events_{next(_serial)}", borrow=True)
         for array in (bursts_of(timeline) if coarse else timeline.arrays)
     ]
-    return HawkesLogLikelihood(structure.layout.timescales, coarse)(tables, *data)[0]
+    return HawkesLogLikelihood(structure.layout.timescales, coarse)(values, structure.index, *data)[0]
 
 
 def _column(parameter: Parameter, value: Any) -> Any:

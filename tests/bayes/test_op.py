@@ -134,11 +134,11 @@ def test_op_refuses_second_derivatives_and_scan_gives_them():
 
 
 def test_op_checks_the_types_that_the_compiled_loop_trusts():
-    tables, *data = graph_of(MODELS["flocking"], "numba")[1].owner.inputs[0].owner.inputs
-    with pytest.raises(TypeError, match="tables must be float64"):
-        HawkesLogLikelihood(1)(tables.astype("float32"), *data)
+    values, *data = graph_of(MODELS["flocking"], "numba")[1].owner.inputs[0].owner.inputs
+    with pytest.raises(TypeError, match="values must be float64"):
+        HawkesLogLikelihood(1)(values.astype("float32"), *data)
     with pytest.raises(TypeError, match="codes must be uint8"):
-        HawkesLogLikelihood(1)(tables, data[0], data[1].astype("int64"), *data[2:])
+        HawkesLogLikelihood(1)(values, *data[:2], data[2].astype("int64"), *data[3:])
 
 
 @pytest.mark.parametrize("backend", ["numba", "scan"])
