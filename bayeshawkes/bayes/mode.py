@@ -1,6 +1,6 @@
 """MAP: the mode of the PyMC model's own density in (mu, beta, ratio), with no Jacobian."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from bayeshawkes.estimation.fit import Fit
 from bayeshawkes.estimation.mle import check_enough, maximise_likelihood
 from bayeshawkes.events.day import Days
 from bayeshawkes.events.events import Events, days_of
-from bayeshawkes.model.model import ModelLike, as_model, structure_of
+from bayeshawkes.model.model import Model, ModelLike, as_model, structure_of
 from bayeshawkes.model.priors import FLAT, prior_of
 from bayeshawkes.model.structure import Structure
 
@@ -88,7 +88,12 @@ def fit_map(
     if not len(structure.free):
         raise InputError("Every parameter is fixed, so there is nothing to estimate. Use log_likelihood.")
     starts = peak_starts(maximise_likelihood(events, model)) if start is None else [structure.values(start)]
-    fit = fit_at_mode(model, events, _Density(days_of(events), structure, backend), starts, "map")
+    return climb_to_map(events, model, starts, backend)
+
+
+def climb_to_map(events: Events, model: Model, starts: Sequence[Floats], backend: str = "numba") -> Fit:
+    """The highest mode that these starts lead to, with its warnings issued."""
+    fit = fit_at_mode(model, events, _Density(days_of(events), structure_of(model), backend), starts, "map")
     for message in fit.warnings:
         warn(message)
     return fit

@@ -11,6 +11,7 @@ from bayeshawkes.base.arrays import Floats
 from bayeshawkes.base.blocks import BLOCKS, mean_and_error, time_blocks
 from bayeshawkes.base.display import Readable
 from bayeshawkes.base.errors import InputError, check_number
+from bayeshawkes.base.threads import map_threads
 from bayeshawkes.events.book import BUY, SELL, level_at, sizes_of
 from bayeshawkes.events.day import Day, Days
 from bayeshawkes.events.events import Events, days_of
@@ -29,6 +30,7 @@ CONSOLIDATED_NOTE = (
     "The feed is consolidated, so the queue is not one queue, and a size may be one venue's. These figures "
     "only bound the truth."
 )
+_CHUNKS = 16  # of orders, for threads
 
 
 def rest_until(tape: Tape, starts: Floats, ends: Floats, prices: Floats, *terms: Any) -> Floats:
@@ -37,7 +39,10 @@ def rest_until(tape: Tape, starts: Floats, ends: Floats, prices: Floats, *terms:
         tape.at(starts)[:, None], starts[:, None], ends[:, None], ACTION_SIGN, prices
     )
     orders = np.stack(columns, axis=-1).reshape(-1, len(columns)).astype(float)
-    return replay(*tape, orders, *terms).reshape(-1, len(ACTIONS), 2)
+    parts = map_threads(
+        lambda own: replay(*tape, own, *terms), np.array_split(orders, _CHUNKS), len(tape.rows)
+    )
+    return np.concatenate(parts).reshape(-1, len(ACTIONS), 2)
 
 
 def replayed(day: Day, size: float, lot: float, queues: dict[str, int]) -> dict[str, np.ndarray]:

@@ -85,7 +85,7 @@ def lot_of(days: Days, purpose: str) -> float:
     return next((lot for lot in lots if np.allclose(np.round(sizes / lot) * lot, sizes, 1e-12, 0)), 1e-9)
 
 
-@kernel()
+@kernel(allocates=False)
 def queue_at(rows: Floats, at: int, side: float, price: float) -> float:
     """The size at a price on one side; NaN where the feed does not show it."""
     column = int(side != BUY)
@@ -101,7 +101,7 @@ def queue_at(rows: Floats, at: int, side: float, price: float) -> float:
     )
 
 
-@kernel()
+@kernel(allocates=False)
 def place(
     order: Floats, rows: Floats, at: int, time: float, side: float, price: float, size: float, queue: int
 ) -> None:
@@ -112,7 +112,7 @@ def place(
     order[O_AHEAD], order[O_TRADED], order[O_QUEUE] = unshown if np.isnan(shown) else shown, 0.0, shown
 
 
-@kernel()
+@kernel(allocates=False)
 def advance(order: Floats, rows: Floats, at: int, queue: int, lot: float) -> float:
     """Run row `at` of the tape past an order, and return the size that it fills."""
     side, price, filled = order[O_SIDE], order[O_PRICE], 0.0

@@ -9,8 +9,9 @@ from typing import Any
 
 from bayeshawkes import diagnostics
 from bayeshawkes.base.errors import BayesHawkesWarning, InputError, warn
-from bayeshawkes.bayes.mode import fit_map
+from bayeshawkes.bayes.mode import climb_to_map
 from bayeshawkes.bayes.sampling import sample
+from bayeshawkes.bayes.starts import peak_starts
 from bayeshawkes.estimation.fit import Fit, with_its_errors
 from bayeshawkes.estimation.mle import check_enough, maximise_likelihood
 from bayeshawkes.events.events import Events
@@ -124,11 +125,12 @@ def analyze(
     hierarchical = len(events.days) > 1 if hierarchical is None else hierarchical
     bar = progress and sys.stderr.isatty()
     posterior = sample(events, chosen, seed=seed, hierarchical=hierarchical, progress=bar, **sampling)
-    seed, mode = posterior.settings["seed"], fit_map(events, chosen)
+    seed, mode = posterior.settings["seed"], climb_to_map(events, chosen, peak_starts(fits[chosen.name]))
     recommended: Any = None
     if suits(events):
         announce(f"Finding the posterior mode of {best_model.name}")
-        recommended = posterior if best_model.name == chosen.name else fit_map(events, best_model)
+        sampled = best_model.name == chosen.name
+        recommended = posterior if sampled else climb_to_map(events, best_model, peak_starts(fits[best]))
 
     announce("Checking residuals and simulated days")
     checked: dict[str, Any] = {chosen.name: posterior, best: recommended or fits[best]}
