@@ -1,9 +1,11 @@
 """Waiting times beside an earlier commit's: BAYESHAWKES_DATA=... python -m benchmarks.waiting [COMMIT].
 
 The two take turns, each in new processes with caches of its own. The days are BAC and AIG on 2013-10-08.
+A warm command's time is its best of several turns, and sampling's is the median over five seeds.
 """
 
 import os
+import statistics
 import subprocess
 import sys
 import tempfile
@@ -15,9 +17,9 @@ from benchmarks.shared import print_table, seconds
 ROOT, FIRST_RELEASE = Path(__file__).parents[1], "2dd6f77"
 SAMPLING = """
 events = bh.read_events(sys.argv[1])
-bh.sample(events, seed=1)
+bh.sample(events, seed=0, tune=20, draws=20)
 began = time.perf_counter()
-posterior = bh.sample(events, seed=2)
+posterior = bh.sample(events, seed=int(sys.argv[2]))
 print((time.perf_counter() - began) / posterior.summary()["ess_bulk"].min() * 1000)
 """
 SUMMARY = """
@@ -51,14 +53,16 @@ def main(commit: str = FIRST_RELEASE) -> None:
             ]
             return [min(own) for own in zip(*times, strict=True)]
 
-        def script(code: str, file: Path) -> list[float]:
-            return [float(one("-c", f"import sys, time, bayeshawkes as bh{code}", file)) for one in rivals]
+        def script(code: str, file: Path, turns: int = 1) -> list[float]:
+            code = f"import sys, time, bayeshawkes as bh{code}"
+            times = [[float(one("-c", code, file, seed)) for one in rivals] for seed in range(turns)]
+            return [statistics.median(own) for own in zip(*times, strict=True)]
 
         works = {
             "`fit --method nuts` on BAC, empty caches": lambda: command("fit", bac, "--method", "nuts"),
             "`fit` on BAC": lambda: command("fit", bac, turns=2),
-            "`analyze` on BAC": lambda: command("analyze", bac, "--seed", 1, turns=2),
-            "`bh.sample` on AIG, for 1,000 of the least ESS": lambda: script(SAMPLING, aig),
+            "`analyze` on BAC": lambda: command("analyze", bac, "--seed", 1, turns=4),
+            "`bh.sample` on AIG, for 1,000 of the least ESS": lambda: script(SAMPLING, aig, turns=5),
             "`summary()` of three-timescale `regime` on BAC": lambda: script(SUMMARY, bac),
         }
         timed = ((name, *work()) for name, work in works.items())

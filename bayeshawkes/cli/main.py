@@ -1,5 +1,7 @@
 """The ``bayeshawkes`` command: results on stdout, progress and warnings on stderr."""
 
+import atexit
+import gc
 import inspect
 import os
 import re
@@ -19,6 +21,7 @@ from bayeshawkes.cli import jobs, options, steps, trading
 BAD_INPUT = 2
 INTERRUPTED = 130
 _SECONDS_TO_WIND_UP = 1.5
+_OBJECTS_BETWEEN_COLLECTIONS = 100_000
 
 
 class _BareSwitches:
@@ -94,6 +97,9 @@ def _exit_soon() -> None:
 
 def main() -> None:
     """Run the command line. Bad input gives one message and exit code 2, and Ctrl-C exit code 130."""
+    # PyMC and Numba keep millions of objects, and searching them for garbage takes seconds.
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)
     with warnings.catch_warnings():
         warnings.showwarning = _show_warning
         try:

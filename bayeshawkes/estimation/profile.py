@@ -114,15 +114,16 @@ class SideProfile:
         free = free[(np.abs(self._slopes[free]) < MOST_SLOPE) | (gradient[free] * self._slopes[free] < 0)]
         crossed = once[free] @ active
         curvature = curvature[np.ix_(free, free)]
-        profiled = curvature - crossed @ np.linalg.pinv(information, 1e-12, hermitian=True) @ crossed.T
+        # The ridge covers empty and collinear columns.
+        ridge = np.diag(1e-11 * information.diagonal() + 1e-12 / max(self.design.count, 1))
+        profiled = curvature - crossed @ np.linalg.solve(information + ridge, crossed.T)
         if (np.linalg.eigvalsh(profiled - 1e-3 * curvature) > 0).all():
             curvature = profiled
         step = np.zeros(3)
-        step[free] = np.linalg.solve(curvature, gradient[free])
-        step = (
-            np.clip(self._slopes + step / max(np.abs(step).max(), 1), -MOST_SLOPE, MOST_SLOPE) - self._slopes
-        )
-        return step * np.isin(np.arange(3), free), float(gradient[free] @ step[free]) / 2
+        full = np.linalg.solve(curvature, gradient[free])
+        slopes = self._slopes[free]
+        step[free] = (slopes + full / np.abs(full).max(initial=1)).clip(-MOST_SLOPE, MOST_SLOPE) - slopes
+        return step, float(gradient @ step) / 2
 
     def _at_slopes(
         self, decays: Floats, tolerance: float

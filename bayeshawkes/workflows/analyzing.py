@@ -121,7 +121,7 @@ def analyze(
         for message in fit.warnings if name == chosen.name or not fit.converged else ():
             warn(message)
 
-    announce(f"Sampling the posterior of {chosen.name} (a first run compiles for about a minute)")
+    announce(f"Sampling the posterior of {chosen.name} (a first run compiles for about half a minute)")
     hierarchical = len(events.days) > 1 if hierarchical is None else hierarchical
     bar = progress and sys.stderr.isatty()
     posterior = sample(events, chosen, seed=seed, hierarchical=hierarchical, progress=bar, **sampling)

@@ -193,13 +193,13 @@ def _walk_blocks(
         # d/d jumps = sum R / intensity - int R;   d/d beta = jumps . (int S - sum S / intensity)
         for cell in range(3):
             begin, end, regime = edges[cell] - edges[0], edges[cell + 1] - edges[0], CELL_REGIME[cell]
-            own = rows[begin:end]
+            in_cell = rows[begin:end]
             total_weight = invert(intensities[begin:end], weights)[0]
             for k in range(timescales):
                 # Two sums take turns, so that no addition waits for the one before.
                 weighted = aged_weighted = spare = aged_spare = zeros()
-                for i in range(len(own)):
-                    row, weight = k * BLOCK_ROWS + own[i], weights[i]
+                for i in range(len(in_cell)):
+                    row, weight = k * BLOCK_ROWS + in_cell[i], weights[i]
                     weighted, spare = spare + load(memories, row) * weight, weighted
                     aged_weighted, aged_spare = aged_spare + load(aged_memories, row) * weight, aged_weighted
                 weighted, aged_weighted = weighted + spare, aged_weighted + aged_spare
@@ -220,8 +220,8 @@ def _walk_blocks(
             gradient[entry] += total_weight - seconds
             if levels > 1:  # each event adds slope * level
                 level_sum = 0.0
-                for i in range(len(own)):
-                    level_sum += LEVELS[CODE_LEVEL[codes[first + own[i]]]]
+                for i in range(len(in_cell)):
+                    level_sum += LEVELS[CODE_LEVEL[codes[first + in_cell[i]]]]
                 values[b] += table[first_slope + cell] * level_sum
                 gradient[first_slope + cell] += level_sum - table[entry] * level_seconds
 
@@ -229,7 +229,7 @@ def _walk_blocks(
 def score_blocks(
     tables: Floats,
     timescales: int,
-    arrays: tuple[np.ndarray, ...],
+    arrays: tuple[Floats, Ints, Ints, Ints, Floats],
     side: int,
     values: Floats,
     gradients: Floats,
