@@ -36,6 +36,7 @@ def _analyze(
         command += ["--seed", str(seed)]
     _say(f"Read {days_of(events).description}")
     analysis = bh.analyze(events, model, seed=seed, progress=True, **settings)
+    _say("Drawing the report")
     analysis.save(out, command=shlex.join(command))
     files = "report.html, summary.json, posterior.nc" + ", best.nc" * bool(analysis.recommended)
     _say(f"Wrote {files} in {out}" + ". For every table here, add --full" * (not full) + "\n")

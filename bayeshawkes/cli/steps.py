@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -83,8 +84,9 @@ def fit(
     if options.wants_best(model, shape):
         from bayeshawkes.workflows.choosing import choose
 
-        typer.echo("Looking for the model that best predicts held-out data", err=True)
-        chosen = choose(events := bh.read_events(files, **{"book": "auto", **reading})).model
+        events, say = bh.read_events(files, **{"book": "auto", **reading}), partial(typer.echo, err=True)
+        say("Looking for the model that best predicts held-out data")
+        chosen = choose(events, announce=say).model
     else:
         events = options.read_for([chosen := shape(model)], files, reading)
     if method == "nuts":

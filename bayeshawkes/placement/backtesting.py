@@ -58,8 +58,8 @@ class Backtest(Readable):
 
     def _display(self) -> tuple[str, pd.DataFrame, list[str]]:
         title = (
-            f"The cost in ticks of {self.policy.size:g} within {self.policy.deadline:g} s, over "
-            f"{len(self.orders):,} buys and sells that the fit has not seen"
+            f"The cost in ticks of an order of size {self.policy.size:g} within {self.policy.deadline:g} s, "
+            f"over {len(self.orders):,} buys and sells that the fit has not seen"
         )
         return title, self.table.round(3), self.policy.notes
 

@@ -143,7 +143,7 @@ class Fills(Readable):
         table = self.table.dropna(axis=1, how="all").assign(all_q5=self.q5["all"], all_q95=self.q95["all"])
         if not self.low.equals(self.high):
             table = table.assign(all_low=self.low["all"], all_high=self.high["all"])
-        title = f"The chance that an order of {self.size:g} fills by the next price change, by its kind"
+        title = f"The chance that an order of size {self.size:g} fills by the next price change, by its kind"
         return (
             title,
             table.round(3).rename_axis(columns=None),

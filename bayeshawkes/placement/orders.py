@@ -52,7 +52,7 @@ def fills_notes(fills: Any) -> list[str]:
     if not isinstance(fills, Fills):
         return [ILLUSTRATION_NOTE if isinstance(fills, str) else FILLS_NOTE]
     measured = (
-        f"The fills are measured, for orders of {format_value(fills.size)}; a larger one fills less often. "
+        f"The fills are measured, for a size of {format_value(fills.size)}; a larger order fills less often. "
         f"Changes of the kind other are left out."
     )
     return [measured, *fills.notes]

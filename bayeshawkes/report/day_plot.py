@@ -36,6 +36,8 @@ def overview(result: Result) -> Figure:
         moments = (np.r_[edges[near].clip(begin), end] - begin) * 1e3
         quotes.step(moments, np.append(path[near], path[near][-1]), where="post", color=color, label=name)
     prices.axvline(begin / 60, color=VERMILION, lw=1, label="the burst")
+    for start, stop in day.unobserved / 60:
+        prices.axvspan(start, stop, color=GREY, alpha=0.2, lw=0, label="unobserved")
     prices.set(title="The day", ylabel=unit)
     quotes.set(title="A burst", ylabel=unit)
     for ax in (prices, quotes):
@@ -50,4 +52,4 @@ def overview(result: Result) -> Figure:
     rates.set(xlabel="milliseconds", ylabel="intensity (per second)")
     counts.sharex(prices)
     rates.sharex(quotes)
-    return finish(figure, columns=7)
+    return finish(figure, columns=8)

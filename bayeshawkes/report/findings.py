@@ -154,8 +154,8 @@ def _forecast(analysis: Outcomes) -> str:
         else "level with"
     )
     return (
-        f"Asked at each held-out second which side gives way next, it is {judged} a coin: a log score of "
-        f"{score:.3f} ± {error:.3f} against {coin:.3f}."
+        f"Asked at each held-out second which side gives way next, the best model is {judged} a coin: a log "
+        f"score of {score:.3f} ± {error:.3f} against {coin:.3f}."
     )
 
 

@@ -107,7 +107,7 @@ def analyze(
     choice, exact = None, on_exact_clock(fits)
     best = min(exact, key=lambda name: exact[name].bic)
     try:
-        choice = choose(events, [fit.model for fit in exact.values()], climb=suits(events))
+        choice = choose(events, [fit.model for fit in exact.values()], climb=suits(events), announce=announce)
         best = choice.name
     except InputError as error:
         notes.append(str(error))
@@ -200,9 +200,10 @@ def _trading(
     if choice and recommended is not None:
         start = choice.result.events.horizon if choice.scored is events else None
         with attempt("No forecasts were scored."):
-            found["forecasts"] = diagnostics.log_scores(
-                choice.result, choice.scored, at="seconds", start=start
-            )
+            scores = diagnostics.log_scores(choice.result, choice.scored, at="seconds", start=start)
+            if not scores["forecasts"].any():
+                raise InputError("No held-out second with a tight spread is followed by a move of one tick.")
+            found["forecasts"] = scores
         if has_book:
             with attempt("No backtest was run."):
                 found["backtest"] = backtest(choice.result, choice.scored, rebate=terms.get("rebate", 0.0))

@@ -1,6 +1,6 @@
 """The best model for some events: climb from the paper's models while a held-out score improves."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 import pandas as pd
@@ -41,7 +41,13 @@ def simplest_of_the_best(table: pd.DataFrame) -> str:
     return str(table["parameters"][-table["difference"] <= table["stderr"]].idxmin())
 
 
-def choose(events: Events, models: Iterable[Model] | None = None, *, climb: bool = True) -> Choice:
+def choose(
+    events: Events,
+    models: Iterable[Model] | None = None,
+    *,
+    climb: bool = True,
+    announce: Callable[[str], None] = lambda step: None,
+) -> Choice:
     """Score `models`, by default the named ones; then add timescales to `regime`, and the imbalance."""
     earlier, scored, part = split_by_events(events)
     fits, notes = fit_each(earlier, map(Model, RECIPES) if models is None else models)
@@ -55,6 +61,7 @@ def choose(events: Events, models: Iterable[Model] | None = None, *, climb: bool
 
     def helps(model: Model, rival: Model) -> bool:
         if model.name not in fits:
+            announce(f"Trying {model.name}")
             if not (added := fit_each(earlier, [model])[0]):
                 return False
             fits.update(added)

@@ -88,6 +88,18 @@ def test_the_saved_files_hold_the_analysis(analysis, tmp_path):
     assert bh.load(tmp_path / "new/folder/posterior.nc").params.equals(analysis.posterior.params)
 
 
+def test_a_day_that_only_widens_by_jumps_has_a_note_for_its_forecasts(capsys):
+    rng = np.random.default_rng(1)
+    times = np.cumsum(rng.exponential(np.tile([5, 0.01, 0.01], 60)))
+    kinds = np.column_stack([np.full(60, -1), rng.choice([1, 2], (60, 2))]).ravel()
+    day = bh.Events.from_arrays(times, kinds, times[-1] + 5, spreads=[3, 2, 1] * 60)
+    with pytest.warns(bh.BayesHawkesWarning):
+        analysis = bh.analyze(day, progress=True, **QUICK)
+    assert analysis.forecasts is None
+    assert "No held-out second" in " ".join(analysis.notes)
+    assert "Trying regime, 2 timescales" in capsys.readouterr().err
+
+
 def test_a_short_day_says_what_it_left_out(tmp_path):
     day = bh.example_events()
     short = bh.Events.from_arrays(day.times[:24], day.kinds[:24], day.times[24])
