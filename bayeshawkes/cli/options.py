@@ -82,9 +82,10 @@ def pairs(flag: str, texts: list[str] | None) -> dict[str, str]:
 def reading(
     tick: Annotated[float | None, _reading("The price step; by default inferred.")] = None,
     start: Annotated[
-        str | None, _reading("The window's start, such as 09:30; 10:00 for US equity formats.")
+        str | None,
+        _reading("The window's start, in the file's zone or --timezone; 10:00 for LOBSTER, Lean and TAQ."),
     ] = None,
-    end: Annotated[str | None, _reading("The window's end; 15:30 for US equity formats.")] = None,
+    end: Annotated[str | None, _reading("The window's end; 15:30 for LOBSTER, Lean and TAQ.")] = None,
     ties: Annotated[str, _reading("For quotes on one stamp: auto, last or spread.")] = "auto",
     locked: Annotated[str, _reading("For locked or crossed quotes: widen or drop.")] = "widen",
     format: Annotated[

@@ -88,7 +88,11 @@ def backtest(
         result = bh.fit_mle(earlier, result.model)
     replayed = bh.backtest(result, events, deadline, rebate=rebate, **terms)
     _draw(plot, "policy", replayed.policy)
-    single = ("One order until the next price change: the gain in ticks a share", replayed.single.round(3))
+    single = (
+        "One order until the next price change: the gain in ticks a share, predicted from measured fills,\n"
+        "predicted from the paper's illustrative fills, and replayed",
+        replayed.single.round(3),
+    )
     show(as_json, backtest_record(replayed), replayed, single)
 
 
@@ -129,13 +133,17 @@ def _by_deadline(result: Any, events: "bh.Events", order: dict[str, Any], terms:
         result, events, order.get("time"), rebate=order.get("rebate", 0.0), **terms
     )
     title = (
-        f"An order of {policy.size:g} within {policy.deadline:g} s of {moment}: what to do now, and the "
-        f"expected cost in ticks\nfrom the mid-price of crossing at once, of joining the queue, and of the "
-        f"model's policy"
+        f"An order of size {policy.size:g} within {policy.deadline:g} s of {moment}, by {result.model.name}:"
+        "\nwhat to do now, and the expected cost in ticks a share, from the mid-price"
     )
     notes = [
+        "To rest is to join the queue at your side's best price, and follow that price. cross takes the far "
+        "price after the latency, in which it may move. join rests, and crosses at the deadline. model also "
+        "crosses when the policy says so; --plot shows when.",
+        "level is the rounded log(your side's queue / the other side's).",
         *policy.notes,
-        "These costs are predictions. The command backtest sets them beside replayed ones.",
+        "These are predictions, with no error bars, and on real sessions they were mostly too low. The "
+        "command backtest gives replayed costs with their errors: budget on those.",
     ]
     return (
         policy,
@@ -147,7 +155,7 @@ def _by_deadline(result: Any, events: "bh.Events", order: dict[str, Any], terms:
 @with_groups(terms=_deadline, order=options.order, reading=options.reading)
 def place(
     saved: Annotated[
-        Path, typer.Argument(metavar="FIT", help="A saved fit, or posterior.nc for an interval.")
+        Path, typer.Argument(metavar="FIT", help="A saved fit or posterior, such as best.nc from analyze.")
     ],
     files: Annotated[
         list[Path] | None,

@@ -23,7 +23,7 @@ VARIANCE = "mid_variance_{:g}s"
 FAILING_PVALUE = 0.02
 
 
-def _wide_spells(day: Day) -> Floats:
+def wide_spells(day: Day) -> Floats:
     """The observed length in seconds of each stretch of wide spread."""
     wide = day.spreads > 1
     firsts = np.flatnonzero(np.diff(wide, prepend=~wide[0]))
@@ -42,7 +42,7 @@ def _squared_mid_moves(day: Day, interval: float) -> float:
 def statistics(events: Events) -> dict[str, float]:
     """The figures that a predictive check compares."""
     days, audit = days_of(events), events.audit
-    spells = np.concatenate([_wide_spells(day) for day in days])
+    spells = np.concatenate([wide_spells(day) for day in days])
     median, long = np.quantile(spells, [0.5, 0.9]) if len(spells) else (np.nan, np.nan)
     variances = {
         VARIANCE.format(interval): sum(_squared_mid_moves(day, interval) for day in days)

@@ -258,7 +258,9 @@ class Events(Readable):
     def _display(self) -> tuple[str, pd.DataFrame, list[str]]:
         table = pd.DataFrame([day.counts for day in self._days.singly], self._days.labels, LABELS)
         table["seconds"] = [day.horizon for day in self._days]
-        return self._days.description, table, []
+        start = self._days[0].start
+        opening = f"The {'first ' * (len(self._days) > 1)}window opens at {start}."
+        return self._days.description, table, [opening] * isinstance(start, pd.Timestamp)
 
 
 def days_of(events: Any) -> Days:

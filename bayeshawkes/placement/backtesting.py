@@ -58,10 +58,11 @@ class Backtest(Readable):
 
     def _display(self) -> tuple[str, pd.DataFrame, list[str]]:
         title = (
-            f"The cost in ticks of an order of size {self.policy.size:g} within {self.policy.deadline:g} s, "
+            f"Ticks a share paid by an order of size {self.policy.size:g} within {self.policy.deadline:g} s, "
             f"over {len(self.orders):,} buys and sells that the fit has not seen"
         )
-        return title, self.table.round(3), self.policy.notes
+        columns = "passive is the share filled while resting; excess is the cost over the cheaper baseline."
+        return title, self.table.round(3), [columns, *self.policy.notes]
 
 
 def _orders(day: Day, starts: Floats, policy: Policy) -> pd.DataFrame:

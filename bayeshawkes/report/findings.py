@@ -5,7 +5,8 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
-from bayeshawkes.diagnostics.predictive import PredictiveCheck
+from bayeshawkes.base.blocks import BLOCKS, median_interval
+from bayeshawkes.diagnostics.predictive import PredictiveCheck, wide_spells
 from bayeshawkes.estimation.fit import Fit, with_its_errors
 from bayeshawkes.events.events import days_of
 from bayeshawkes.events.kinds import KINDS, SIDES
@@ -61,6 +62,19 @@ def _data(analysis: Outcomes) -> str:
             "widening events."
         )
     return sentence
+
+
+def _closing(analysis: Outcomes) -> str:
+    spells = np.concatenate([wide_spells(day) for day in days_of(analysis.events)])
+    if analysis.recommended is None or len(spells) < BLOCKS:
+        return ""
+    (median, long), step = np.quantile(spells, [0.5, 0.9]), analysis.events.audit.resolution
+    low, high = (_duration(end, median) for end in median_interval(spells))
+    typical = f"{_duration(median, median)} (90% interval {low.split()[0]} to {high.split()[0]})"
+    if median < 2 * step:
+        typical = f"two of the clock's steps of {_duration(step, step)}"
+    most = f"nine in ten within {_duration(long, long)}"
+    return f"In the data, half of the wide spreads close within {typical}, and {most}."
 
 
 def _cross_side(tests: pd.DataFrame) -> str:
@@ -123,7 +137,8 @@ def _order(analysis: Outcomes) -> str:
         FILLS_NOTE if FILLS_NOTE in analysis.orders.notes else "The fills are measured on the data before it."
     )
     advice = verdict(analysis.orders).replace("Best action:", "The best action is")
-    return f"For a limit order at {analysis.order_time}, {advice[0].lower()}{advice[1:]} {basis}"
+    moment = f"For a limit order at {analysis.order_time}, to rest until the next move"
+    return f"{moment}, {advice[0].lower()}{advice[1:]} {basis}"
 
 
 def _choice(analysis: Outcomes) -> str:
@@ -164,10 +179,10 @@ def _backtest(analysis: Outcomes) -> str:
         return ""
     table, policy = analysis.backtest.table, analysis.backtest.policy
     return (
-        f"Replayed there with a latency of {_duration(policy.latency, policy.latency)}, an order within "
-        f"{policy.deadline:g} s costs {table['cost']['model']:.2f} ± {table['stderr']['model']:.2f} tick by "
-        f"its policy, {table['cost']['join']:.2f} by joining the queue and {table['cost']['cross']:.2f} by "
-        f"crossing."
+        f"Replayed there with a latency of {_duration(policy.latency, policy.latency)}, an order of size "
+        f"{policy.size:g} within {policy.deadline:g} s costs {table['cost']['model']:.2f} ± "
+        f"{table['stderr']['model']:.2f} tick a share by its policy, {table['cost']['join']:.2f} by joining "
+        f"the queue and {table['cost']['cross']:.2f} by crossing."
     ) + f" {CONSOLIDATED_NOTE}" * (CONSOLIDATED_NOTE in policy.notes)
 
 
@@ -201,7 +216,13 @@ def findings(analysis: Outcomes) -> list[str]:
     """What was found: of the data, of the best model, of the sampled one, and which checks fail."""
     best = analysis.recommended
     sentences = [_data(analysis), _choice(analysis), _memory(best) if best else ""]
-    sentences += [_order(analysis), _forecast(analysis), _backtest(analysis), _cross_side(analysis.tests)]
+    sentences += [
+        _closing(analysis),
+        _order(analysis),
+        _forecast(analysis),
+        _backtest(analysis),
+        _cross_side(analysis.tests),
+    ]
     sentences += [_memory(analysis.posterior)]
     sentences += [
         _failures(analysis.tested[name].model.name, ks, analysis.checks[name])

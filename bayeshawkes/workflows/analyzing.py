@@ -101,7 +101,9 @@ def analyze(
     if chosen.name not in fits:
         raise InputError(next(note for note in left_out if note.startswith(f"{chosen.name} is left out")))
     notes += left_out
-    announce(early_findings(nested_tests(on_exact_clock(fits)), fits[chosen.name]))
+    announce(
+        "By maximum likelihood: " + early_findings(nested_tests(on_exact_clock(fits)), fits[chosen.name])
+    )
 
     announce("Looking for the model that best predicts held-out data")
     choice, exact = None, on_exact_clock(fits)

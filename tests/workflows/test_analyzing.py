@@ -1,4 +1,5 @@
 import json
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -34,6 +35,18 @@ def test_findings_follow_from_the_numbers(analysis):
     assert "flocking still fails" in analysis.findings[-2]
     assert "the time at one tick" in analysis.findings[-2]
     assert "flocking-split passes" in analysis.findings[-1]
+
+
+def test_the_findings_say_how_fast_the_spread_closes(analysis):
+    events = analysis.events
+    spread = 1 + np.cumsum(np.array([1, -1, -1, 1])[events.kinds])
+    opened, closed = (
+        events.times[np.diff(spread > 1, prepend=False) & own] for own in (spread > 1, spread == 1)
+    )
+    median = np.median(closed - opened[: len(closed)]) * 1e3
+    found = re.search(r"close within (\S+) ms \(90% interval (\S+) to (\S+)\)", " ".join(analysis.findings))
+    assert float(found[1]) == pytest.approx(median, rel=0.01)
+    assert 0.7 * median < float(found[2]) < median < float(found[3]) < 1.3 * median
 
 
 def test_findings_change_with_the_numbers(analysis):
