@@ -27,6 +27,7 @@ def test_valleys_are_found_and_skewness_is_not_one():
     assert sorted(len(piece.rows) for piece in divide(np.column_stack([skewed, apart]))) == [500, 7500]
 
 
+@pytest.mark.slow
 def test_the_reference_evidence_of_a_real_day(data):
     posterior = bh.sample(bh.read_events(data / "lean/bac/20131008_quote.zip"), seed=1)
     assert posterior.log_evidence == pytest.approx(-257.0, abs=0.1)

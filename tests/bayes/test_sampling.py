@@ -17,6 +17,7 @@ BRIEF = {"draws": 20, "tune": 100, "chains": 2}
 UNCONVERGED = "ignore:The posterior of .* did not converge"
 
 
+@pytest.mark.slow
 def test_posterior_agrees_with_importance_sampling(day, posterior):
     ratios = pd.DataFrame(to_ratios(draws_of(posterior)))
     # Any proposal with heavy enough tails gives the same answer, so it may come from the draws.

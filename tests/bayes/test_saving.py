@@ -25,6 +25,7 @@ def test_a_posterior_comes_back_whole(posterior, tmp_path):
     pd.testing.assert_frame_equal(loaded.summary(derived=True), posterior.summary(derived=True))
 
 
+@pytest.mark.slow
 def test_warnings_and_divergences_come_back(tmp_path):
     with pytest.warns(bh.BayesHawkesWarning):
         poor = bh.sample(reference.two_peaked_events(), draws=50, tune=100, max_energy_error=0.01, seed=1)

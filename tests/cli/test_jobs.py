@@ -10,6 +10,7 @@ import bayeshawkes as bh
 QUICK = ("--draws", 20, "--tune", 50)
 
 
+@pytest.mark.slow
 def test_demo_sends_a_simulated_day_through_the_reader(shell):
     ran = shell("demo")
     summary = json.loads(Path("demo/summary.json").read_text())

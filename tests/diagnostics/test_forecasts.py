@@ -48,6 +48,7 @@ def test_the_last_part_of_a_day_is_scored_with_the_first_as_history():
     assert row["events"] == len(LATER) - len(first)
 
 
+@pytest.mark.slow
 def test_a_posterior_scores_the_rest_of_its_day(posterior):
     seen, onward = posterior.events, bh.simulate(TRUTH, 100, seed=3, history=posterior.events)
     times, kinds = np.append(seen.times, seen.horizon + onward.times), np.append(seen.kinds, onward.kinds)

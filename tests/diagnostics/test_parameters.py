@@ -59,6 +59,7 @@ def test_power_scaling_uses_each_draws_prior_and_likelihood(posterior):
     )
 
 
+@pytest.mark.slow
 def test_prior_sensitivity_finds_a_prior_that_fights_the_data(fit):
     # Only numbers in the priors differ from the defaults, yet that is a graph of its own to compile.
     fighting = bh.sample(fit.events, priors={"beta": "LogNormal(log(15), 0.05)"}, chains=2, tune=300, seed=1)

@@ -200,6 +200,7 @@ def test_exact_probabilities_match_an_ode(burst, time):
     np.testing.assert_allclose(found.iloc[0], integrated(quiet, INTC, time), atol=1e-8)
 
 
+@pytest.mark.slow
 def test_exact_probabilities_follow_a_change_of_period_during_the_wait(burst):
     model = Model("regime", timescales=2, time_of_day=["10:00", "10:01"])
     params = reference.random_params(model, decays=[5, 0.2]) | {"mu_bid_up_wide_at_1001": 5}

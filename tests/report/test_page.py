@@ -24,6 +24,7 @@ SECTIONS = [
 ]
 
 
+@pytest.mark.slow
 def test_a_run_that_did_not_converge_says_so_first_and_names_stay_text(tmp_path):
     write_quotes(bh.example_events(), tmp_path / "day.csv")
     pd.read_csv(tmp_path / "day.csv").assign(symbol=MARKUP).to_csv(tmp_path / "<b>.csv", index=False)
@@ -39,6 +40,7 @@ def test_a_run_that_did_not_converge_says_so_first_and_names_stay_text(tmp_path)
     assert "<img src=x" not in page
 
 
+@pytest.mark.slow
 def test_the_page_in_a_browser(analysis, tmp_path):
     browser_path = next(
         filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None

@@ -66,12 +66,14 @@ def test_the_simpler_model_wins_within_a_standard_error():
     assert simplest_of_the_best(table.assign(stderr=[0, 0.05, 0.05]).set_axis(list("abc"))) == "a"
 
 
+@pytest.mark.slow
 def test_the_climb_finds_a_second_timescale_and_a_coarse_clock():
     model = bh.Model("no-flocking", timescales=2)
     day = bh.simulate(random_params(model, decays=[300, 0.5]), 8000, model, seed=1, clock_step=0.001)
     assert choose(day).model == bh.Model("regime", timescales=2, clock="interval")
 
 
+@pytest.mark.slow
 def test_an_unsuitable_instrument_gets_no_recommendation(tmp_path):
     day = bh.simulate(STUDY, 1500, seed=1, spread=40, bid=10.0)
     (tmp_path / "best.nc").touch()
@@ -113,6 +115,7 @@ def test_a_day_that_only_widens_by_jumps_has_a_note_for_its_forecasts(capsys):
     assert "Trying regime, 2 timescales" in capsys.readouterr().err
 
 
+@pytest.mark.slow
 def test_a_short_day_says_what_it_left_out(tmp_path):
     day = bh.example_events()
     short = bh.Events.from_arrays(day.times[:24], day.kinds[:24], day.times[24])
