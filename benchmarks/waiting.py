@@ -30,13 +30,28 @@ print(time.perf_counter() - began)
 """
 
 
-def run(source: Path, scratch: Path, *arguments: object) -> str:
+def start(source: Path, scratch: Path, *arguments: object) -> subprocess.Popen:
     caches = {"NUMBA_CACHE_DIR": f"{scratch}/numba", "PYTENSOR_FLAGS": f"base_compiledir={scratch}/pytensor"}
-    environment = os.environ | caches | {"PYTHONPATH": str(source)}
-    command = [sys.executable, *map(str, arguments)]
-    return subprocess.run(
-        command, env=environment, cwd=scratch, capture_output=True, text=True, check=True
-    ).stdout
+    return subprocess.Popen(
+        [sys.executable, "-u", *map(str, arguments)],
+        env=os.environ | caches | {"PYTHONPATH": str(source)},
+        cwd=scratch,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        text=True,
+    )
+
+
+def run(source: Path, scratch: Path, *arguments: object, until: str | None = None) -> str:
+    """The last line that Python prints, or the first that holds `until`, where it is stopped."""
+    with start(source, scratch, *arguments) as process:
+        for line in process.stdout:
+            if until and until in line:
+                process.kill()
+                return line
+    if process.returncode or until:
+        raise RuntimeError(f"{arguments} ended early: {line}")
+    return line
 
 
 def main(commit: str = FIRST_RELEASE) -> None:
@@ -47,10 +62,9 @@ def main(commit: str = FIRST_RELEASE) -> None:
         subprocess.run(["tar", "-x", "-C", earlier], input=archive, check=True)
         rivals = [partial(run, Path(earlier), Path(earlier)), partial(run, ROOT, Path(own))]
 
-        def command(*words: object, turns: int = 1) -> list[float]:
-            times = [
-                [seconds(partial(one, "-m", "bayeshawkes", *words)) for one in rivals] for _ in range(turns)
-            ]
+        def command(*words: object, turns: int = 1, until: str | None = None) -> list[float]:
+            works = [partial(one, "-m", "bayeshawkes", *words, until=until) for one in rivals]
+            times = [[seconds(work) for work in works] for _ in range(turns)]
             return [min(own) for own in zip(*times, strict=True)]
 
         def script(code: str, file: Path, turns: int = 1) -> list[float]:
@@ -62,6 +76,9 @@ def main(commit: str = FIRST_RELEASE) -> None:
             "`fit --method nuts` on BAC, empty caches": lambda: command("fit", bac, "--method", "nuts"),
             "`fit` on BAC": lambda: command("fit", bac, turns=2),
             "`analyze` on BAC": lambda: command("analyze", bac, "--seed", 1, turns=4),
+            "the same, until it prints the test of the cross-side term": lambda: command(
+                "analyze", bac, "--seed", 1, turns=2, until="cross-side"
+            ),
             "`bh.sample` on AIG, for 1,000 of the least ESS": lambda: script(SAMPLING, aig, turns=5),
             "`summary()` of three-timescale `regime` on BAC": lambda: script(SUMMARY, bac),
         }

@@ -14,7 +14,7 @@ from bayeshawkes.bayes.moving import picked
 from bayeshawkes.bayes.observed import observe
 from bayeshawkes.bayes.stack import quiet_imports
 from bayeshawkes.bayes.starts import peak_starts
-from bayeshawkes.bayes.symbolic import likelihood_of
+from bayeshawkes.bayes.symbolic import likelihood_on
 from bayeshawkes.estimation.mle import check_enough, maximise_likelihood
 from bayeshawkes.events.day import Days
 from bayeshawkes.events.events import Events, days_of
@@ -127,7 +127,7 @@ class Graph:
             if not self.varying:
                 size = len(structure.names)
                 day_values = picked(self.values, (size,), np.tile(np.arange(size), (len(days), 1)), backend)
-            total = likelihood_of(day_values, timeline_of(days, structure), structure, backend).sum()
+            total = likelihood_on(timeline_of(days, structure), structure, backend)(day_values).sum()
             if start is None:
                 pm.Potential("likelihood", total + self._wall(centre))
             else:

@@ -1,5 +1,6 @@
 """The events as an observed variable: counts in blocks of time, which PyMC can score and draw."""
 
+from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 from typing import Any
@@ -12,7 +13,7 @@ from pytensor.graph.op import Op
 
 from bayeshawkes.base.arrays import Floats
 from bayeshawkes.bayes.stack import quiet_imports
-from bayeshawkes.bayes.symbolic import likelihood_of
+from bayeshawkes.bayes.symbolic import likelihood_on
 from bayeshawkes.events.day import Days
 from bayeshawkes.model.structure import Structure
 from bayeshawkes.process.levels import chain_of
@@ -71,9 +72,9 @@ def _drawn(simulator: SimulatedCounts, values: Any, size: Any) -> Any:
     return simulator(values, pt.floor(pm.Uniform.dist(0, 2.0**52)))
 
 
-def _scored(timed: TimeBlocks, structure: Structure, backend: str, counts: Any, values: Any) -> Any:
+def _scored(timed: TimeBlocks, likelihood: Callable[[Any], Any], counts: Any, values: Any) -> Any:
     by_span = values[np.arange(len(timed.counts)) // BLOCKS_A_DAY]
-    return likelihood_of(by_span, timed.as_days(), structure, backend)[np.flatnonzero(timed.observed)]
+    return likelihood(by_span)[np.flatnonzero(timed.observed)]
 
 
 def observe(day_values: Any, days: Days, structure: Structure, backend: str) -> None:
@@ -84,7 +85,7 @@ def observe(day_values: Any, days: Days, structure: Structure, backend: str) -> 
         "events",
         day_values,
         dist=partial(_drawn, SimulatedCounts(days, structure, timed)),
-        logp=partial(_scored, timed, structure, backend),
+        logp=partial(_scored, timed, likelihood_on(timed.as_days(), structure, backend)),
         signature="(day,parameter)->(block)",
         observed=timed.counts[timed.observed].astype(float),
         dims="block",

@@ -1,7 +1,7 @@
 """The log-likelihood as a symbolic variable, for our PyMC model and for one's own."""
 
 import itertools
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -22,8 +22,11 @@ BACKENDS = ("numba", "scan")
 _serial = itertools.count()  # nutpie on PyMC 5 refuses shared variables without distinct names
 
 
-def likelihood_of(values: Any, timeline: Timeline, structure: Structure, backend: str) -> Any:
-    """Each day's log-likelihood for symbolic values [day, parameter]."""
+def likelihood_on(timeline: Timeline, structure: Structure, backend: str) -> Callable[[Any], Any]:
+    """From symbolic values [day, parameter] to each day's log-likelihood.
+
+    Its calls share their data, so that PyTensor merges those of ``logp()`` and ``dlogp()`` into one pass.
+    """
     check_choice("backend", backend, BACKENDS)
     coarse = bool(timeline.coarse_days)
     if backend == "scan" and coarse:
@@ -32,14 +35,18 @@ def likelihood_of(values: Any, timeline: Timeline, structure: Structure, backend
             "Use backend='numba'."
         )
     if backend == "scan":
-        tables = pt.concatenate([values, pt.zeros_like(values[:, :1])], axis=1)[:, structure.index]
-        return scan_log_likelihood(tables, timeline, structure.layout)
+        return lambda values: scan_log_likelihood(
+            pt.concatenate([values, pt.zeros_like(values[:, :1])], axis=1)[:, structure.index],
+            timeline,
+            structure.layout,
+        )
     # As shared variables the data stay out of the compiled code, which then serves every data set.
     data = [
         pytensor.shared(array, f"events_{next(_serial)}", borrow=True)
         for array in (bursts_of(timeline) if coarse else timeline.arrays)
     ]
-    return HawkesLogLikelihood(structure.layout.timescales, coarse)(values, structure.index, *data)[0]
+    op = HawkesLogLikelihood(structure.layout.timescales, coarse)
+    return lambda values: op(values, structure.index, *data)[0]
 
 
 def _column(parameter: Parameter, value: Any) -> Any:
@@ -100,4 +107,4 @@ def symbolic_log_likelihood(
             )
         columns.append(pt.broadcast_to(column, (days,)))
     timeline = timeline_of(days_of(events), structure)
-    return likelihood_of(pt.stack(columns, axis=1), timeline, structure, backend).sum()
+    return likelihood_on(timeline, structure, backend)(pt.stack(columns, axis=1)).sum()

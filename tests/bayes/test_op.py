@@ -100,6 +100,12 @@ def test_compiled_op_never_falls_back_to_python(monkeypatch):
     assert compiled(values)[0] == pytest.approx(brute_force("flocking", values))
 
 
+def test_a_models_logp_and_dlogp_share_one_pass():
+    model = bh.build_model(bh.example_events())
+    both = pytensor.function(model.value_vars, [model.logp(), model.dlogp()], mode="FAST_COMPILE")
+    assert sum(isinstance(node.op, HawkesLogLikelihood) for node in both.maker.fgraph.apply_nodes) == 1
+
+
 def test_value_and_gradient_come_from_one_pass():
     nodes = evaluator("flocking", "compiled op").maker.fgraph.apply_nodes
     assert sum(isinstance(node.op, HawkesLogLikelihood) for node in nodes) == 1
