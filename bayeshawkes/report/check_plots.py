@@ -153,7 +153,7 @@ def predictive(*checks: PredictiveCheck) -> Figure:
         places = np.arange(len(figures))
         for number, (check, line, marker) in enumerate(zip(checks, SERIES, "osD^", strict=False)):
             rows = check.summary().loc[list(figures)]
-            spread = [rows["median"] - rows["q5"], rows["q95"] - rows["median"]]
+            spread = np.array([rows["median"] - rows["q5"], rows["q95"] - rows["median"]])
             shifted = places + 0.15 * (number - (len(checks) - 1) / 2)
             ax.errorbar(
                 shifted,
