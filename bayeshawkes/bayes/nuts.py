@@ -120,7 +120,13 @@ def run_jax(sampler: str, graph: Graph, values: Floats, seed: int, progress: boo
         raise ImportError(f"sampler={sampler!r} is not installed. Install it with: pip install {sampler}")
     start = graph.point(values / graph.structure.ratio_scale(values))
     settings = {"initvals": start, "compute_convergence_checks": False, "progressbar": progress}
-    return pm.sample(model=graph.pymc, random_seed=seed, nuts_sampler=sampler, **{**settings, **options})
+    try:
+        return pm.sample(model=graph.pymc, random_seed=seed, nuts_sampler=sampler, **{**settings, **options})
+    except TypeError as error:
+        raise InputError(
+            f"{sampler} stopped: {str(error).splitlines()[0].rstrip('.')}. Unless that option is yours, "
+            f"this PyMC cannot call this version of {sampler}. Install an older one, or use sampler='nutpie'."
+        ) from error
 
 
 JAX_SAMPLERS = ("numpyro", "blackjax")

@@ -121,6 +121,17 @@ def test_what_cannot_work_says_what_would(day, options, message):
         bh.sample(day, **options)
 
 
+def test_a_jax_sampler_that_pymc_cannot_call_names_the_cure(day, monkeypatch, tmp_path):
+    def mismatched(**_):
+        raise TypeError("kernel() got an unexpected keyword argument 'progress_bar'")
+
+    (tmp_path / "blackjax.py").touch()
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setattr(pm, "sample", mismatched)
+    with pytest.raises(bh.InputError, match=r"blackjax stopped: .*'progress_bar'.* older one"):
+        bh.sample(day, sampler="blackjax", backend="scan")
+
+
 def test_arvizs_default_plot_takes_var_names(posterior):
     plot = getattr(arviz(), "plot_trace_dist", arviz().plot_trace)
     plot(posterior.idata, var_names=posterior.var_names)
