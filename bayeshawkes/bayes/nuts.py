@@ -43,6 +43,11 @@ def _compiler_settings() -> Iterator[None]:
             os.environ[_FLAGS] = inherited
 
 
+def _stopped(sampler: str, error: Exception, cure: str) -> InputError:
+    cause = str(error).partition("\n")[0].rstrip(".") or type(error).__name__
+    return InputError(f"{sampler} stopped: {cause}. {cure}")
+
+
 def _direct_model(graph: Graph, values: Floats) -> Any:
     """The model for nutpie in our own coordinates, on code that PyTensor has cached."""
     model, coordinates = graph.pymc, Coordinates(graph, values)
@@ -93,7 +98,7 @@ def run_nutpie(graph: Graph, values: Floats, seed: int, progress: bool, **option
             if further
             else "Try sampler='pymc', or priors nearer to the MLE."
         )
-        raise InputError(f"nutpie stopped: {str(error).splitlines()[0].rstrip('.')}. {cure}") from error
+        raise _stopped("nutpie", error, cure) from error
 
 
 @interruptible()
@@ -123,10 +128,11 @@ def run_jax(sampler: str, graph: Graph, values: Floats, seed: int, progress: boo
     try:
         return pm.sample(model=graph.pymc, random_seed=seed, nuts_sampler=sampler, **{**settings, **options})
     except TypeError as error:
-        raise InputError(
-            f"{sampler} stopped: {str(error).splitlines()[0].rstrip('.')}. Unless that option is yours, "
-            f"this PyMC cannot call this version of {sampler}. Install an older one, or use sampler='nutpie'."
-        ) from error
+        cure = (
+            f"Unless that option is yours, this PyMC cannot call this version of {sampler}. "
+            "Install an older one, or use sampler='nutpie'."
+        )
+        raise _stopped(sampler, error, cure) from error
 
 
 JAX_SAMPLERS = ("numpyro", "blackjax")

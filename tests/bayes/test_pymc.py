@@ -132,6 +132,15 @@ def test_a_jax_sampler_that_pymc_cannot_call_names_the_cure(day, monkeypatch, tm
         bh.sample(day, sampler="blackjax", backend="scan")
 
 
+def test_a_samplers_error_without_a_message_is_named_by_its_type(day, monkeypatch):
+    def wordless(*_, **__):
+        raise RuntimeError
+
+    monkeypatch.setattr("nutpie.sample", wordless)
+    with pytest.raises(bh.InputError, match=r"nutpie stopped: RuntimeError\. Try sampler='pymc'"):
+        bh.sample(day)
+
+
 def test_arvizs_default_plot_takes_var_names(posterior):
     plot = getattr(arviz(), "plot_trace_dist", arviz().plot_trace)
     plot(posterior.idata, var_names=posterior.var_names)
