@@ -11,7 +11,7 @@ import typer
 
 import bayeshawkes as bh
 from bayeshawkes.base.errors import InputError
-from bayeshawkes.cli import options
+from bayeshawkes.cli import options, order_options, reading_options
 from bayeshawkes.cli.options import Files, ModelName, ModelNames, Scheduler, Seed, Workers, with_groups
 
 Out = Annotated[Path, typer.Option(metavar="DIR", file_okay=False, help="The folder for the results.")]
@@ -43,7 +43,12 @@ def _analyze(
     typer.echo(str(analysis) if full else brief(analysis))
 
 
-@with_groups(shape=options.shaping, sampling=options.sampling, order=options.order, reading=options.reading)
+@with_groups(
+    shape=options.shaping,
+    sampling=options.sampling,
+    order=order_options.order,
+    reading=reading_options.reading,
+)
 def analyze(
     files: Annotated[
         list[Path] | None,
@@ -89,7 +94,7 @@ def demo(*, out: Out = Path("demo"), seed: Seed = 1, full: Full = False, samplin
     _analyze(bh.read_events(quotes, book=True, **WINDOW), bh.Model(), out, seed, full=full, **sampling)
 
 
-@with_groups(shape=options.shaping, sampling=options.sampling, reading=options.reading)
+@with_groups(shape=options.shaping, sampling=options.sampling, reading=reading_options.reading)
 def batch(
     files: Files,
     *,

@@ -16,7 +16,7 @@ from typer.core import TyperCommand, TyperGroup
 from bayeshawkes.base.errors import InputError
 from bayeshawkes.base.interrupts import interruptible
 from bayeshawkes.base.version import __version__
-from bayeshawkes.cli import jobs, options, steps, trading
+from bayeshawkes.cli import jobs, reading_options, steps, trading
 
 BAD_INPUT = 2
 INTERRUPTED = 130
@@ -52,7 +52,7 @@ for _command in (
 ):
     app.command(cls=_Command)(_command)
 
-_KEYWORDS = [*inspect.signature(options.reading).parameters, "max_events", "max_size"]
+_KEYWORDS = [*inspect.signature(reading_options.reading).parameters, "max_events", "max_size"]
 _KEYWORD = re.compile(rf"(?<![\w/.-])({'|'.join(_KEYWORDS)})=(?:(\{{[^}}]*\}})|(?=['\d])|(?=[\s.,)]|$)())")
 
 

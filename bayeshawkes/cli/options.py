@@ -5,7 +5,6 @@ Each group is a function whose parameters are the options and whose result is wh
 
 import functools
 import inspect
-import re
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -24,7 +23,8 @@ def panel(name: str) -> Callable[..., Any]:
     return lambda text, *flags, **more: typer.Option(*flags, help=text, rich_help_panel=name, **more)
 
 
-_reading, _model, _sampling, _order = map(panel, ("Reading", "Model", "Sampling", "Order"))
+_model = panel("Model")
+_sampling = panel("Sampling")
 
 Files = Annotated[list[Path], typer.Argument(metavar="FILE...", help="Quotes: files, globs or folders.")]
 Json = Annotated[bool, typer.Option("--json", help="Print only JSON.")]
@@ -64,7 +64,8 @@ def with_groups(**groups: Command) -> Callable[[Command], Command]:
     return decorate
 
 
-def _given(options: dict[str, Any]) -> dict[str, Any]:
+def only_given(options: dict[str, Any]) -> dict[str, Any]:
+    """The options that the user set."""
     return {name: value for name, value in options.items() if value is not None}
 
 
@@ -77,44 +78,6 @@ def pairs(flag: str, texts: list[str] | None) -> dict[str, str]:
             raise InputError(f"{flag} takes NAME=VALUE, once for each name, not {text!r}.")
         found[name] = value
     return found
-
-
-def reading(
-    tick: Annotated[float | None, _reading("The price step; by default inferred.")] = None,
-    start: Annotated[
-        str | None,
-        _reading("The window's start, in the file's zone or --timezone; 10:00 for LOBSTER, Lean and TAQ."),
-    ] = None,
-    end: Annotated[str | None, _reading("The window's end; 15:30 for LOBSTER, Lean and TAQ.")] = None,
-    ties: Annotated[str, _reading("For quotes on one stamp: auto, last or spread.")] = "auto",
-    locked: Annotated[str, _reading("For locked or crossed quotes: widen or drop.")] = "widen",
-    format: Annotated[
-        str | None, _reading("A vendor such as lobster or databento, table or events; by default detected.")
-    ] = None,
-    columns: Annotated[str | None, _reading("Which column is which, such as time=ts,bid=b,ask=a.")] = None,
-    symbol: Annotated[str | None, _reading("The instrument to keep, of several.")] = None,
-    venue: Annotated[str | None, _reading("The venue to keep, of several.")] = None,
-    timezone: Annotated[str | None, _reading("The window's zone, such as America/Chicago.")] = None,
-    time_unit: Annotated[
-        str | None, _reading("For times that are numbers: s, ms, us, ns, days or hhmmss.")
-    ] = None,
-    clock_step: Annotated[float | None, _reading("The clock's step in seconds; by default inferred.")] = None,
-    blanks: Annotated[str | None, _reading("What a blank or zero side means: unchanged or empty.")] = None,
-    dayfirst: Annotated[bool | None, _reading("Whether 01/02 is the first of February.")] = None,
-    decimal: Annotated[str | None, _reading("The decimal mark: . or ,")] = None,
-    encoding: Annotated[str | None, _reading("The text's encoding, such as cp1251.")] = None,
-    sheet: Annotated[str | None, _reading("The Excel sheet.")] = None,
-    book: Annotated[
-        bool | None, _reading("Keep sizes and trades; by default where they are of use.", "--book/--no-book")
-    ] = None,
-    trades: Annotated[
-        Path | None, _reading("The trades, where they are not in or beside the quotes.")
-    ] = None,
-    horizon: Annotated[float | None, _reading("For a list of events: the window's seconds.")] = None,
-    spread: Annotated[int | None, _reading("For a list of events: the first spread in ticks.")] = None,
-) -> dict[str, Any]:
-    """The options of `read_events`."""
-    return _given(locals())
 
 
 def shaping(
@@ -134,7 +97,7 @@ def shaping(
         from bayeshawkes.model.model import amended, as_model
 
         model = as_model(name)
-        additions = _given(
+        additions = only_given(
             {"clock": clock, "timescales": timescales, "time_of_day": time_of_day and time_of_day.split(",")}
         )
         additions |= {"imbalance": True} if imbalance else {}
@@ -200,49 +163,6 @@ def for_method(method: str, given: dict[str, Any]) -> dict[str, Any]:
             f"--method {method} has no use for these sampling options. Add --method nuts, or drop them."
         )
     return {name: given[name] for name in usable[method]}
-
-
-def _fills(text: str) -> tuple[float, ...] | str:
-    try:
-        return text if text == "paper" else tuple(map(float, text.split(",")))
-    except ValueError:
-        raise InputError(f"Cannot read the fill probabilities {text!r}. Write them as 0.7,0.5,0.3.") from None
-
-
-def _moment(text: str) -> float | str:
-    if re.fullmatch(r"[\d.]+", text):  # 1400 or 14.00 would pass for seconds
-        raise InputError(f"--at {text} is ambiguous. Write a clock time as 14:00, or seconds as {text}s.")
-    return float(text[:-1]) if re.fullmatch(r"\d+\.?\d*s", text) else text
-
-
-def order(
-    time: Annotated[
-        str | None,
-        _order("14:00, '2013-10-08 14:00', or 90s into the window; by default its end.", "--at", "--time"),
-    ] = None,
-    fills: Annotated[
-        str | None,
-        _order(
-            "Assumed chances of a fill at the best three levels, such as 0.7,0.5,0.3, or paper; by default "
-            "measured."
-        ),
-    ] = None,
-    bid_fills: Annotated[str | None, _order("The same for buy orders, where they differ.")] = None,
-    rebate: Annotated[float | None, _order("Money for each share filled; by default 0.")] = None,
-    risk_aversion: Annotated[
-        float | None, _order("Utility is mean less this times variance; by default 1.")
-    ] = None,
-    inventory: Annotated[float | None, _order("Shares held, negative if short; by default 0.")] = None,
-    max_size: Annotated[float | None, _order("A limit in shares.")] = None,
-) -> dict[str, Any]:
-    """The options of `place_order` that were given."""
-    chances: Any = fills and _fills(fills)
-    if bid_fills:
-        if not fills:
-            raise InputError("--bid-fills needs --fills, for the sell orders.")
-        chances = {"ask": chances, "bid": _fills(bid_fills)}
-    amounts = {"rebate": rebate, "risk_aversion": risk_aversion, "inventory": inventory, "max_size": max_size}
-    return _given({"time": time and _moment(time), "fills": chances, **amounts})
 
 
 @contextmanager

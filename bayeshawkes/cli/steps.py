@@ -10,7 +10,7 @@ import typer
 
 import bayeshawkes as bh
 from bayeshawkes.base.errors import InputError, check_choice, warn
-from bayeshawkes.cli import options
+from bayeshawkes.cli import options, reading_options
 from bayeshawkes.cli.options import Files, Json, ModelName, ModelNames, Scheduler, Seed, Workers, with_groups
 
 
@@ -52,7 +52,7 @@ def _sample(events: "bh.Events", model: "bh.Model", seed: int | None, sampling: 
     return bh.sample(events, model, seed=seed, progress=sys.stderr.isatty(), **sampling)
 
 
-@with_groups(reading=options.reading)
+@with_groups(reading=reading_options.reading)
 def inspect(files: Files, *, as_json: Json = False, out: Saved = None, reading: dict[str, Any]) -> None:
     """Count the events and audit the data."""
     from bayeshawkes.report.export import events_record
@@ -64,7 +64,7 @@ def inspect(files: Files, *, as_json: Json = False, out: Saved = None, reading: 
     show(as_json, events_record(events), events, ("Audit", events.audit.summary()), regimes)
 
 
-@with_groups(shape=options.shaping, sampling=options.sampling, reading=options.reading)
+@with_groups(shape=options.shaping, sampling=options.sampling, reading=reading_options.reading)
 def fit(
     files: Files,
     *,
@@ -119,7 +119,7 @@ def _fits_to_compare(files: list[Path], names: list[str] | None, shape: Any, rea
     return fits
 
 
-@with_groups(shape=options.shaping, sampling=options.sampling, reading=options.reading)
+@with_groups(shape=options.shaping, sampling=options.sampling, reading=reading_options.reading)
 def compare(
     files: Annotated[
         list[Path], typer.Argument(metavar="FILE...", help="Quotes, or several saved fits or posteriors.")

@@ -7,7 +7,7 @@ import typer
 
 import bayeshawkes as bh
 from bayeshawkes.base.errors import InputError, warn
-from bayeshawkes.cli import options
+from bayeshawkes.cli import options, order_options, reading_options
 from bayeshawkes.cli.options import Files, Json, with_groups
 from bayeshawkes.cli.steps import load_result, show
 
@@ -24,7 +24,7 @@ def _draw(plot: Path | None, name: str, result: Any) -> None:
         save_png(getattr(bh.plots, name)(result), plot)
 
 
-@with_groups(reading=options.reading)
+@with_groups(reading=reading_options.reading)
 def fills(
     files: Files,
     *,
@@ -57,7 +57,7 @@ def _deadline(
     return dict(locals())
 
 
-@with_groups(terms=_deadline, reading=options.reading)
+@with_groups(terms=_deadline, reading=reading_options.reading)
 def backtest(
     saved: Annotated[
         Path, typer.Argument(metavar="FIT", help="A saved fit or posterior, best with the imbalance.")
@@ -97,7 +97,7 @@ def backtest(
 
 
 def _refuse_reading(reading: dict[str, Any]) -> None:
-    if reading != options.reading():
+    if reading != reading_options.reading():
         raise InputError("The options for reading apply to a quotes file. Give one after the fit.")
 
 
@@ -152,7 +152,7 @@ def _by_deadline(result: Any, events: "bh.Events", order: dict[str, Any], terms:
     )
 
 
-@with_groups(terms=_deadline, order=options.order, reading=options.reading)
+@with_groups(terms=_deadline, order=order_options.order, reading=reading_options.reading)
 def place(
     saved: Annotated[
         Path, typer.Argument(metavar="FIT", help="A saved fit or posterior, such as best.nc from analyze.")
