@@ -1,4 +1,4 @@
-"""One day's price changes as plain arrays, with the record of how they were read."""
+"""One day's price changes as plain arrays."""
 
 import hashlib
 from collections.abc import Mapping
@@ -13,39 +13,7 @@ from bayeshawkes.base.arrays import Bools, Floats, Ints
 from bayeshawkes.base.errors import InputError
 from bayeshawkes.events.clock import Clock, clock_label, parse_clock, seconds_until, time_of_day
 from bayeshawkes.events.kinds import BID_STEP, OTHER
-
-
-@dataclass(frozen=True)
-class Reading:
-    """Where a day came from and what each step of the extraction touched.
-
-    Every field holds plain JSON values, since the record is saved with the events.
-    """
-
-    source: str = ""  # the file's name, without its folder
-    format: str = ""
-    symbol: str = ""
-    options: Mapping[str, Any] = field(default_factory=dict)  # as applied: tick, window, ties, locked, blanks
-    rows: int = 0  # rows read for this day, inside the window or not
-    updates: int = 0  # full quotes inside the window
-    tight_updates: int = 0  # of those, the ones at one tick
-    empty_quotes: int = 0  # skipped for an empty side
-    locked_quotes: int = 0  # locked or crossed
-    tied_quotes: int = 0  # on the same stamp as the quote before
-    repeated_quotes: int = 0  # dropped for repeating both prices
-    off_grid_quotes: int = 0  # with a price between ticks
-    filled_quotes: int = 0  # with a side that was taken as unchanged
-    late_quotes: int = 0  # whose stamp stepped back, and was raised to the one before
-    auction_quotes: int = 0  # in a deep or lasting cross
-    trades: int = 0  # inside the window, where the book was kept
-    inferred_trades: int = 0  # whose aggressor was taken from the quote before
-    hidden_trades: int = 0  # against size that was not displayed
-    off_exchange_trades: int = 0
-    consolidated: bool = False  # the quotes are the best of several venues
-    median_bid_size: float | None = None
-    median_ask_size: float | None = None
-    notes: tuple[str, ...] = ()  # warnings from reading, in plain words
-
+from bayeshawkes.events.reading import Reading
 
 PER_CHANGE, PER_STATE, PER_GAP, TIMED = ({"rows": rows} for rows in ("change", "state", "gap", "timed"))
 SCORED = {"scored": True}  # the likelihood sees it

@@ -15,7 +15,8 @@ from bayeshawkes.base.files import PathLike, real_path, replacing
 from bayeshawkes.base.version import __version__
 from bayeshawkes.events import book
 from bayeshawkes.events.clock import Clock
-from bayeshawkes.events.day import ARRAYS, Day, Reading
+from bayeshawkes.events.day import ARRAYS, Day
+from bayeshawkes.events.reading import Reading
 
 if TYPE_CHECKING:
     import xarray as xr

@@ -11,7 +11,8 @@ import pandas as pd
 from bayeshawkes.base.errors import InputError, warn
 from bayeshawkes.events import storage
 from bayeshawkes.events.clock import clock_label
-from bayeshawkes.events.day import Day, Reading
+from bayeshawkes.events.day import Day
+from bayeshawkes.events.reading import Reading
 from bayeshawkes.market import limits
 from bayeshawkes.market.extract.book import with_trades
 from bayeshawkes.market.extract.clock_step import on_the_clock

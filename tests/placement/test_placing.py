@@ -9,8 +9,8 @@ from scipy.integrate import solve_ivp
 
 import bayeshawkes as bh
 from bayeshawkes import Events, InputError, Model
-from bayeshawkes.events.day import Reading
 from bayeshawkes.events.events import days_of
+from bayeshawkes.events.reading import Reading
 from bayeshawkes.model.model import structure_of
 from bayeshawkes.placement.orders import verdict
 from bayeshawkes.results import Result

@@ -6,8 +6,9 @@ import numpy as np
 
 from bayeshawkes.base.arrays import Floats, Ints
 from bayeshawkes.events.book import BUY, REMOVALS, SELL, SIZES, TRADES, quoted, records
-from bayeshawkes.events.day import Day, Reading
+from bayeshawkes.events.day import Day
 from bayeshawkes.events.kinds import SIDES
+from bayeshawkes.events.reading import Reading
 from bayeshawkes.market.extract.spans import Span
 from bayeshawkes.market.feed import SECOND, Block, differs, held, join, take
 

@@ -8,8 +8,9 @@ import pandas as pd
 
 from bayeshawkes.base.arrays import Ints
 from bayeshawkes.base.errors import InputError, RowError
-from bayeshawkes.events.day import Day, Reading
+from bayeshawkes.events.day import Day
 from bayeshawkes.events.kinds import OTHER, SPREAD_STEP
+from bayeshawkes.events.reading import Reading
 from bayeshawkes.events.stamps import spread_seconds
 from bayeshawkes.events.validation import day_from_arrays
 from bayeshawkes.market.extract.rule import OutsideWindowError, Rule

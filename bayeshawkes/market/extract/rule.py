@@ -9,8 +9,9 @@ import numpy as np
 from bayeshawkes.base.arrays import Bools, Floats, Ints
 from bayeshawkes.base.errors import InputError, RowError, check_choice, check_count, check_number
 from bayeshawkes.events.clock import FINE_CLOCK
-from bayeshawkes.events.day import Day, Reading
+from bayeshawkes.events.day import Day
 from bayeshawkes.events.kinds import OTHER
+from bayeshawkes.events.reading import Reading
 from bayeshawkes.events.stamps import check_step, kinds_of, spread_seconds
 from bayeshawkes.market.extract.book import day_sizes, size_updates
 from bayeshawkes.market.extract.sessions import Calendar, Window, parse_edge
