@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bayeshawkes.base.arrays import Bools, Floats, Ints
-from bayeshawkes.base.blocks import mean_and_error
+from bayeshawkes.base.blocks import mean_and_error, ratio_and_error
 from bayeshawkes.base.errors import InputError, check_choice, check_count, warn
 from bayeshawkes.diagnostics.baselines import coin, logistic
 from bayeshawkes.estimation.comparison import labelled
@@ -78,8 +78,7 @@ def held_out(results: Result | Iterable[Result] | Mapping[str, Result], events: 
     rows: dict[str, tuple[float, ...]] = {}
     for label, (scores, _) in scored.items():
         if np.isfinite(scores).all():
-            difference = (scores - best).sum() / total
-            error = np.sqrt(len(counts) * np.var(scores - best - difference * counts, ddof=1)) / total
+            difference, error = ratio_and_error(scores - best, counts)
             rows[label] = (total, scores.sum(), scores.sum() / total, difference, error, 0)
         else:
             impossible = named[label].impossible(days, after or -1.0)

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from bayeshawkes.base.arrays import Bools, Floats, Ints
+from bayeshawkes.base.blocks import error_of_sum
 from bayeshawkes.base.threads import one_blas_thread
 from bayeshawkes.estimation.profile import Point, SideProfile
 from bayeshawkes.estimation.search import decay_limits
@@ -34,10 +35,10 @@ def covariance(information: Floats, interior: Bools) -> Floats:
 
 def clustered_errors(cov: Floats, day_gradients: Floats) -> Floats:
     """Sandwich standard errors that take days, not events, as the independent units."""
-    known, days = np.isfinite(cov.diagonal()), len(day_gradients)
+    known = np.isfinite(cov.diagonal())
     influence = day_gradients[:, known] @ cov[np.ix_(known, known)]
     errors = np.full(len(cov), np.nan)
-    errors[known] = np.sqrt(days * influence.var(axis=0, ddof=1))
+    errors[known] = error_of_sum(influence)
     return errors
 
 

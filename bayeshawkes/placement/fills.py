@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayeshawkes.base.arrays import Floats
-from bayeshawkes.base.blocks import BLOCKS, mean_and_error, time_blocks
+from bayeshawkes.base.blocks import BLOCKS, block_numbers, mean_and_error, resampled_blocks
 from bayeshawkes.base.display import Readable
 from bayeshawkes.base.errors import InputError, check_number
 from bayeshawkes.base.threads import map_threads
@@ -24,7 +24,6 @@ ACTION_DEPTH = np.array([0, 1, 0, 1])  # ticks behind the best quote
 COLUMNS = (*LABELS, "all")
 HORIZONS = (1, 10)  # seconds after a fill
 _PURPOSE = "Measuring fills"
-_RESAMPLES = 1000
 _FEWEST_CHANGES = BLOCKS
 CONSOLIDATED_NOTE = (
     "The feed is consolidated, so the queue is not one queue, and a size may be one venue's. These figures "
@@ -82,10 +81,12 @@ def _table(chances: Floats) -> pd.DataFrame:
     return pd.DataFrame(chances, pd.Index(ACTIONS, name="action"), pd.Index(COLUMNS, name="next change"))
 
 
-def _chances(filled: Floats, following: np.ndarray, weights: Floats) -> Floats:
+def _chances(filled: Floats, following: np.ndarray, weights: np.ndarray) -> Floats:
     """The mean of filled[start, action] as [weighting, action, column], under weights[weighting, block]."""
     sums = np.zeros((BLOCKS, len(COLUMNS), len(ACTIONS) + 1))
-    np.add.at(sums, (time_blocks(len(following)), following), np.column_stack([filled, np.ones(len(filled))]))
+    np.add.at(
+        sums, (block_numbers(len(following)), following), np.column_stack([filled, np.ones(len(filled))])
+    )
     sums[:, -1] = sums.sum(axis=1)
     totals = np.einsum("wb,bca->wac", weights, sums)
     with np.errstate(invalid="ignore"):
@@ -237,7 +238,7 @@ def measure_fills(events: Events, size: float | None = None, queue: str = "auto"
         )
 
     once = np.ones((1, BLOCKS))
-    resamples = np.random.default_rng(0).multinomial(BLOCKS, once[0] / BLOCKS, _RESAMPLES).astype(float)
+    resamples = resampled_blocks()
     resampled = np.array([_chances(own["filled"] == 1, own["next"], resamples) for own in (tight, wide)])
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # of a kind that never came next
         q5, q95 = np.nanquantile(resampled[0], [0.05, 0.95], axis=0)
