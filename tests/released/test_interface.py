@@ -28,10 +28,15 @@ def test_names_parameters_commands_and_flags_remain(release):
     assert not broken(released, {*interface.name_facts(), *interface.command_facts()})
 
 
+@pytest.fixture(scope="module")
+def current_facts(analysis, tmp_path_factory):
+    return interface.facts(analysis, tmp_path_factory.mktemp("interface"))
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.stem)
-def test_members_of_results_and_json_keys_remain(release, analysis, tmp_path):
-    assert not broken(set(release.read_text().splitlines()), interface.facts(analysis, tmp_path))
+def test_members_of_results_and_json_keys_remain(release, current_facts):
+    assert not broken(set(release.read_text().splitlines()), current_facts)
 
 
 @pytest.mark.parametrize(

@@ -4,9 +4,7 @@ Each ``format-N`` folder was written from simulated data by the release that int
 with what that release read from it in ``expected.json``. Never write one again.
 """
 
-import hashlib
 import json
-import os
 import shutil
 from pathlib import Path
 
@@ -15,6 +13,7 @@ import pandas as pd
 import pytest
 
 import bayeshawkes as bh
+from tests.released.batches import adopt_parts, part_times
 
 FORMAT_1 = Path(__file__).parent / "format-1"
 FORMAT_2 = FORMAT_1.with_name("format-2")
@@ -55,18 +54,11 @@ def test_a_batch_resumes_from_its_folder_and_fits_nothing_again(tmp_path, monkey
         shutil.copytree(FORMAT_1 / folder, tmp_path / folder)
     monkeypatch.chdir(tmp_path)
     models = {model.name: model for model in (bh.Model(), bh.Model("no-flocking", fixed={"beta_ask": 400}))}
-    saved = pd.read_csv("batch/results.csv")
-    # A part is named after its input's absolute path, and git keeps no times of modification.
-    for part in list(Path("batch/parts").iterdir()):
-        record = json.loads(part.read_text())
-        (row,) = saved[np.isclose(saved["loglik"], record["rows"][0]["loglik"])].itertuples()
-        os.utime(row.file, ns=(record["stamp"][3][0][1],) * 2)
-        key = json.dumps([os.path.abspath(row.file), row.model])
-        part.rename(part.with_stem(hashlib.sha256(key.encode()).hexdigest()[:24]))
-    before = {part: part.stat().st_mtime_ns for part in Path("batch/parts").iterdir()}
+    saved = adopt_parts("batch")
+    before = part_times("batch")
 
     bh.fit_batch("quotes", "batch", models=models.values(), workers=1, start="10:05", end="11:00")
-    assert {part: part.stat().st_mtime_ns for part in Path("batch/parts").iterdir()} == before
+    assert part_times("batch") == before
     pd.testing.assert_frame_equal(pd.read_csv("batch/results.csv")[saved.columns], saved)
 
 
