@@ -1,6 +1,6 @@
 """Tracker: a fit's intensities and forecasts, kept up one quote at a time."""
 
-import copy
+import bisect
 import math
 from dataclasses import replace
 from typing import Any
@@ -13,6 +13,7 @@ from bayeshawkes.events.book import JUST_BEFORE, as_levels, log_imbalance
 from bayeshawkes.events.clock import FINE_CLOCK, ONE_DAY, parse_clock
 from bayeshawkes.events.day import Days
 from bayeshawkes.events.kinds import KIND_OF_MOVE, KINDS, OTHER, TOP_LEVEL
+from bayeshawkes.placement.live import Signal, Top
 from bayeshawkes.process.next_event import Moments, across_draws, rates_at
 from bayeshawkes.process.state import State
 from bayeshawkes.process.timeline import period_schedule
@@ -75,6 +76,7 @@ class Tracker:
         self._waiting: list[_Book] = []
         self._level = self._next_level = TOP_LEVEL * (self._chain is not None)
         self._level_from = -math.inf
+        self.top = Top()
 
     def update(
         self,
@@ -108,6 +110,7 @@ class Tracker:
             if self._drops_locks:
                 return
             low, high = high - 1, low + 1
+        self.top.update(time, low, high, bid_size, ask_size)
         if self._settled is None:
             self._settled, self._state.time = (low, high), time
         if time > self._time and self._waiting:
@@ -151,8 +154,7 @@ class Tracker:
             raise InputError("The tracker has seen no quote yet. Call update first.")
         if time is not None and not check_number("time", time) >= self._time:
             raise InputError(f"The time {time} is before the last update, {self._time}. Ask for a later one.")
-        state = copy.copy(self._state)
-        state.memories = state.memories.copy()
+        state = self._state.copy()
         self._apply(state)
         now = max(self._time if time is None else time, state.time)
         bid, ask = self._waiting[-1] if self._waiting else self._settled
@@ -173,4 +175,27 @@ class Tracker:
         check_choice("method", method, ("exact", "instant"))
         return pd.Series(
             across_draws(*self._now(time), self._chain, exact=method == "exact")[:-1].mean(axis=0), KINDS
+        )
+
+    def signal(self, after: float, within: float) -> Signal:
+        """The chances that a policy acts on, from `after` seconds past the last update, for `within` more.
+
+        Each is 1 - exp(-the integral of `intensities`), with the book and the period held as they are now.
+        """
+        if self._settled is None:
+            raise InputError("The tracker has seen no quote yet. Call update first.")
+        state = self._state
+        if self._waiting:
+            state = state.copy()
+            self._apply(state)
+        now, (edges, periods) = max(self._time, state.time), self._schedule
+        period, wide = periods[bisect.bisect_right(edges, now)], int(self.top.ask - self.top.bid > 1)
+        ask_up, ask_down, bid_up, bid_down = state.expected_counts(
+            now + after, within, period, wide, self._level_at(now)
+        )
+        return Signal(
+            up=-math.expm1(-ask_up - bid_up),
+            down=-math.expm1(-ask_down - bid_down),
+            bid_hit=-math.expm1(-bid_down),
+            ask_hit=-math.expm1(-ask_up),
         )

@@ -35,6 +35,41 @@ def _recall(
                 memories[i, kinds[event]] += math.exp(-age)
 
 
+@kernel(allocates=False)
+def _expected_count(
+    memories: Floats, jumps: Floats, decays: Floats, regime: int, kind: int, wait: float, span: float
+) -> float:
+    """The integral of one kind's excitation under the last draw, over `span` seconds after `wait`."""
+    timescales, total = decays.shape[1], 0.0
+    first = len(memories) - (2 - KIND_SIDE[kind]) * timescales
+    for k in range(timescales):
+        decay, height = decays[-1, k, kind], 0.0
+        for source in range(4):
+            height += jumps[-1, regime, kind, k, source] * memories[first + k, source]
+        total -= height * math.exp(-decay * wait) * math.expm1(-decay * span) / decay
+    return total
+
+
+@kernel(allocates=False)
+def _expected_counts(
+    memories: Floats,
+    jumps: Floats,
+    decays: Floats,
+    baselines: Floats,
+    factors: Floats,
+    period: int,
+    regime: int,
+    level: int,
+    wait: float,
+    span: float,
+) -> tuple[float, float, float, float]:
+    def count(kind: int) -> float:
+        excited = _expected_count(memories, jumps, decays, regime, kind, wait, span)
+        return (baselines[-1, period, regime, kind] * span + excited) * factors[-1, level, regime, kind]
+
+    return count(0), count(1), count(2), count(3)
+
+
 class State:
     """Memories for cells [draw, side, ...], as of `time`. The other arrays end in an axis for the kind."""
 
@@ -55,6 +90,19 @@ class State:
         """Move on to a change at `time`."""
         remember(self.memories, self._flat_decays, time - self.time, kind)
         self.time = time
+
+    def copy(self) -> "State":
+        """The same state, with memories of its own."""
+        twin = object.__new__(State)
+        twin.__dict__.update(self.__dict__, memories=self.memories.copy())
+        return twin
+
+    def expected_counts(
+        self, time: float, span: float, period: int, regime: int, level: int
+    ) -> tuple[float, float, float, float]:
+        """The integral of each intensity under the last draw, over `span` seconds from a later `time`."""
+        arrays = self.memories, self._jumps, self.decays, self.baselines, self.factors
+        return _expected_counts(*arrays, period, regime, level, time - self.time, span)
 
     def catch_up(self, day: Day, time: float) -> None:
         """Move on to `time` through a day's changes, one at that very time included."""

@@ -1,0 +1,42 @@
+"""All that a policy reads from a tracker: the top of the book, and the model's signal."""
+
+import math
+from typing import NamedTuple
+
+
+class Signal(NamedTuple):
+    """A model's chance of each of four things within a short time, if nothing else happens first.
+
+    For a buyer, `up` is the price running away and `bid_hit` is its own queue trading. A model that sees no
+    trades gives the chance that the queue gives way.
+    """
+
+    up: float  # the ask or the bid moves up
+    down: float
+    bid_hit: float
+    ask_hit: float
+
+
+class Top:
+    """The best quotes as last seen. Prices are in ticks, and a size is NaN until a quote has shown it."""
+
+    __slots__ = ("_before", "_time", "ask", "ask_size", "bid", "bid_size", "opened")
+
+    def __init__(self) -> None:
+        self.bid = self.ask = self.bid_size = self.ask_size = self._time = math.nan
+        self.opened = 0  # the sign of the mid-price's move when the spread last grew
+        self._before = (self.bid, self.ask, self.opened)
+
+    def update(self, time: float, bid: int, ask: int, bid_size: float | None, ask_size: float | None) -> None:
+        """Take a quote. The last one on a stamp stands for it, and a blank size holds its last value."""
+        if time != self._time:
+            self._time, self._before = time, (self.bid, self.ask, self.opened)
+        last_bid, last_ask, self.opened = self._before
+        if ask - bid > last_ask - last_bid:
+            move = bid + ask - last_bid - last_ask
+            self.opened = (move > 0) - (move < 0)
+        self.bid, self.ask = bid, ask
+        if bid_size is not None and bid_size >= 0:
+            self.bid_size = bid_size
+        if ask_size is not None and ask_size >= 0:
+            self.ask_size = ask_size
