@@ -14,7 +14,7 @@ import bayeshawkes as bh
 from bayeshawkes.market import samples
 from bayeshawkes.market.write import write_lobster, write_quotes
 from bayeshawkes.workflows.example import FIRST_START, SECONDS
-from bayeshawkes.workflows.queues import simulate_orders
+from bayeshawkes.workflows.simulated_book import simulate_orders
 from notebooks.refresh import executed
 
 ROOT = Path(__file__).parents[1]

@@ -38,8 +38,11 @@ def _analyze(
     analysis = bh.analyze(events, model, seed=seed, progress=True, **settings)
     _say("Drawing the report")
     analysis.save(out, command=shlex.join(command))
-    files = "report.html, summary.json, posterior.nc" + ", best.nc" * bool(analysis.recommended)
-    _say(f"Wrote {files} in {out}" + ". For every table here, add --full" * (not full) + "\n")
+    written = "report.html, summary.json, posterior.nc"
+    if analysis.recommended:
+        written += ", best.nc"
+    hint = "" if full else ". For every table here, add --full"
+    _say(f"Wrote {written} in {out}{hint}\n")
     typer.echo(str(analysis) if full else brief(analysis))
 
 
@@ -86,7 +89,7 @@ def demo(*, out: Out = Path("demo"), seed: Seed = 1, full: Full = False, samplin
     from bayeshawkes.base.files import write_text
     from bayeshawkes.simulation import generator
     from bayeshawkes.workflows.example import FIRST_START, SECONDS, WINDOW
-    from bayeshawkes.workflows.queues import simulate_orders
+    from bayeshawkes.workflows.simulated_book import simulate_orders
 
     quotes = out / "simulated_quotes.csv"
     write_text(quotes, simulate_orders(FIRST_START, SECONDS, generator(seed)).to_csv(index=False))
@@ -129,7 +132,8 @@ def batch(
     shown = table.set_index("file")[["symbol", "date", "model", "events", "loglik", "converged"]]
     typer.echo(table_text(shown.head(_MOST_ROWS_PRINTED)))
     _say(f"Wrote all {len(table):,} rows to {out / 'results.csv'}")
-    raise typer.Exit(int((table["error"] != "").any()))
+    if (table["error"] != "").any():
+        raise typer.Exit(1)
 
 
 def _lobster(symbol: str) -> Any:

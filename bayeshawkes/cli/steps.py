@@ -82,11 +82,11 @@ def fit(
 
     sampling = options.for_method(method, sampling)
     if options.wants_best(model, shape):
-        from bayeshawkes.workflows.choosing import choose
+        from bayeshawkes.workflows.selection import select_model
 
         events, say = bh.read_events(files, **{"book": "auto", **reading}), partial(typer.echo, err=True)
         say("Looking for the model that best predicts held-out data")
-        chosen = choose(events, announce=say).model
+        chosen = select_model(events, announce=say).model
     else:
         events = options.read_for([chosen := shape(model)], files, reading)
     if method == "nuts":
@@ -111,7 +111,8 @@ def _fits_to_compare(files: list[Path], names: list[str] | None, shape: Any, rea
     events = options.read_for(map(shape, names or RECIPES), files, reading)
     if names:
         return labelled([bh.fit_mle(events, shape(name)) for name in names], bh.Fit)
-    fits, notes = fit_each(events, map(shape, RECIPES))
+    fits, left_out = fit_each(events, map(shape, RECIPES))
+    notes = list(left_out.values())
     if not fits:
         raise InputError(notes[0])
     for note in [*notes, *(text for fit in fits.values() if not fit.converged for text in fit.warnings)]:

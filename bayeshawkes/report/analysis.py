@@ -45,8 +45,8 @@ class Analysis(Outcomes, Readable):
     held_out_part : str
         What was held out.
     best : str
-        The simplest model within a standard error of the best score in `climb`, or else the lowest BIC.
-    climb : pandas.DataFrame or None
+        The simplest model within a standard error of the best score in `selection`, or else the lowest BIC.
+    selection, climb : pandas.DataFrame or None
         The held-out score of every model tried, with zero estimates raised so that none is impossible.
     recommended : Fit, Posterior or None
         The best model on all of the data, under the interval clock where that is needed: its MAP, or its
@@ -93,7 +93,7 @@ class Analysis(Outcomes, Readable):
             "held_out": self.held_out,
             "held_out_part": self.held_out_part,
             "best": self.best,
-            "climb": self.climb,
+            "climb": self.selection,
             "recommended": self.recommended and result_record(self.recommended),
             "fills": self.fills and fills_record(self.fills),
             "forecasts": self.forecasts,
@@ -136,7 +136,7 @@ class Analysis(Outcomes, Readable):
             "Models": self.comparison,
             "Likelihood-ratio tests": self.tests.set_index(["null", "full"]),
             f"Held out: {self.held_out_part}": self.held_out,
-            "The climb to the best model": self.climb,
+            "Selection of the best model": self.selection,
             "Forecasts at each held-out second": self.forecasts,
         }
         parts = [f"{title}\n{table_text(t)}" for title, t in tables.items() if t is not None and len(t)]

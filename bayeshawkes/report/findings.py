@@ -11,8 +11,8 @@ from bayeshawkes.estimation.fit import Fit, with_its_errors
 from bayeshawkes.events.events import days_of
 from bayeshawkes.events.kinds import KINDS, SIDES
 from bayeshawkes.placement.fills import CONSOLIDATED_NOTE
-from bayeshawkes.placement.orders import FILLS_NOTE, ILLUSTRATION_NOTE, verdict
-from bayeshawkes.report.outcomes import Outcomes, suits
+from bayeshawkes.placement.orders import FILLS_NOTE, verdict
+from bayeshawkes.report.outcomes import FillsBasis, Outcomes, fills_basis, suits
 from bayeshawkes.results import Result, estimate_of
 
 CROSS_SIDE_TESTS = (("no-flocking", "flocking"), ("no-flocking-split", "flocking-split"))
@@ -33,10 +33,29 @@ def listed(items: Iterable[str]) -> str:
     return f"{', '.join(firsts)} and {last}" if firsts else last
 
 
-def _duration(seconds: float, like: float) -> str:
-    """A time to three digits, in the unit that suits `like`."""
-    scale, unit = (1, "s") if like >= 1 else (1e3, "ms") if like >= 1e-3 else (1e6, "µs")
-    return f"{float(f'{seconds * scale:.3g}'):,g} {unit}"
+def _unit_for(seconds: float) -> tuple[float, str]:
+    """The unit that suits a time, with how many of it make a second."""
+    if seconds >= 1:
+        return 1, "s"
+    if seconds >= 1e-3:
+        return 1e3, "ms"
+    return 1e6, "µs"
+
+
+def _three_digits(value: float) -> str:
+    rounded = float(f"{value:.3g}")
+    return f"{rounded:,g}"
+
+
+def _duration(seconds: float) -> str:
+    scale, unit = _unit_for(seconds)
+    return f"{_three_digits(seconds * scale)} {unit}"
+
+
+def _span(low: float, high: float, centre: float) -> str:
+    """An interval of times, as bare numbers in the unit of its centre."""
+    scale, _ = _unit_for(centre)
+    return f"{_three_digits(low * scale)} to {_three_digits(high * scale)}"
 
 
 def _pvalue(value: float) -> str:
@@ -68,12 +87,14 @@ def _closing(analysis: Outcomes) -> str:
     spells = np.concatenate([wide_spells(day) for day in days_of(analysis.events)])
     if analysis.recommended is None or len(spells) < BLOCKS:
         return ""
-    (median, long), step = np.quantile(spells, [0.5, 0.9]), analysis.events.audit.resolution
-    low, high = (_duration(end, median) for end in median_interval(spells))
-    typical = f"{_duration(median, median)} (90% interval {low.split()[0]} to {high.split()[0]})"
+    median, long = np.quantile(spells, [0.5, 0.9])
+    step = analysis.events.audit.resolution
     if median < 2 * step:
-        typical = f"two of the clock's steps of {_duration(step, step)}"
-    most = f"nine in ten within {_duration(long, long)}"
+        typical = f"two of the clock's steps of {_duration(step)}"
+    else:
+        low, high = median_interval(spells)
+        typical = f"{_duration(median)} (90% interval {_span(low, high, median)})"
+    most = f"nine in ten within {_duration(long)}"
     return f"In the data, half of the wide spreads close within {typical}, and {most}."
 
 
@@ -95,34 +116,45 @@ def _cross_side(tests: pd.DataFrame) -> str:
     )
 
 
-def _memory(result: Result) -> str:
-    estimate, sides = estimate_of(with_its_errors(result) if isinstance(result, Fit) else result), []
-    for side in range(2):
-        part = next(part for part, own in estimate.structure.parts.items() if side in own)
-        heaviest = estimate.peak_labels.get(part, np.zeros(len(estimate.draws))) == 0
-        lives = np.log(2) / estimate.draws[heaviest][:, estimate.structure.free_in([side], "beta")]
-        centres = np.median(lives, axis=0) if isinstance(result, Fit) else lives.mean(axis=0)
-        spans = [
-            _duration(centre, centre)
-            + f" ({_duration(low, centre).split()[0]} to {_duration(high, centre).split()[0]})"
-            * bool(low < high)
-            for centre, low, high in zip(centres, *np.quantile(lives, [0.05, 0.95], axis=0), strict=True)
-        ]
-        share = f" (in the peak that holds {heaviest.mean():.0%} of the mass)" * bool(heaviest.mean() < 0.995)
-        sides += [f"{listed(spans)} on the {SIDES[side]} side{share}"] if spans else []
-    if not sides:
+def _half_lives(result: Result, side: int) -> str:
+    """One side's half-lives with their intervals, in the heaviest peak; empty if its decays are fixed."""
+    is_fit = isinstance(result, Fit)
+    estimate = estimate_of(with_its_errors(result) if isinstance(result, Fit) else result)
+    part = next(part for part, sides in estimate.structure.parts.items() if side in sides)
+    in_heaviest = estimate.peak_labels.get(part, np.zeros(len(estimate.draws))) == 0
+    decays = estimate.draws[in_heaviest][:, estimate.structure.free_in([side], "beta")]
+    phrases = []
+    for half_lives in np.log(2) / decays.T:
+        centre = np.median(half_lives) if is_fit else half_lives.mean()
+        low, high = np.quantile(half_lives, [0.05, 0.95])
+        phrase = _duration(centre)
+        if low < high:
+            phrase += f" ({_span(low, high, centre)})"
+        phrases.append(phrase)
+    if not phrases:
         return ""
-    caveat = ""
-    if estimate_of(result).clock_limited.any():
-        step = _duration(*[result.events.audit.resolution] * 2)
-        caveat += (
-            f" The fastest is too quick for the clock's step of {step} to give it."
-            if estimate.structure.interval
-            else f" That partly measures the clock's step of {step}, which the interval clock allows for."
-        )
-    caveat += " It did not converge, so these figures are rough." * (not result.converged)
-    halves = f"an event's effect halves in {'; '.join(sides)} (90% intervals in brackets)"
-    return f"Under {result.model.name}, {halves}.{caveat}"
+    text = f"{listed(phrases)} on the {SIDES[side]} side"
+    if in_heaviest.mean() < 0.995:
+        text += f" (in the peak that holds {in_heaviest.mean():.0%} of the mass)"
+    return text
+
+
+def _memory(result: Result) -> str:
+    by_side = [_half_lives(result, side) for side in range(len(SIDES))]
+    halves = "; ".join(filter(None, by_side))
+    if not halves:
+        return ""
+    text = f"Under {result.model.name}, an event's effect halves in {halves} (90% intervals in brackets)."
+    estimate = estimate_of(result)
+    if estimate.clock_limited.any():
+        step = _duration(result.events.audit.resolution)
+        if estimate.structure.interval:
+            text += f" The fastest is too quick for the clock's step of {step} to give it."
+        else:
+            text += f" That partly measures the clock's step of {step}, which the interval clock allows for."
+    if not result.converged:
+        text += " It did not converge, so these figures are rough."
+    return text
 
 
 def early_findings(tests: pd.DataFrame, fit: Fit) -> str:
@@ -131,20 +163,19 @@ def early_findings(tests: pd.DataFrame, fit: Fit) -> str:
 
 
 def _order(analysis: Outcomes) -> str:
-    if analysis.orders is None or analysis.recommended is None or ILLUSTRATION_NOTE in analysis.orders.notes:
+    basis = fills_basis(analysis.events, analysis.options["order"])
+    if analysis.orders is None or analysis.recommended is None or basis is FillsBasis.PAPER:
         return ""
-    basis = (
-        FILLS_NOTE if FILLS_NOTE in analysis.orders.notes else "The fills are measured on the data before it."
-    )
+    fills = FILLS_NOTE if basis is FillsBasis.ASSUMED else "The fills are measured on the data before it."
     advice = verdict(analysis.orders).replace("Best action:", "The best action is")
     moment = f"For a limit order at {analysis.order_time}, to rest until the next move"
-    return f"{moment}, {advice[0].lower()}{advice[1:]} {basis}"
+    return f"{moment}, {advice[0].lower()}{advice[1:]} {fills}"
 
 
-def _choice(analysis: Outcomes) -> str:
-    if analysis.climb is None:
+def _selection(analysis: Outcomes) -> str:
+    if analysis.selection is None:
         return f"No held-out score could be computed; by BIC, {analysis.best} fits best."
-    scores, top = analysis.climb["per_event"], analysis.climb.index[0]
+    scores, top = analysis.selection["per_event"], analysis.selection.index[0]
     sentence = f"On {analysis.held_out_part}, held out, {analysis.best} predicts best"
     if top != analysis.best:
         sentence += f" for its size (it is within a standard error of the larger {top})"
@@ -153,21 +184,21 @@ def _choice(analysis: Outcomes) -> str:
         sentence += f", against {scores[_PAPER]:.3g} for the paper's {_PAPER}"
     if analysis.recommended is None:
         return f"{sentence}."
-    clock = " with the interval clock" * estimate_of(analysis.recommended).structure.interval
+    clock = " with the interval clock" if estimate_of(analysis.recommended).structure.interval else ""
     return f"{sentence}. Trust that model{clock} over the others; it is saved as best.nc."
 
 
 def _forecast(analysis: Outcomes) -> str:
     if analysis.forecasts is None or not np.isfinite(analysis.forecasts["stderr"]["exact"]):
         return ""
-    (score, error), coin = analysis.forecasts.loc["exact", ["log_score", "stderr"]], np.log(0.5)
-    judged = (
-        "better than"
-        if score > coin + 2 * error
-        else "worse than"
-        if score < coin - 2 * error
-        else "level with"
-    )
+    score, error = analysis.forecasts.loc["exact", ["log_score", "stderr"]]
+    coin = np.log(0.5)
+    if score > coin + 2 * error:
+        judged = "better than"
+    elif score < coin - 2 * error:
+        judged = "worse than"
+    else:
+        judged = "level with"
     return (
         f"Asked at each held-out second which side gives way next, the best model is {judged} a coin: a log "
         f"score of {score:.3f} ± {error:.3f} against {coin:.3f}."
@@ -178,12 +209,15 @@ def _backtest(analysis: Outcomes) -> str:
     if analysis.backtest is None:
         return ""
     table, policy = analysis.backtest.table, analysis.backtest.policy
-    return (
-        f"Replayed there with a latency of {_duration(policy.latency, policy.latency)}, an order of size "
+    text = (
+        f"Replayed there with a latency of {_duration(policy.latency)}, an order of size "
         f"{policy.size:g} within {policy.deadline:g} s costs {table['cost']['model']:.2f} ± "
         f"{table['stderr']['model']:.2f} tick a share by its policy, {table['cost']['join']:.2f} by joining "
         f"the queue and {table['cost']['cross']:.2f} by crossing."
-    ) + f" {CONSOLIDATED_NOTE}" * (CONSOLIDATED_NOTE in policy.notes)
+    )
+    if any(day.reading is not None and day.reading.consolidated for day in days_of(analysis.events)):
+        text += f" {CONSOLIDATED_NOTE}"
+    return text
 
 
 def _predictive_failures(check: PredictiveCheck) -> list[str]:
@@ -200,7 +234,8 @@ def _predictive_failures(check: PredictiveCheck) -> list[str]:
 
 def _failures(name: str, ks: pd.DataFrame, check: PredictiveCheck) -> str:
     parts = []
-    if len(rejected := ks.index[ks["pvalue"] < LEVEL]):
+    rejected = ks.index[ks["pvalue"] < LEVEL]
+    if len(rejected):
         kinds = "all four kinds" if len(rejected) == len(KINDS) else listed(rejected)
         parts.append(f"its residuals are rejected at the {LEVEL:.0%} level for {kinds}")
     if missed := _predictive_failures(check):
@@ -215,15 +250,17 @@ def _failures(name: str, ks: pd.DataFrame, check: PredictiveCheck) -> str:
 def findings(analysis: Outcomes) -> list[str]:
     """What was found: of the data, of the best model, of the sampled one, and which checks fail."""
     best = analysis.recommended
-    sentences = [_data(analysis), _choice(analysis), _memory(best) if best else ""]
-    sentences += [
+    sentences = [
+        _data(analysis),
+        _selection(analysis),
+        _memory(best) if best else "",
         _closing(analysis),
         _order(analysis),
         _forecast(analysis),
         _backtest(analysis),
         _cross_side(analysis.tests),
+        _memory(analysis.posterior),
     ]
-    sentences += [_memory(analysis.posterior)]
     sentences += [
         _failures(analysis.tested[name].model.name, ks, analysis.checks[name])
         for name, ks in analysis.residual_tests.items()

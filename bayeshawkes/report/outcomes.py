@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from enum import Enum, auto
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -14,7 +15,7 @@ from bayeshawkes.events.audit import SUITABLE_ONE_TICK_SHARE
 from bayeshawkes.events.events import Events
 from bayeshawkes.model.model import structure_of
 from bayeshawkes.placement.backtesting import Backtest
-from bayeshawkes.placement.fills import Fills
+from bayeshawkes.placement.fills import Fills, can_measure
 from bayeshawkes.placement.orders import Orders
 
 if TYPE_CHECKING:
@@ -29,6 +30,25 @@ def suits(events: Events) -> bool:
 def on_exact_clock(fits: Mapping[str, Fit]) -> dict[str, Fit]:
     """The fits whose likelihoods can be set beside those of the paper's models."""
     return {name: fit for name, fit in fits.items() if not structure_of(fit.model).interval}
+
+
+class FillsBasis(Enum):
+    """Where an order's chances of a fill come from."""
+
+    PAPER = auto()  # then the order is only an illustration
+    ASSUMED = auto()  # by the user
+    MEASURED = auto()
+
+
+def fills_basis(events: Events, order: Mapping[str, Any]) -> FillsBasis:
+    """The basis of an order with these arguments of `place_order`."""
+    if "fills" not in order:
+        return FillsBasis.MEASURED if can_measure(events) else FillsBasis.PAPER
+    if isinstance(order["fills"], str):
+        return FillsBasis.PAPER
+    if isinstance(order["fills"], Fills | None):
+        return FillsBasis.MEASURED
+    return FillsBasis.ASSUMED
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -57,6 +77,11 @@ class Outcomes:
     backtest: Backtest | None = None
 
     @property
+    def selection(self) -> pd.DataFrame | None:
+        """The held-out score of every model tried; `climb` is the same table."""
+        return self.climb
+
+    @property
     def mle(self) -> Fit:
         """The maximum-likelihood fit of the chosen model."""
         return self.fits[self.posterior.model.name]
@@ -76,5 +101,6 @@ class Outcomes:
         """Reasons to distrust the findings: unsuitable data, or a fit that did not converge."""
         unconverged = [fit for fit in self.fits.values() if not fit.converged]
         sources: list[Any] = [self.events.audit, self.posterior, self.mle, self.map, *unconverged]
-        sources += [self.recommended] if self.recommended else []
+        if self.recommended:
+            sources.append(self.recommended)
         return list(dict.fromkeys(message for source in sources for message in source.warnings))

@@ -77,8 +77,12 @@ def _title(events: Events) -> str:
     first, labels = days[0], days.labels
     name = (first.reading.symbol or first.reading.source) if first.reading else ""
     when = labels[0] if len(labels) == 1 else f"{labels[0]} to {labels[-1]}"
-    parts = [name or "Events", when * isinstance(first.start, pd.Timestamp), "simulated" * first.simulated]
-    return ", ".join(filter(None, parts))
+    parts = [name or "Events"]
+    if isinstance(first.start, pd.Timestamp):
+        parts.append(when)
+    if first.simulated:
+        parts.append("simulated")
+    return ", ".join(parts)
 
 
 def _python_call(analysis: Outcomes) -> str:

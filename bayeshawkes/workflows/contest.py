@@ -23,13 +23,16 @@ HELD_OUT_SHARE = 0.3
 TRADED_SHARE = 0.4
 
 
+def _same_family(one: Model, other: Model) -> bool:
+    first, second = structure_of(one), structure_of(other)
+    return is_nested(first, second) and is_nested(second, first)
+
+
 def candidates(chosen: Model) -> list[Model]:
     """The named models, with `chosen` added or in the place of the one that it equals."""
     models = {name: Model(name) for name in RECIPES}
     namesake = models.get(chosen.name)
-    if namesake is not None and not all(
-        is_nested(*map(structure_of, pair)) for pair in permutations([chosen, namesake])
-    ):
+    if namesake is not None and not _same_family(chosen, namesake):
         raise InputError(
             f"This model is called {chosen.name!r} but differs from the built-in one, which it is compared "
             "with. Give it another name, or rename its file."
@@ -37,16 +40,25 @@ def candidates(chosen: Model) -> list[Model]:
     return list((models | {chosen.name: chosen}).values())
 
 
-def fit_each(events: Events, models: Iterable[Model]) -> tuple[dict[str, Fit], list[str]]:
-    """The MLE of each model that the events can support, by name, and why any other is left out."""
-    fits, notes = {}, []
+def fit_each(events: Events, models: Iterable[Model]) -> tuple[dict[str, Fit], dict[str, str]]:
+    """The MLE of each model that the events can support, and why any other is left out; both by name."""
+    fits, left_out = {}, {}
     for model in models:
         try:
             check_enough(events, model)
             fits[model.name] = maximise_likelihood(events, model)
         except InputError as error:
-            notes.append(f"{model.name} is left out. {error}")
-    return fits, notes
+            left_out[model.name] = f"{model.name} is left out. {error}"
+    return fits, left_out
+
+
+def fit_earlier(earlier: Events, models: Iterable[Model], held_out_part: str) -> dict[str, Fit]:
+    """The MLEs on the data before a held-out part, of which there must be one."""
+    fits, left_out = fit_each(earlier, models)
+    if not fits:
+        first_reason = next(iter(left_out.values()))
+        raise InputError(f"Nothing can be fitted without {held_out_part}. {first_reason}")
+    return fits
 
 
 def nested_tests(fits: Mapping[str, Fit], **bootstrap: Any) -> pd.DataFrame:
@@ -59,9 +71,12 @@ def nested_tests(fits: Mapping[str, Fit], **bootstrap: Any) -> pd.DataFrame:
         for null, full in permutations(maxima, 2)
         if len(maxima[null].free) < len(maxima[full].free) and is_nested(maxima[null], maxima[full])
     ]
-    figures = ["statistic", "df", "pvalue", *["bootstrap_pvalue"] * bool(bootstrap.get("bootstrap"))]
+    figures = ["statistic", "df", "pvalue"]
+    if bootstrap.get("bootstrap"):
+        figures.append("bootstrap_pvalue")
     rows = []
-    for null, full in sorted(nested, key=lambda pair: pair not in CROSS_SIDE_TESTS):
+    cross_side_first = sorted(nested, key=lambda pair: pair not in CROSS_SIDE_TESTS)
+    for null, full in cross_side_first:
         adjacent = not any((null, other) in nested and (other, full) in nested for other in maxima)
         if adjacent or (null, full) in CROSS_SIDE_TESTS:
             test = lr_test(fits[null], fits[full], **bootstrap)
@@ -79,11 +94,8 @@ def split_by_time(events: Events, share: float) -> tuple[Events, Events, str]:
     day = days_of(events)[0]
     edges = np.concatenate([[0], day.unobserved.ravel(), [day.horizon]])
     observed = day.observed_before(edges)
-    return (
-        events.until(float(np.interp((1 - share) * observed[-1], observed, edges))),
-        events,
-        f"the last {share:.0%} of the time",
-    )
+    cut = float(np.interp((1 - share) * observed[-1], observed, edges))
+    return events.until(cut), events, f"the last {share:.0%} of the time"
 
 
 def split_by_events(events: Events) -> tuple[Events, Events, str]:
@@ -97,10 +109,7 @@ def split_by_events(events: Events) -> tuple[Events, Events, str]:
 def held_out_scores(events: Events, models: Iterable[Model]) -> tuple[pd.DataFrame, str]:
     """Refit to the earlier data and score the rest; with a phrase that says what was held out."""
     earlier, scored, phrase = split_by_events(events)
-    fits, notes = fit_each(earlier, models)
-    if not fits:
-        raise InputError(f"Nothing can be fitted without {phrase}. {notes[0]}")
-    return score_table(fits, scored), phrase
+    return score_table(fit_earlier(earlier, models, phrase), scored), phrase
 
 
 def score_table(fits: Mapping[str, Fit], scored: Events) -> pd.DataFrame:

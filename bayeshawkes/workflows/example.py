@@ -8,7 +8,7 @@ from bayeshawkes.base.errors import check_count
 from bayeshawkes.events.events import Events
 from bayeshawkes.market.read import read_events
 from bayeshawkes.simulation import Seed, generator, simulate
-from bayeshawkes.workflows.queues import simulate_orders
+from bayeshawkes.workflows.simulated_book import simulate_orders
 
 # Values of flocking-split, rounded from a fit to Bank of America on 2013-10-08; per second.
 PARAMS = {
@@ -28,7 +28,8 @@ PARAMS = {
     "alpha_bid_widen": 290.0,
 }
 SECONDS = 19_800  # 10:00 to 15:30
-FIRST_START, WINDOW = pd.Timestamp("2024-01-02 10:00"), dict[str, Any](start="10:00", end="15:30")
+FIRST_START = pd.Timestamp("2024-01-02 10:00")
+WINDOW: dict[str, Any] = {"start": "10:00", "end": "15:30"}
 _DAY_SD = 0.25
 
 

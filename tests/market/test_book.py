@@ -8,7 +8,7 @@ from bayeshawkes.events.events import days_of
 from bayeshawkes.market import limits
 from bayeshawkes.simulation import generator
 from bayeshawkes.workflows.example import FIRST_START
-from bayeshawkes.workflows.queues import simulate_orders
+from bayeshawkes.workflows.simulated_book import simulate_orders
 from tests.market import quotes
 from tests.market.quotes import WINDOW, lines, put, quietly
 

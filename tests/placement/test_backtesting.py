@@ -14,7 +14,7 @@ from bayeshawkes.placement.policy import solve
 from bayeshawkes.placement.tape import EXACT
 from bayeshawkes.simulation import generator
 from bayeshawkes.workflows.example import FIRST_START
-from bayeshawkes.workflows.queues import simulate_orders
+from bayeshawkes.workflows.simulated_book import simulate_orders
 from tests.market.quotes import quietly
 from tests.placement.test_fills import ES, OPENING, SOUN, read_orders
 from tests.reference import tilted_day

@@ -7,9 +7,9 @@ import pandas as pd
 import pytest
 
 import bayeshawkes as bh
-from bayeshawkes.workflows.choosing import choose, simplest_of_the_best
 from bayeshawkes.workflows.contest import candidates, fit_each, held_out_scores, nested_tests
 from bayeshawkes.workflows.example import PARAMS
+from bayeshawkes.workflows.selection import select_model, simplest_of_the_best
 from tests.reference import STUDY, random_params
 
 QUICK = {"draws": 20, "tune": 50, "seed": 1}
@@ -57,7 +57,7 @@ def test_findings_change_with_the_numbers(analysis):
 
 def test_one_zero_baseline_does_not_wreck_a_score(analysis):
     assert analysis.held_out.loc["regime", "per_event"] < -1
-    assert analysis.climb.loc["regime", "difference"] > -0.1
+    assert analysis.selection.loc["regime", "difference"] > -0.1
 
 
 def test_the_simpler_model_wins_within_a_standard_error():
@@ -67,10 +67,10 @@ def test_the_simpler_model_wins_within_a_standard_error():
 
 
 @pytest.mark.slow
-def test_the_climb_finds_a_second_timescale_and_a_coarse_clock():
+def test_the_selection_finds_a_second_timescale_and_a_coarse_clock():
     model = bh.Model("no-flocking", timescales=2)
     day = bh.simulate(random_params(model, decays=[300, 0.5]), 8000, model, seed=1, clock_step=0.001)
-    assert choose(day).model == bh.Model("regime", timescales=2, clock="interval")
+    assert select_model(day).model == bh.Model("regime", timescales=2, clock="interval")
 
 
 @pytest.mark.slow
@@ -143,9 +143,27 @@ def test_several_days_are_hierarchical_and_hold_out_the_last(tmp_path):
     ("order", "message"), [({"fills": (2, 0, 0)}, "fills must be"), ({"rebat": 0}, "Did you mean 'rebate'")]
 )
 def test_bad_terms_of_the_order_are_refused_before_sampling(order, message, monkeypatch):
-    monkeypatch.setattr("bayeshawkes.workflows.analyzing.sample", pytest.fail)
+    monkeypatch.setattr("bayeshawkes.workflows.analysis_steps.sample", pytest.fail)
     with pytest.raises(bh.InputError, match=message):
         bh.analyze(bh.example_events(), order=order)
+
+
+@pytest.mark.parametrize(
+    ("order", "basis"), [({"fills": (0.7, 0.5, 0.3)}, "your assumption"), ({"fills": None}, "measured")]
+)
+def test_the_findings_name_an_orders_fills_whatever_its_notes_say(analysis, order, basis):
+    stated = replace(analysis, options=analysis.options | {"order": order})
+    (sentence,) = [text for text in stated.findings if "limit order" in text]
+    assert basis in sentence
+
+
+def test_a_model_to_sample_that_cannot_be_fitted_is_refused_with_the_reason(monkeypatch):
+    def refuse(events, model):
+        raise bh.InputError(f"No maximum for {model.name}.")
+
+    monkeypatch.setattr("bayeshawkes.workflows.contest.maximise_likelihood", refuse)
+    with pytest.raises(bh.InputError, match=r"aliased is left out\. No maximum for aliased"):
+        bh.analyze(bh.example_events(), "aliased")
 
 
 def test_a_model_of_ones_own_joins_the_comparison():

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from decimal import Decimal
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -31,7 +31,24 @@ from bayeshawkes.workflows.paper import published
 from bayeshawkes.workflows.paper.real_data import real_data_figures
 from bayeshawkes.workflows.paper.study import simulate_and_fit, study_table
 
-Row = tuple[str, str, str, float, str]  # section, figure, published, ours, status
+
+class Row(NamedTuple):
+    """One published figure beside ours."""
+
+    section: str
+    figure: str
+    published: str
+    ours: float
+    agrees: bool
+    unchecked: str = ""  # why it says nothing about the paper
+
+    @property
+    def status(self) -> str:
+        """The verdict in words."""
+        if self.unchecked:
+            return f"not checked: {self.unchecked}"
+        return "agrees" if self.agrees else "differs"
+
 
 _FIT_TOLERANCE = 0.02  # relative; for figures that rest on an optimiser or on details of extraction
 _SD_TOLERANCE = 0.2
@@ -103,11 +120,11 @@ def _row(section: str, figure: str, printed: str, ours: float, slack: float = 0.
     else:
         half_digit = 0.5 * 10.0 ** int(Decimal(printed).as_tuple().exponent)
         agrees = abs(ours - float(printed)) <= max(half_digit, slack)
-    return section, figure, printed, float(ours), "agrees" if agrees else "differs"
+    return Row(section, figure, printed, float(ours), bool(agrees))
 
 
 def _unchecked(row: Row, reason: str) -> Row:
-    return *row[:4], f"not checked: {reason}"
+    return row._replace(unchecked=reason)
 
 
 def _study_rows(fits: pd.DataFrame) -> Iterator[Row]:
@@ -178,7 +195,11 @@ def _stock_rows(symbol: str, given: Events | None, rng: np.random.Generator) -> 
         rows.append(row if fit.params[name] else _unchecked(row, "estimated at zero"))
     for text, (view, radius) in zip(published.RADII[symbol], spectral_radii(fit).items(), strict=True):
         rows.append(_row(symbol, f"radius, {view}", text, radius, _FIT_TOLERANCE))
-    reason = "simulated stand-in" if given is None else "not the paper's day" * (rows[0][4] != "agrees")
+    reason = ""
+    if given is None:
+        reason = "simulated stand-in"
+    elif not rows[0].agrees:  # the count of events
+        reason = "not the paper's day"
     plot.suptitle(f"{symbol} ({reason})" if reason else symbol, x=0.01, ha="left", fontsize=10)
     return [_unchecked(row, reason) if reason else row for row in rows], plot
 
@@ -241,14 +262,17 @@ def reproduce(
     --------
     analyze
     """
-    paths, (study_rng, *stock_rngs) = check_count("paths", paths, 2), generator(seed).spawn(3)
+    paths = check_count("paths", paths, 2)
+    study_rng, *stock_rngs = generator(seed).spawn(3)
     amazon, *stocks = (None if file is None else read_events(file) for file in (amzn, intc, msft))
     label = "Simulation study" if progress else None
     fits = simulate_and_fit(paths, study_rng, workers=workers, client=client, progress=label)
-    rows, plots = [*_study_rows(fits), *_placement_rows(), *_amzn_rows(amazon)], {"utility": _utility_plot()}
+    rows = [*_study_rows(fits), *_placement_rows(), *_amzn_rows(amazon)]
+    plots = {"utility": _utility_plot()}
     for symbol, events, rng in zip(published.ESTIMATES, stocks, stock_rngs, strict=True):
         own, plots[f"qq_{symbol.lower()}"] = _stock_rows(symbol, events, rng)
         rows += own
-    figures = pd.DataFrame(rows, columns=["section", "figure", "published", "ours", "status"])
+    columns = ["section", "figure", "published", "ours", "status"]
+    figures = pd.DataFrame({name: [getattr(row, name) for row in rows] for name in columns})
     study = study_table(fits)
     return Reproduction(figures.set_index(["section", "figure"]), study, plots, _notes(study, fits, paths))
