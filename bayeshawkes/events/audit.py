@@ -1,6 +1,7 @@
 """The audit: what the data look like, what extraction touched, and whether the model suits them."""
 
 from collections.abc import Sequence
+from dataclasses import asdict
 from functools import cached_property
 from typing import Any
 
@@ -8,9 +9,11 @@ import numpy as np
 import pandas as pd
 
 from bayeshawkes.base.arrays import Bools, Floats, Ints
-from bayeshawkes.base.display import Readable, format_value
-from bayeshawkes.events.day import Day
+from bayeshawkes.base.display import Readable, format_table, format_value
+from bayeshawkes.events.day import Day, Days
 from bayeshawkes.events.kinds import KINDS, OTHER, REGIMES, SPREAD_STEP
+from bayeshawkes.events.matching import share
+from bayeshawkes.events.reconciliation import Verdict, reconcile
 
 SUITABLE_ONE_TICK_SHARE = 0.5
 TOLERATED_EXCLUDED_SHARE = 0.05
@@ -53,10 +56,13 @@ _FIGURES = {
     "tick": "tick",
     "resolution": "clock step (s)",
 }
-
-
-def _share(part: float | np.number, whole: float | np.number) -> float:
-    return float(part / whole) if whole else float("nan")
+_RECONCILED = {
+    "quote_share": "trades at their side's quote",
+    "volume_share": "volume that the queue's fall accounts for",
+    "size_ratio": "volume over fall",
+    "covered_share": "window covered by trades",
+    "verdict": "verdict",
+}
 
 
 class Audit(Readable):
@@ -86,6 +92,10 @@ class Audit(Readable):
         Rows read, and the quotes that each step of the extraction touched.
     regimes : pandas.DataFrame
         For the tight and the wide spread: mean wait in seconds and next-event frequencies.
+    reconciliation : pandas.DataFrame
+        For each day that has sizes and trades: ``quote_share``, ``volume_share``, ``size_ratio``,
+        ``covered_share``, the ``verdict`` (sound, doubtful or meaningless), its ``warning``, and as
+        ``cure`` the reading option that undoes the likely cause.
     warnings : list of str
         Reasons to distrust a fit to these data.
     """
@@ -107,14 +117,14 @@ class Audit(Readable):
         self.excluded_share = self.excluded / max(self.changes, 1)
         self.observed_seconds = float(self._held.sum())
         self.unobserved_seconds = float(sum(np.diff(day.unobserved).sum() for day in days))
-        self.one_tick_share = _share(self._held[self._spreads == 1].sum(), self.observed_seconds)
-        self.locked_share = _share(self._held[locked].sum(), self.observed_seconds)
-        self.lock_widening_share = _share((widening[:-1] & locked[1:]).sum(), widening.sum())
+        self.one_tick_share = share(self._held[self._spreads == 1].sum(), self.observed_seconds)
+        self.locked_share = share(self._held[locked].sum(), self.observed_seconds)
+        self.lock_widening_share = share((widening[:-1] & locked[1:]).sum(), widening.sum())
         self.median_spread = self._median_spread()
         self._labels = _TALLIES | (_TRADE_TALLIES if any(day.trades is not None for day in days) else {})
         self.tallies = {name: sum(getattr(r, name) for r in self._readings) for name in self._labels}
         tight_updates = sum(reading.tight_updates for reading in self._readings)
-        self.one_tick_update_share = _share(tight_updates, self.tallies["updates"])
+        self.one_tick_update_share = share(tight_updates, self.tallies["updates"])
         self.median_bid_size = self._median_over_days("median_bid_size")
         self.median_ask_size = self._median_over_days("median_ask_size")
         self.tick = max((day.tick for day in days if day.tick), default=np.nan)
@@ -136,9 +146,27 @@ class Audit(Readable):
         for inside in (self._spreads == 1, self._spreads > 1):
             counts = np.bincount(self._next[inside & (self._next != OTHER)], minlength=4)
             total = int(counts.sum())
-            frequencies = [_share(count, total) for count in counts]
-            rows.append([total, _share(self._held[inside].sum(), total), *frequencies])
+            frequencies = [share(count, total) for count in counts]
+            rows.append([total, share(self._held[inside].sum(), total), *frequencies])
         return pd.DataFrame(rows, pd.Index(REGIMES, name="regime"), ["events", "mean_wait", *KINDS])
+
+    @cached_property
+    def reconciliation(self) -> pd.DataFrame:
+        """How well the trades agree with the book, for each day that has both."""
+        rows = {
+            label: asdict(found) | {"verdict": str(found.verdict)}
+            for label, day in zip(Days(self._days).labels, self._days, strict=True)
+            if (found := reconcile(day))
+        }
+        return pd.DataFrame(rows.values(), pd.Index(rows, name="day"), [*_RECONCILED, "warning", "cure"])
+
+    def reconciliation_summary(self) -> pd.DataFrame:
+        """The reconciliation's figures and verdict as text, one day a row."""
+        table = self.reconciliation[list(_RECONCILED)]
+        shares = {
+            name: table[name].map("{:.1%}".format, na_action="ignore") for name in table if "share" in name
+        }
+        return format_table(table.assign(**shares)).rename(columns=_RECONCILED)
 
     def _misreadings(self) -> list[str]:
         """Results that cannot be right, each with its likely cause."""
@@ -152,8 +180,7 @@ class Audit(Readable):
         if tallies["late_quotes"] > max(_TOLERATED_ROW_SHARE * quotes, _ENOUGH_TO_JUDGE):
             found.append(
                 f"The stamps of {tallies['late_quotes']:,} of {quotes:,} quotes step back, so the rows may "
-                f"be "
-                "out of order. Name their sequence number with columns={'sequence': ...}, or sort them."
+                "be out of order. Name their sequence number with columns={'sequence': ...}, or sort them."
             )
         moves = tallies["updates"] - tallies["repeated_quotes"] - tallies["auction_quotes"]
         if moves > len(self._readings) and self.changes == self.excluded:
@@ -180,6 +207,7 @@ class Audit(Readable):
         """Reasons to distrust a fit to these data, in plain words."""
         found = list(dict.fromkeys(note for reading in self._readings for note in reading.notes))
         found += self._misreadings()
+        found += dict.fromkeys(own.warning for own in map(reconcile, self._days) if own and own.warning)
         if self.one_tick_share < SUITABLE_ONE_TICK_SHARE:
             found.append(
                 f"This instrument does not suit the model: its spread is one tick only "
@@ -200,6 +228,7 @@ class Audit(Readable):
             **{name: getattr(self, name) for name in _FIGURES},
             "unobserved": [day.unobserved.tolist() for day in self._days],
             "regimes": self.regimes.to_dict("index"),
+            "reconciliation": self.reconciliation.to_dict("index"),
             "warnings": self.warnings,
         }
 
@@ -211,6 +240,11 @@ class Audit(Readable):
         for name, label in _FIGURES.items():
             if not np.isnan(value := getattr(self, name)):
                 rows[label] = f"{value:.3%}" if name.endswith("share") else format_value(value)
+        if len(reconciled := self.reconciliation_summary()):
+            verdicts = self.reconciliation["verdict"]
+            worst = reconciled.iloc[np.argmax([Verdict[name.upper()] for name in verdicts])]
+            which = f", worst day ({worst.name})" if len(reconciled) > 1 else ""
+            rows |= {f"reconciliation{which}: {label}": text for label, text in worst.items() if text}
         return pd.DataFrame({"value": rows})
 
     def _display(self) -> tuple[str, pd.DataFrame, list[str]]:

@@ -90,9 +90,6 @@ def with_trades(day: Day, feed: Block) -> Day:
         hidden_trades=int(hidden.sum()),
         off_exchange_trades=int(trades["off_exchange"].sum()),
     )
-    if not len(displayed):
-        note = "No trade lies inside the window. Check that the trades are of the same day, zone and unit."
-        reading = replace(reading, notes=(*reading.notes, note))
     return replace(
         day,
         trades=records(TRADES, **trades, displayed=displayed),
