@@ -106,7 +106,7 @@ def main() -> None:
             with interruptible(_exit_soon):
                 app(prog_name="bayeshawkes")
         except KeyboardInterrupt:
-            print("interrupted: no earlier result was changed", file=sys.stderr)
+            print("interrupted: each result is whole, either the earlier one or the new one", file=sys.stderr)
             sys.exit(INTERRUPTED)
         except (InputError, ImportError) as error:
             message = in_shell_terms(error)

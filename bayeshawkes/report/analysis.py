@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from bayeshawkes.base.display import Readable, bullet, display_of, table_text
-from bayeshawkes.base.files import PathLike, replacing
+from bayeshawkes.base.files import PathLike, all_or_none, write_text
 from bayeshawkes.base.version import __version__
 from bayeshawkes.report.export import (
     backtest_record,
@@ -110,19 +110,18 @@ class Analysis(Outcomes, Readable):
         Parameters
         ----------
         folder : str or path
-            Made if it is missing. Each file is replaced only when it is whole.
+            Made if it is missing. After an error or Ctrl-C its files are all old or all new.
         command : str, optional
             What the report gives as the way to run it again.
         """
         page, summary = render(self, command), to_json(self.to_dict())
-        with replacing(Path(folder, "report.html")) as html, replacing(Path(folder, "summary.json")) as json:
-            html.write_text(page, encoding="utf-8")
-            json.write_text(summary + "\n", encoding="utf-8")
+        obsolete = [] if self.recommended else ["best.nc"]  # an earlier run's would pass for this run's
+        with all_or_none(folder, obsolete):
+            write_text(Path(folder, "report.html"), page)
+            write_text(Path(folder, "summary.json"), summary + "\n")
             self.posterior.save(Path(folder, "posterior.nc"))
             if self.recommended:
                 self.recommended.save(Path(folder, "best.nc"))
-            else:  # one from an earlier run would pass for this run's
-                Path(folder, "best.nc").unlink(missing_ok=True)
 
     def _display(self) -> tuple[str, pd.DataFrame, list[str]]:
         title = f"Estimates of {self.posterior.model.name}, per second"

@@ -1,15 +1,17 @@
 """Ctrl-C at any stage exits with 130 and leaves the earlier result."""
 
+import itertools
 import os
 import signal
 import subprocess
 import sys
 from contextlib import suppress
+from dataclasses import replace
 
 import pytest
 
 import bayeshawkes as bh
-from bayeshawkes.base.files import write_text
+from bayeshawkes.base.files import all_or_none, clear_stale_scratch, replacing, write_text
 from bayeshawkes.base.interrupts import interruptible
 
 # The command, with an interrupt a moment after it enters a function.
@@ -63,3 +65,44 @@ def test_a_swallowed_interrupt_still_stops_the_writing(tmp_path):
         write_text(tmp_path / "result", "new")
     signal.signal(signal.SIGINT, before)
     assert list(tmp_path.iterdir()) == []
+
+
+@pytest.mark.parametrize("recommends", [True, False])
+@pytest.mark.parametrize(("call", "outcome"), [("fsync", "old"), ("replace", "new")])
+@pytest.mark.parametrize("number", [1, 2, 3])
+def test_an_interrupted_analysis_is_all_old_or_all_new(
+    analysis, tmp_path, monkeypatch, recommends, call, outcome, number
+):
+    names = {"report.html", "summary.json", "posterior.nc", "best.nc"}
+    for name in names:
+        (tmp_path / name).write_text("old")
+    original, calls = getattr(os, call), itertools.count(1)
+
+    def then_interrupt(*arguments):
+        original(*arguments)
+        if next(calls) == number:
+            signal.raise_signal(signal.SIGINT)
+
+    monkeypatch.setattr("bayeshawkes.report.analysis.render", lambda *_: "page")
+    monkeypatch.setattr("bayeshawkes.report.analysis.Analysis.to_dict", lambda _: {})
+    monkeypatch.setattr(os, call, then_interrupt)
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    with pytest.raises(KeyboardInterrupt):
+        (analysis if recommends else replace(analysis, recommended=None)).save(tmp_path)
+    signal.signal(signal.SIGINT, before)
+    if outcome == "new" and not recommends:
+        names.remove("best.nc")
+    found = {file.name: "old" if file.read_bytes() == b"old" else "new" for file in tmp_path.iterdir()}
+    assert found == dict.fromkeys(names, outcome)
+
+
+def test_a_killed_writers_scratch_is_cleared_but_not_a_live_ones_or_a_users_file(tmp_path):
+    stale, own = tmp_path / ".0123456789abcdef.part", tmp_path / ".notes.part"
+    stale.touch()
+    own.touch()
+    with replacing(tmp_path / "live") as scratch:
+        scratch.write_text("whole")
+        clear_stale_scratch(tmp_path)
+    with all_or_none(tmp_path):
+        write_text(tmp_path / "result", "new")
+    assert {file.name for file in tmp_path.iterdir()} == {own.name, "live", "result"}

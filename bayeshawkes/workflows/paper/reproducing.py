@@ -15,7 +15,7 @@ from matplotlib.figure import Figure
 
 from bayeshawkes.base.display import Readable, table_text
 from bayeshawkes.base.errors import BayesHawkesWarning, check_count
-from bayeshawkes.base.files import PathLike
+from bayeshawkes.base.files import PathLike, all_or_none
 from bayeshawkes.diagnostics import spectral_radii
 from bayeshawkes.events.events import Events
 from bayeshawkes.market.read import read_events
@@ -101,10 +101,11 @@ class Reproduction(Readable):
         # As numbers where they are such, so that a negative one is not taken for a formula.
         printed = pd.to_numeric(figures["published"], errors="coerce").astype(object)
         figures["published"] = printed.where(printed.notna(), figures["published"])
-        write_csv(figures, Path(folder, "figures.csv"))
-        write_csv(self.study.reset_index(), Path(folder, "study.csv"))
-        for name, plot in self.plots.items():
-            save_png(plot, Path(folder, f"{name}.png"))
+        with all_or_none(folder):
+            write_csv(figures, Path(folder, "figures.csv"))
+            write_csv(self.study.reset_index(), Path(folder, "study.csv"))
+            for name, plot in self.plots.items():
+                save_png(plot, Path(folder, f"{name}.png"))
 
     def _display(self) -> tuple[str, pd.DataFrame, list[str]]:
         return "The paper's figures and ours", self.figures, self.notes
