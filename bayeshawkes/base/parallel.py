@@ -1,8 +1,11 @@
 """One executor for independent tasks: in this process, in local processes, or on a Dask cluster."""
 
 import signal
-from collections.abc import Callable, Iterator, Sequence
+import sys
+from collections import deque
+from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
 from concurrent import futures
+from contextlib import closing
 from typing import Any, TypeVar
 
 import loky
@@ -15,7 +18,15 @@ from bayeshawkes.base.threads import THREADS_VARIABLE
 Task = TypeVar("Task")
 Result = TypeVar("Result")
 
-_ONE_THREAD_EACH = dict.fromkeys((THREADS_VARIABLE, "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
+_Outcomes = Generator[tuple[int, Any], None, None]  # each task's position, and its result or exception
+
+# loky starts workers without running the caller's script again.
+_WORKER_SETTINGS: dict[str, Any] = {
+    "env": dict.fromkeys((THREADS_VARIABLE, "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1"),
+    # A terminal sends Ctrl-C to the workers too, and it is for this process to act on.
+    "initializer": signal.signal,
+    "initargs": (signal.SIGINT, signal.SIG_IGN),
+}
 
 
 def _attempt(call: Callable[..., Result], *arguments: Any) -> Result | Exception:
@@ -25,46 +36,91 @@ def _attempt(call: Callable[..., Result], *arguments: Any) -> Result | Exception
         return error
 
 
-def _in_processes(
-    function: Callable[[Task], Any], tasks: Sequence[Task], workers: int
-) -> Iterator[tuple[int, Any]]:
-    def pool() -> Any:
-        # loky starts workers without running the caller's script again, and replaces a broken pool.
-        # A terminal sends Ctrl-C to them too, and it is for this process to act on.
-        deaf = {"initializer": signal.signal, "initargs": (signal.SIGINT, signal.SIG_IGN)}
-        return loky.get_reusable_executor(workers, env=_ONE_THREAD_EACH, **deaf)
-
-    def submit(task: Task) -> futures.Future[Any]:
-        return pool().submit(function, task)
-
-    pending = {submit(task): index for index, task in enumerate(tasks)}
-    interrupted = []
+def _submit(pool: Any, function: Callable[[Task], Any], task: Task) -> futures.Future[Any]:
+    """The task's future, which holds the error where the pool is already broken."""
     try:
+        return pool.submit(function, task)
+    except loky.BrokenProcessPool as error:
+        failed: futures.Future[Any] = futures.Future()
+        failed.set_exception(error)
+        return failed
+
+
+def _in_one_pool(function: Callable[[Task], Any], tasks: Mapping[int, Task], workers: int) -> _Outcomes:
+    """In the pool that stays warm between calls. A worker's death fails every unfinished task."""
+    pool = loky.get_reusable_executor(workers, **_WORKER_SETTINGS)
+    try:
+        pending = {_submit(pool, function, task): index for index, task in tasks.items()}
         for future in futures.as_completed(pending):
-            outcome = _attempt(future.result)
-            if isinstance(outcome, loky.BrokenProcessPool):
-                interrupted.append(pending[future])
-            else:
-                yield pending[future], outcome
-    except KeyboardInterrupt:
-        pool().shutdown(wait=False, kill_workers=True)
+            yield pending[future], _attempt(future.result)
+    except BaseException:  # Ctrl-C, or the caller wants no more
+        pool.shutdown(wait=False, kill_workers=True)
         raise
+
+
+def _in_own_pools(function: Callable[[Task], Any], tasks: Mapping[int, Task], workers: int) -> _Outcomes:
+    """With a pool for each worker, so that a death fails only the task at hand."""
+    queued = deque(tasks)
+    pools: list[Any] = []
+    idle: list[Any] = []
+    running: dict[futures.Future[Any], tuple[int, Any]] = {}
+    try:
+        while queued or running:
+            while queued and len(running) < workers:
+                if not idle:
+                    pools.append(loky.ProcessPoolExecutor(1, **_WORKER_SETTINGS))
+                    idle.append(pools[-1])
+                index, pool = queued.popleft(), idle.pop()
+                running[_submit(pool, function, tasks[index])] = index, pool
+            finished = next(futures.as_completed(running))
+            index, pool = running.pop(finished)
+            outcome = _attempt(finished.result)
+            if not isinstance(outcome, loky.BrokenProcessPool):
+                idle.append(pool)
+            yield index, outcome
     finally:
-        for future in pending:
-            future.cancel()
-    # A dying worker takes the whole pool with it. Alone, only the task that killed it fails again.
-    for index in sorted(interrupted):
-        yield index, _attempt(submit(tasks[index]).result)
+        for pool in pools:
+            pool.shutdown(kill_workers=True)
 
 
-def _on_cluster(
-    function: Callable[[Task], Any], tasks: Sequence[Task], client: Any
-) -> Iterator[tuple[int, Any]]:
+def _in_processes(function: Callable[[Task], Any], tasks: Sequence[Task], workers: int) -> _Outcomes:
+    """What a worker's death fails is run again; what kills its own worker, once more with all the memory."""
+    unfinished = dict(enumerate(tasks))
+    for run in (_in_one_pool, _in_own_pools):
+        with closing(run(function, dict(unfinished), workers)) as outcomes:
+            for index, outcome in outcomes:
+                if not isinstance(outcome, loky.BrokenProcessPool):
+                    del unfinished[index]
+                    yield index, outcome
+    yield from _in_own_pools(function, unfinished, 1)
+
+
+def _on_cluster(function: Callable[[Task], Any], tasks: Sequence[Task], client: Any) -> _Outcomes:
     from distributed import as_completed
 
-    pending = {client.submit(function, task, pure=False): index for index, task in enumerate(tasks)}
-    for future in as_completed(pending, loop=client.loop):
-        yield pending.pop(future), _attempt(future.result)
+    pending = {}
+    try:
+        for index, task in enumerate(tasks):
+            pending[client.submit(function, task, pure=False)] = index
+        for future in as_completed(pending, loop=client.loop):
+            yield pending.pop(future), _attempt(future.result)
+    finally:
+        if pending and client.status == "running":  # after Ctrl-C, or where the caller wants no more
+            client.cancel(list(pending))
+
+
+def stop_if_cancelled() -> None:
+    """End the Dask task that calls this, if it was cancelled. Dask itself stops only those that wait."""
+    distributed = sys.modules.get("distributed")
+    if distributed is None:
+        return
+    try:
+        worker = distributed.get_worker()
+    except ValueError:  # this is no Dask task
+        return
+    task = worker.state.tasks.get(worker.get_current_task())
+    if task is None or task.state == "cancelled":
+        raise futures.CancelledError
 
 
 def run_tasks(
@@ -80,17 +136,18 @@ def run_tasks(
     unless a Dask `client` is given. `progress` labels a progress bar on stderr.
     """
     workers = loky.cpu_count() if workers is None else check_count("workers", workers)
-    outcomes: Iterator[tuple[int, Any]]
+    outcomes: _Outcomes
     if client is not None:
         outcomes = _on_cluster(function, tasks, client)
     elif workers > 1 and len(tasks) > 1:
         outcomes = _in_processes(function, tasks, workers)
     else:
         outcomes = ((index, _attempt(function, task)) for index, task in enumerate(tasks))
-    if progress and tasks:
-        yield from track(outcomes, progress, total=len(tasks), console=Console(stderr=True))
-    else:
-        yield from outcomes
+    with closing(outcomes):
+        if progress and tasks:
+            yield from track(outcomes, progress, total=len(tasks), console=Console(stderr=True))
+        else:
+            yield from outcomes
 
 
 def map_tasks(function: Callable[[Task], Result], tasks: Sequence[Task], **execution: Any) -> list[Result]:

@@ -12,8 +12,8 @@ from typing import Any
 import pandas as pd
 
 from bayeshawkes.base.errors import InputError, check_choice, warn
-from bayeshawkes.base.files import PathLike, write_text
-from bayeshawkes.base.parallel import run_tasks
+from bayeshawkes.base.files import PathLike, all_or_none, clear_stale_scratch, write_text
+from bayeshawkes.base.parallel import run_tasks, stop_if_cancelled
 from bayeshawkes.base.version import __version__
 from bayeshawkes.events.events import Events
 from bayeshawkes.market.combine import gather_days
@@ -26,6 +26,7 @@ from bayeshawkes.model.model import Model, ModelLike, as_model, structure_of
 from bayeshawkes.report.export import write_csv
 from bayeshawkes.workflows.day_rows import Method, Row, day_row
 
+_RESULTS, _PLOT = "results.csv", "parameters.png"
 _LEADING = [
     "file",
     "symbol",
@@ -58,7 +59,12 @@ def _message(error: Exception) -> str:
 def _fit_file(job: _Job) -> list[list[Row]]:
     """A worker's task: read one file, and give each model's row for each of its days."""
     days = Events(gather_days(job.path, job.options, job.rule)).days
-    return [[day_row(day, model, job.method) for day in days] for model in job.models]
+
+    def row(day: Events, model: Model) -> Row:
+        stop_if_cancelled()
+        return day_row(day, model, job.method)
+
+    return [[row(day, model) for day in days] for model in job.models]
 
 
 class _Part:
@@ -94,7 +100,8 @@ def _models(models: "ModelLike | Iterable[ModelLike]", priors: Any) -> list[Mode
 
 
 def _reading(reading: dict[str, Any]) -> tuple[Options, Rule]:
-    options, rule = ([field.name for field in fields(kind)] for kind in (Options, Rule))
+    options = [field.name for field in fields(Options)]
+    rule = [field.name for field in fields(Rule)]
     if reading.get("trades") is not None:
         raise InputError("A batch finds each file's trades by itself, so trades= has no use. Leave it out.")
     if reading.get("format") is not None:
@@ -122,6 +129,19 @@ def _table(parts: Sequence[_Part]) -> pd.DataFrame:
     table = table.reindex(columns=[*_LEADING, *figures, "error", "warnings"])
     table[_TEXT] = table[_TEXT].astype(object).fillna("").astype(str)
     return table.astype({"events": "Int64"}).assign(converged=table["converged"].eq(True))
+
+
+def _write_results(table: pd.DataFrame, folder: Path) -> None:
+    # Only the driver draws; workers, which import this module, need not load Matplotlib.
+    from bayeshawkes.report.estimate_plots import parameters_over_time
+    from bayeshawkes.report.style import save_png
+
+    any_fitted = (table["error"] == "").any()
+    obsolete = [] if any_fitted else [_PLOT]  # an earlier run's plot would not match this table
+    with all_or_none(folder, obsolete):
+        write_csv(table, folder / _RESULTS)
+        if any_fitted:
+            save_png(parameters_over_time(table), folder / _PLOT)
 
 
 def fit_batch(
@@ -181,37 +201,33 @@ def fit_batch(
     --------
     fit_mle, plots.parameters_over_time
     """
-    # Only the driver draws; workers, which import this module, need not load Matplotlib.
-    from bayeshawkes.report.estimate_plots import parameters_over_time
-    from bayeshawkes.report.style import save_png
-
     fitting = Method(method, seed, dict(sampling or {}))
     if priors is not None and method == "mle":
         raise InputError("An MLE has no use for priors=. Pass method='map' or method='nuts'.")
-    chosen, (options, rule), folder = _models(models, priors), _reading(reading), Path(out).absolute()
+    chosen = _models(models, priors)
+    options, rule = _reading(reading)
     options.book = options.book or any(structure_of(model).layout.imbalance for model in chosen)
-    results, plot, saved = folder / "results.csv", folder / "parameters.png", folder / "parts"
+    folder = Path(out).absolute()
+    saved = folder / "parts"
     saved.mkdir(parents=True, exist_ok=True)
+    clear_stale_scratch(saved)
     sources = [  # `out` may lie inside a folder of inputs
         source
         for source in list_sources(files, NAMING)
-        if source.path.absolute() != results and source.path.absolute().parent != saved
+        if source.path.absolute() != folder / _RESULTS and source.path.absolute().parent != saved
     ]
-    parts = [
-        [_Part(saved, source, model, _settings(options, rule), fitting) for model in chosen]
-        for source in sources
-    ]
-    waiting = [missing for own in parts if (missing := [part for part in own if part.rows is None])]
-    jobs = [
-        _Job(
-            os.path.abspath(missing[0].source.path),
-            tuple(part.model for part in missing),
-            options,
-            rule,
-            fitting,
-        )
-        for missing in waiting
-    ]
+
+    parts: list[_Part] = []
+    jobs: list[_Job] = []
+    waiting: list[list[_Part]] = []  # for each job, the parts that it fills
+    for source in sources:
+        own = [_Part(saved, source, model, _settings(options, rule), fitting) for model in chosen]
+        parts += own
+        if missing := [part for part in own if part.rows is None]:
+            unfitted = tuple(part.model for part in missing)
+            jobs.append(_Job(os.path.abspath(source.path), unfitted, options, rule, fitting))
+            waiting.append(missing)
+
     label = f"Fitting {len(jobs)} of {len(sources)} files" if progress else None
     for index, outcome in run_tasks(_fit_file, jobs, workers, client, label):
         for place, part in enumerate(waiting[index]):
@@ -220,13 +236,9 @@ def fit_batch(
             else:
                 part.keep(outcome[place])
 
-    table = _table([part for own in parts for part in own])
-    write_csv(table, results)
+    table = _table(parts)
+    _write_results(table, folder)
     failed = table["error"] != ""
-    if failed.all():
-        plot.unlink(missing_ok=True)  # an earlier run's plot would not match this table
-    else:
-        save_png(parameters_over_time(table), plot)
     if failed.any():
         warn(f"{failed.sum()} of {len(table)} fits failed. The first: {table['error'][failed].iloc[0]}")
     if cautioned := (table["warnings"] != "").sum():

@@ -7,9 +7,9 @@ from typing import Any
 import pandas as pd
 
 from bayeshawkes.base.errors import BayesHawkesWarning, InputError, check_choice, check_count
+from bayeshawkes.diagnostics.parameters import spectral_radii
 from bayeshawkes.estimation.mle import check_enough, maximise_likelihood
 from bayeshawkes.events.events import Events, days_of
-from bayeshawkes.model.branching import VIEWS, spectral_radii
 from bayeshawkes.model.model import Model, structure_of
 from bayeshawkes.results import estimate_of
 
@@ -39,7 +39,9 @@ class Method:
         """What a saved row depends on, beside its input and model."""
         if self.name == "nuts":
             return [self.name, self.seed, _SAMPLING | self.sampling]
-        return [self.name] * (self.name != "mle")
+        if self.name == "map":
+            return [self.name]
+        return []  # the first release had only the MLE, and its rows name no method
 
 
 def _fit_figures(fit: Any) -> Row:
@@ -59,8 +61,9 @@ def _fitted(events: Events, model: Model, method: Method) -> tuple[Any, Row]:
         from bayeshawkes.bayes.mode import fit_map
 
         fit = fit_map(events, model)
-        low, high = (fit.params + sign * _NORMAL_95 * fit.stderr for sign in (-1, 1))
-        low = low.mask((low < 0) & (fit.params > 0), 0.0)
+        margin = _NORMAL_95 * fit.stderr
+        low, high = fit.params - margin, fit.params + margin
+        low = low.where(structure_of(model).signed, low.clip(lower=0))  # only a slope can be negative
         return fit, _fit_figures(fit) | _prefixed(stderr=fit.stderr, q5=low, q95=high)
     from bayeshawkes.bayes.sampling import sample
 
@@ -93,17 +96,16 @@ def day_row(events: Events, model: Model, method: Method) -> Row:
             result, figures = _fitted(events, model, method)
     except InputError as error:
         return {**row, "error": str(error)}
-    radii = spectral_radii(structure_of(model).cells(estimate_of(result).values)).tolist()
-    several = [
-        "The posterior has several peaks: the estimates are the heaviest's, and the intervals span all."
-    ]
+    cautions = [*events.audit.warnings, *result.warnings, *estimate_of(result).clock_notes]
+    if figures.get("peaks", 1) > 1:
+        cautions.append(
+            "The posterior has several peaks: the estimates are the heaviest's, and the intervals span all."
+        )
     return {
         **row,
         "converged": result.converged,
         **result.params.to_dict(),
         **figures,
-        **{f"radius_{view}": radius for view, radius in zip(VIEWS, radii, strict=True)},
-        "warnings": " ".join(
-            [*events.audit.warnings, *result.warnings, *several * (figures.get("peaks", 1) > 1)]
-        ),
+        **_prefixed(radius=spectral_radii(result)),
+        "warnings": " ".join(dict.fromkeys(cautions)),
     }

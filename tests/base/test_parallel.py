@@ -1,5 +1,6 @@
 import os
 import threading
+import time
 
 import pytest
 import scipy.linalg  # noqa: F401  (SciPy brings its own BLAS)
@@ -23,6 +24,31 @@ def test_a_dying_worker_loses_only_its_own_task():
     outcomes = list(run_tasks(lambda task: os._exit(1) if task == 1 else task, range(5), workers=2))
     assert sorted(index for index, _ in outcomes) == [0, 1, 2, 3, 4]
     assert [index for index, outcome in outcomes if outcome != index] == [1]
+
+
+def test_after_a_death_the_rest_still_run_side_by_side(tmp_path):
+    def meets_its_partner(task):
+        if task == 0:
+            os._exit(1)
+        (tmp_path / str(task)).touch()
+        partner, deadline = tmp_path / str(3 - task), time.monotonic() + 30
+        while not partner.exists() and time.monotonic() < deadline:
+            time.sleep(0.01)
+        return partner.exists()
+
+    outcomes = dict(run_tasks(meets_its_partner, range(3), workers=2))
+    assert isinstance(outcomes.pop(0), Exception)
+    assert outcomes == {1: True, 2: True}
+
+
+def test_a_task_that_dies_beside_others_gets_a_turn_alone(tmp_path):
+    def dies_twice(task):
+        if task == 0 and (deaths := len(list(tmp_path.iterdir()))) < 2:
+            (tmp_path / str(deaths)).touch()
+            os._exit(1)
+        return task
+
+    assert map_tasks(dies_twice, range(3), workers=2) == [0, 1, 2]
 
 
 def test_progress_goes_to_stderr(capsys):

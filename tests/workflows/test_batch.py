@@ -6,6 +6,8 @@ import pytest
 import bayeshawkes as bh
 from bayeshawkes.market.write import write_quotes
 from bayeshawkes.workflows import batch
+from bayeshawkes.workflows.day_rows import Method, day_row
+from bayeshawkes.workflows.example import PARAMS
 
 
 @pytest.fixture
@@ -32,6 +34,26 @@ def test_each_row_is_the_fit_of_its_file(day_files, tmp_path):
         )
     assert pd.read_csv(tmp_path / "out/results.csv")["loglik"].tolist() == pytest.approx(table["loglik"])
     assert (tmp_path / "out/parameters.png").stat().st_size > 10_000
+
+
+@pytest.mark.filterwarnings("ignore::bayeshawkes.BayesHawkesWarning")
+def test_a_row_keeps_the_warning_of_a_coarse_clock(tmp_path):
+    write_quotes(bh.simulate(PARAMS, 5000, "flocking-split", seed=1, clock_step=0.001), tmp_path / "day.csv")
+    (warnings,) = bh.fit_batch(tmp_path / "day.csv", tmp_path / "out")["warnings"]
+    assert "partly measures the clock" in warnings
+
+
+@pytest.mark.slow
+def test_a_modes_intervals_let_slopes_cross_zero_and_nothing_else(book_day):
+    day, model = book_day.until("10:40"), bh.Model("regime", imbalance=True)
+    row = pd.Series(day_row(day, model, Method("map")))
+    names = pd.Index(model.parameters)
+    estimate = row[names].to_numpy(float)
+    low, high = (row[prefix + names].to_numpy(float) for prefix in ("q5_", "q95_"))
+    slopes = names.str.startswith("slope")
+    assert (slopes & (low < 0) & (estimate > 0)).any()
+    assert (estimate - low)[slopes] == pytest.approx((high - estimate)[slopes], nan_ok=True)
+    assert not (low[~slopes] < 0).any()
 
 
 def test_a_file_of_several_days_gives_a_row_for_each(tmp_path):

@@ -6,12 +6,14 @@ import subprocess
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 
 import pandas as pd
 import pytest
 from distributed import Client, LocalCluster
 
 import bayeshawkes as bh
+from bayeshawkes.base.parallel import run_tasks, stop_if_cancelled
 from bayeshawkes.simulation import generator
 from bayeshawkes.workflows.paper.study import simulate_and_fit
 
@@ -64,6 +66,32 @@ def test_a_killed_command_resumes(client, day_files, tmp_path):
     assert {part: part.stat().st_mtime_ns for part in done} == done
     bh.fit_batch(files, tmp_path / "serial", models="regime", workers=1)
     assert (out / "results.csv").read_text() == (tmp_path / "serial/results.csv").read_text()
+
+
+def test_ctrl_c_stops_the_tasks_that_wait_and_those_that_run(client, tmp_path):
+    driver = os.getpid()
+
+    def work(task):
+        (tmp_path / f"began-{task}").touch()
+        if len(list(tmp_path.glob("began-*"))) >= 2:
+            with suppress(FileExistsError):
+                (tmp_path / "pressed").touch(exist_ok=False)
+                os.kill(driver, signal.SIGINT)
+        for _ in range(2000):
+            stop_if_cancelled()
+            time.sleep(0.01)
+        (tmp_path / f"ended-{task}").touch()
+
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    with pytest.raises(KeyboardInterrupt) as kept:  # as a notebook keeps the traceback, and so the futures
+        list(run_tasks(work, range(10), client=client))
+    signal.signal(signal.SIGINT, before)
+    deadline = time.monotonic() + 15
+    while any(client.run(lambda dask_worker: len(dask_worker.state.tasks)).values()):
+        assert time.monotonic() < deadline, kept
+        time.sleep(0.05)
+    assert len(list(tmp_path.glob("began-*"))) < 10
+    assert not list(tmp_path.glob("ended-*"))
 
 
 def test_the_bootstrap_and_the_study_do_not_depend_on_the_workers(client):
