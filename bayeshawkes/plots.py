@@ -1,8 +1,12 @@
-"""Every plot, as ``bayeshawkes.plots``. Each returns its Matplotlib figure; use ``.savefig`` to keep it."""
+"""Every plot, as ``bayeshawkes.plots``. Each returns its Matplotlib figure; use ``.savefig`` to keep it.
+
+A plot of one panel takes ``ax=``, to draw into a figure of your own.
+"""
 
 from bayeshawkes.report.check_plots import intensities, predictive, qq, reliability, utility
-from bayeshawkes.report.estimate_plots import multi_start, parameters_over_time, posterior, profile
+from bayeshawkes.report.estimate_plots import multi_start, posterior, profile
 from bayeshawkes.report.order_plots import fills, policy
+from bayeshawkes.report.over_time_plot import parameters_over_time
 
 __all__ = [
     "fills",

@@ -146,7 +146,7 @@ def main() -> None:
     warnings.simplefilter("ignore", bh.BayesHawkesWarning)  # counted in the table instead
     studies = {label: study(horizon, arguments.data_sets) for label, horizon in HORIZONS.items()}
     print_tables(studies)
-    style.save_png(rank_plot(studies, arguments.data_sets), arguments.plot)
+    style.save_figure(rank_plot(studies, arguments.data_sets), arguments.plot)
 
 
 if __name__ == "__main__":

@@ -74,12 +74,14 @@ def analyze(
     if bool(files) == bool(sample):
         raise InputError("Give either a quotes file or --sample. With no data at hand, try: bayeshawkes demo")
     chosen = model if options.wants_best(model, shape) else shape(model)
-    reading, source = {"book": "auto", **reading}, files
+    reading = {"book": "auto", **reading}
+    source = files
     if sample:
         from bayeshawkes.market.samples import WINDOWS
 
         paths = bh.fetch_sample(sample, book=bool(reading["book"]))
-        source, reading = [paths[len(paths) // 2]], WINDOWS.get(sample.lower(), {}) | reading
+        source = [paths[len(paths) // 2]]  # the middle day
+        reading = WINDOWS.get(sample.lower(), {}) | reading
     _analyze(bh.read_events(source, **reading), chosen, out, seed, full=full, order=order, **sampling)
 
 

@@ -57,10 +57,12 @@ _KEYWORD = re.compile(rf"(?<![\w/.-])({'|'.join(_KEYWORDS)})=(?:(\{{[^}}]*\}})|(
 
 
 def _as_flag(match: re.Match[str]) -> str:
-    flag = f"--{match[1].replace('_', '-')}"
-    if match[2]:  # a mapping of columns
-        return f"{flag} " + re.sub(r"[{}' ]|None", "", match[2].replace("...", "NAME")).replace(":", "=")
-    return flag if match[3] is not None else f"{flag} "
+    keyword, columns, no_value = match.groups()
+    flag = f"--{keyword.replace('_', '-')}"
+    if columns:  # {'time': 'ts', 'bid': ...} becomes time=ts,bid=NAME
+        bare = re.sub(r"[{}' ]|None", "", columns.replace("...", "NAME"))
+        return f"{flag} {bare.replace(':', '=')}"
+    return flag if no_value is not None else f"{flag} "
 
 
 def in_shell_terms(message: object) -> str:

@@ -97,11 +97,13 @@ def shaping(
         from bayeshawkes.model.model import amended, as_model
 
         model = as_model(name)
-        additions = only_given(
-            {"clock": clock, "timescales": timescales, "time_of_day": time_of_day and time_of_day.split(",")}
-        )
-        additions |= {"imbalance": True} if imbalance else {}
-        model = amended(model, **additions) if additions or fix else model
+        additions = only_given({"clock": clock, "timescales": timescales})
+        if time_of_day is not None:
+            additions["time_of_day"] = time_of_day.split(",")
+        if imbalance:
+            additions["imbalance"] = True
+        if additions or fix:
+            model = amended(model, **additions)
         return as_model(model, fixed=pairs("--fix", fix) or None)  # type: ignore[arg-type]
 
     return shape
@@ -143,8 +145,9 @@ def sampling(
     """The options of `sample`; `hierarchical` is None where the user leaves it open."""
     if vary and hierarchical is False:
         raise InputError("--vary and --pooled contradict each other. Leave one out.")
+    priors = "flat" if prior == ["flat"] else pairs("--prior", prior)
     return {
-        "priors": "flat" if prior == ["flat"] else pairs("--prior", prior) or None,
+        "priors": priors or None,
         "hierarchical": vary.split(",") if vary else hierarchical,
         "draws": draws,
         "tune": tune,

@@ -31,8 +31,13 @@ def show(as_json: bool, record: dict[str, Any], *parts: Any) -> None:
     from bayeshawkes.base.display import table_text
     from bayeshawkes.report.export import to_json
 
-    texts = [f"{part[0]}\n{table_text(part[1])}" if isinstance(part, tuple) else str(part) for part in parts]
-    typer.echo(to_json(record) if as_json else "\n\n".join(texts))
+    def as_text(part: Any) -> str:
+        if isinstance(part, tuple):
+            title, table = part
+            return f"{title}\n{table_text(table)}"
+        return str(part)
+
+    typer.echo(to_json(record) if as_json else "\n\n".join(map(as_text, parts)))
 
 
 def load_result(path: Path) -> Any:
@@ -84,15 +89,19 @@ def fit(
     if options.wants_best(model, shape):
         from bayeshawkes.workflows.selection import select_model
 
-        events, say = bh.read_events(files, **{"book": "auto", **reading}), partial(typer.echo, err=True)
+        events = bh.read_events(files, **{"book": "auto", **reading})
+        say = partial(typer.echo, err=True)
         say("Looking for the model that best predicts held-out data")
         chosen = select_model(events, announce=say).model
     else:
-        events = options.read_for([chosen := shape(model)], files, reading)
+        chosen = shape(model)
+        events = options.read_for([chosen], files, reading)
     if method == "nuts":
         result = _sample(events, chosen, seed, sampling)
+    elif method == "map":
+        result = bh.fit_map(events, chosen, **sampling)
     else:
-        result = bh.fit_mle(events, chosen) if method == "mle" else bh.fit_map(events, chosen, **sampling)
+        result = bh.fit_mle(events, chosen)
     if out:
         result.save(out)
     show(as_json, result_record(result), result)
@@ -115,7 +124,10 @@ def _fits_to_compare(files: list[Path], names: list[str] | None, shape: Any, rea
     notes = list(left_out.values())
     if not fits:
         raise InputError(notes[0])
-    for note in [*notes, *(text for fit in fits.values() if not fit.converged for text in fit.warnings)]:
+    for fit in fits.values():
+        if not fit.converged:
+            notes += fit.warnings
+    for note in notes:
         warn(note)
     return fits
 
@@ -216,11 +228,11 @@ def simulate(
         raise InputError(
             "Give either a saved fit (from: bayeshawkes fit FILE --out fit.nc) or --param for each parameter."
         )
-    path: dict[str, Any] = {
-        "history": history and bh.read_events(history, book="auto"),
-        "max_events": max_events,
-    }
-    path |= {"clock_step": clock_step} | ({"start": start} if start else {})
+    path: dict[str, Any] = {"max_events": max_events, "clock_step": clock_step}
+    if history:
+        path["history"] = bh.read_events(history, book="auto")
+    if start:
+        path["start"] = start
     if saved:
         events = load_result(saved).simulate(horizon, seed, **path)
     else:

@@ -14,14 +14,29 @@ from bayeshawkes.cli.steps import load_result, show
 _trade = options.panel("Trading by a deadline")
 Size = Annotated[float | None, typer.Option(help="Of each order; by default one lot, the unit of the sizes.")]
 Queue = Annotated[str, typer.Option(help="Where cancellations fall: auto, exact, behind, even or front.")]
-Plot = Annotated[Path | None, typer.Option(metavar="FILE", help="Draw it in this PNG file.")]
+
+
+def _drawable(path: Path | None) -> Path | None:
+    if path:
+        from bayeshawkes.report.style import format_of
+
+        format_of(path)  # refuse an unknown format before the work
+    return path
+
+
+Plot = Annotated[
+    Path | None,
+    typer.Option(
+        metavar="FILE", help="Draw it in this file: .png, .pdf, .svg and so on.", callback=_drawable
+    ),
+]
 
 
 def _draw(plot: Path | None, name: str, result: Any) -> None:
     if plot:
-        from bayeshawkes.report.style import save_png
+        from bayeshawkes.report.style import save_figure
 
-        save_png(getattr(bh.plots, name)(result), plot)
+        save_figure(getattr(bh.plots, name)(result), plot)
 
 
 @with_groups(reading=reading_options.reading)

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullFormatter
 
@@ -55,7 +56,8 @@ def qq(results: Result | Iterable[Result] | Mapping[str, Result], events: Events
             ordered = np.sort(table["residual"][table["kind"] == kind])
             expected = -np.log1p(-(np.arange(len(ordered)) + 0.5) / len(ordered))
             # Thin the crowded lower part only: the tail is where models fail.
-            shown = np.unique(expected // (expected.max(initial=1) / _MOST_POINTS), return_index=True)[1]
+            bin_width = expected.max(initial=1) / _MOST_POINTS
+            _, shown = np.unique(expected // bin_width, return_index=True)
             ax.axline((0, 0), slope=1, color=GREY, lw=1, label="a correct model")
             ax.plot(expected[shown], ordered[shown], ".", ms=3, color=BLUE)
             ax.set_title(kind if row == 0 else "")
@@ -64,7 +66,9 @@ def qq(results: Result | Iterable[Result] | Mapping[str, Result], events: Events
     return finish(figure)
 
 
-def intensities(result: Result, events: Events | None = None, *, start: Any = 0.0, end: Any = None) -> Figure:
+def intensities(
+    result: Result, events: Events | None = None, *, start: Any = 0.0, end: Any = None, ax: Axes | None = None
+) -> Figure:
     """The four intensities through a stretch of one day.
 
     Parameters
@@ -74,6 +78,8 @@ def intensities(result: Result, events: Events | None = None, *, start: Any = 0.
         One day; by default the result's own.
     start, end : float or str, optional
         Seconds from the window's start, or clock times. Bursts last milliseconds, so zoom in.
+    ax : matplotlib.axes.Axes, optional
+        Draw here, and not in a new figure.
 
     Returns
     -------
@@ -91,18 +97,19 @@ def intensities(result: Result, events: Events | None = None, *, start: Any = 0.
     """
     events = events_for(result, events)
     day = only_day(events, "plots.intensities")
-    first, last = seconds_into(day, start), day.horizon if end is None else seconds_into(day, end)
+    first = seconds_into(day, start)
+    last = day.horizon if end is None else seconds_into(day, end)
     changes = day.times[(day.times >= first) & (day.times < last)]
     times = np.sort(np.concatenate([np.linspace(first, last, 2000), changes, np.nextafter(changes, np.inf)]))
     table = diagnostics.intensities(result, events, times=times)
-    figure, (ax,) = panels(1, 1, 3.0)
+    figure, (panel,) = panels(1, 1, 3.0, ax=ax)
     for kind, line in zip(KINDS, SERIES, strict=True):
-        ax.semilogy(times - first, table[kind].where(table[kind] > 0), lw=1.2, label=kind, **line)
-    ax.set(
+        panel.semilogy(times - first, table[kind].where(table[kind] > 0), lw=1.2, label=kind, **line)
+    panel.set(
         xlabel=f"seconds after {first:,.3f} s into the window",
         ylabel="intensity (per second; absent while gated)",
     )
-    return finish(figure)
+    return finish(figure, ax=ax)
 
 
 def predictive(*checks: PredictiveCheck) -> Figure:
@@ -181,7 +188,12 @@ def predictive(*checks: PredictiveCheck) -> Figure:
 
 
 def reliability(
-    result: Result, events: Events | None = None, *, at: str = "events", start: Any = None
+    result: Result,
+    events: Events | None = None,
+    *,
+    at: str = "events",
+    start: Any = None,
+    ax: Axes | None = None,
 ) -> Figure:
     """Next-event probabilities against how often those events came, exact and instantaneous.
 
@@ -194,6 +206,8 @@ def reliability(
         Best a day that was not fitted; by default the result's own.
     at, start
         As in `diagnostics.log_scores`.
+    ax : matplotlib.axes.Axes, optional
+        Draw here, and not in a new figure.
 
     Returns
     -------
@@ -210,12 +224,16 @@ def reliability(
     >>> fit = bh.fit_mle(bh.example_events())  # a simulated day
     >>> figure = bh.plots.reliability(fit)
     """
-    figure, (ax,) = panels(1, 1, 4.0, width=5.5)
-    ax.plot([0, 1], [0, 1], color=GREY, lw=1, label="calibrated")
-    methods = ["exact", "instant", *["logistic"] * has_sizes(result, events_for(result, events))]
-    for method, line, marker in zip(methods + ["coin"] * (at == "seconds"), SERIES, "osD^", strict=False):
+    figure, (panel,) = panels(1, 1, 4.0, width=5.5, ax=ax)
+    panel.plot([0, 1], [0, 1], color=GREY, lw=1, label="calibrated")
+    methods = ["exact", "instant"]
+    if has_sizes(result, events_for(result, events)):
+        methods.append("logistic")
+    if at == "seconds":
+        methods.append("coin")
+    for method, line, marker in zip(methods, SERIES, "osD^", strict=False):
         table = diagnostics.reliability(result, events, method=method, at=at, start=start)
-        ax.errorbar(
+        panel.errorbar(
             table["predicted"],
             table["observed"],
             2 * table["stderr"],
@@ -225,8 +243,13 @@ def reliability(
             label=method,
             **line,
         )
-    ax.set(xlabel="predicted probability of coming next", ylabel="observed frequency", ylim=(-0.03, 1.03))
-    return finish(figure)
+    panel.set(xlabel="predicted probability of coming next", ylabel="observed frequency", ylim=(-0.03, 1.03))
+    return finish(figure, ax=ax)
+
+
+def _caveat(orders: Orders) -> str:
+    """The first sentence of the note on where the fills come from."""
+    return re.split(r"(?<=\.) ", orders.notes[0])[0]
 
 
 def _draw_utility(ax: Any, orders: Orders) -> None:
@@ -241,13 +264,15 @@ def _draw_utility(ax: Any, orders: Orders) -> None:
     ax.set(xlabel="order size (shares)", ylabel="utility (money)")
 
 
-def utility(orders: Orders) -> Figure:
+def utility(orders: Orders, *, ax: Axes | None = None) -> Figure:
     """Utility against size for the four actions, with each best size marked.
 
     Parameters
     ----------
     orders : Orders
         From `optimal_orders` or `place_order`.
+    ax : matplotlib.axes.Axes, optional
+        Draw here, and not in a new figure.
 
     Returns
     -------
@@ -264,7 +289,12 @@ def utility(orders: Orders) -> Figure:
     """
     if not isinstance(orders, Orders):
         raise InputError(f"utility draws orders, not {type(orders).__name__}. Get them from place_order.")
-    return utility_panels({"": orders})
+    if ax is None:
+        return utility_panels({"": orders})
+    figure, _ = panels(1, 1, 3.2, ax=ax)
+    _draw_utility(ax, orders)
+    ax.set_title(textwrap.fill(_caveat(orders), 60), fontsize="x-small")
+    return finish(figure, ax=ax)
 
 
 def utility_panels(cases: Mapping[str, Orders]) -> Figure:
@@ -273,5 +303,5 @@ def utility_panels(cases: Mapping[str, Orders]) -> Figure:
     for ax, (title, orders) in zip(axes, cases.items(), strict=True):
         _draw_utility(ax, orders)
         ax.set_title(title)
-    figure.supxlabel(re.split(r"(?<=\.) ", orders.notes[0])[0], fontsize=8)
+    figure.supxlabel(_caveat(orders), fontsize=8)
     return finish(figure)

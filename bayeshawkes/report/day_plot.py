@@ -27,7 +27,8 @@ def overview(result: Result) -> Figure:
     """The last fitted day's bid, ask and events, and a burst with the intensities that `result` gives."""
     events, day = result.events.days[-1], days_of(result.events)[-1]
     figure, (prices, quotes, counts, rates) = panels(4, 2, 2.1)
-    (begin, end), edges = _burst(day), np.r_[0, day.times, day.horizon]
+    begin, end = _burst(day)
+    edges = np.r_[0, day.times, day.horizon]
     scale, unit = (day.tick, "price") if day.tick and day.bids is not None else (1, "price (ticks)")
     bids = day.bid_path() * scale
     near = slice(np.searchsorted(day.times, begin), np.searchsorted(day.times, end) + 1)

@@ -1,16 +1,33 @@
-"""Plots of the estimates: the profile, the posterior, local searches, and a panel over time."""
+"""Plots of the estimates: the profile, the posterior and local searches."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from itertools import cycle
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from bayeshawkes.base.errors import InputError, check_choice
+from bayeshawkes.estimation.comparison import labelled
 from bayeshawkes.estimation.fit import Fit
-from bayeshawkes.report.style import BLUE, GREY, INK, ORANGE, SERIES, SKY, VERMILION, finish, literal, panels
+from bayeshawkes.report.style import (
+    BLUE,
+    GREEN,
+    GREY,
+    INK,
+    ORANGE,
+    PURPLE,
+    SKY,
+    VERMILION,
+    checked_names,
+    columns_for,
+    finish,
+    literal,
+    panels,
+)
 from bayeshawkes.results import Result, estimate_of
 
 
@@ -40,7 +57,9 @@ def _posterior_bands(ax: Any, posterior: Result | None, name: str) -> None:
         ax.axvspan(low, high, color=SKY, alpha=0.6, label="posterior, 90% interval")
         spans.append((low, high, np.mean(labels == number)))
     for at, (low, high, mass) in enumerate(spans):
-        if not any(low < other[1] and other[0] < high for other in spans[:at] + spans[at + 1 :]) and mass < 1:
+        others = spans[:at] + spans[at + 1 :]
+        overlaps = any(low < other_high and other_low < high for other_low, other_high, _ in others)
+        if others and not overlaps:
             ax.text(
                 np.sqrt(low * high),
                 1.01,
@@ -51,15 +70,17 @@ def _posterior_bands(ax: Any, posterior: Result | None, name: str) -> None:
             )
 
 
-def _profile_axes(fit: Fit, draws: Result | None) -> tuple[Figure, dict[str, Any]]:
+def _profile_axes(fit: Fit, draws: Result | None, given: Axes | None) -> tuple[Figure, dict[str, Any]]:
     if not isinstance(fit, Fit) or fit.profile.empty:
         raise InputError(
             "There is no profile to draw. Pass a result of fit_mle with at least one free decay."
         )
     curves = dict(list(fit.profile.groupby("decay", sort=False)))
-    figure, axes = panels(len(curves), max(2, len(curves) // 2), 3.0)
-    top = fit.loglik if fit.clock_error is None else fit.profile["loglik"].max()
-    label = "profile likelihood" + ", with exact times" * (fit.clock_error is not None)
+    figure, axes = panels(len(curves), max(2, len(curves) // 2), 3.0, ax=given)
+    if fit.clock_error is None:
+        top, label = fit.loglik, "profile likelihood"
+    else:
+        top, label = fit.profile["loglik"].max(), "profile likelihood, with exact times"
     for ax, (name, curve) in zip(axes, curves.items(), strict=True):
         _posterior_bands(ax, draws, name)
         ax.semilogx(curve["beta"], curve["loglik"] - top, color=INK, lw=1.2, label=label)
@@ -70,7 +91,7 @@ def _profile_axes(fit: Fit, draws: Result | None) -> tuple[Figure, dict[str, Any
     return figure, dict(zip(curves, axes, strict=True))
 
 
-def profile(fit: Fit, posterior: Result | None = None) -> Figure:
+def profile(fit: Fit, posterior: Result | None = None, *, ax: Axes | None = None) -> Figure:
     """The profile likelihood along each decay, with its peaks.
 
     Parameters
@@ -79,6 +100,8 @@ def profile(fit: Fit, posterior: Result | None = None) -> Figure:
         From `fit_mle`.
     posterior : Posterior, optional
         Its 90% interval is shaded; where it has several peaks, each one's, with its mass.
+    ax : matplotlib.axes.Axes, optional
+        For a fit with one free decay: draw here, and not in a new figure.
 
     Returns
     -------
@@ -94,17 +117,20 @@ def profile(fit: Fit, posterior: Result | None = None) -> Figure:
     >>> fit = bh.fit_mle(bh.example_events())  # a simulated day
     >>> figure = bh.plots.profile(fit)
     """
-    return finish(_profile_axes(fit, posterior)[0])
+    figure, _ = _profile_axes(fit, posterior, ax)
+    return finish(figure, ax=ax)
 
 
-def multi_start(searches: pd.DataFrame, fit: Fit, posterior: Result | None = None) -> Figure:
+def multi_start(
+    searches: pd.DataFrame, fit: Fit, posterior: Result | None = None, *, ax: Axes | None = None
+) -> Figure:
     """Where local searches ended, over the profile likelihood.
 
     Parameters
     ----------
     searches : pandas.DataFrame
         From `diagnostics.multi_start`.
-    fit, posterior
+    fit, posterior, ax
         As in `profile`.
 
     Returns
@@ -115,26 +141,52 @@ def multi_start(searches: pd.DataFrame, fit: Fit, posterior: Result | None = Non
     --------
     diagnostics.multi_start, profile
     """
-    figure, axes = _profile_axes(fit, posterior)
-    for name, ax in axes.items():
-        ax.plot(
-            searches[name], searches["loglik"] - fit.loglik, "o", mfc="none", color=BLUE, label="local search"
-        )
-        ax.autoscale(axis="y")
-        _below_maximum(ax)
-    return finish(figure)
+    figure, axes = _profile_axes(fit, posterior, ax)
+    for name, panel in axes.items():
+        below = searches["loglik"] - fit.loglik
+        panel.plot(searches[name], below, "o", mfc="none", color=BLUE, label="local search")
+        panel.autoscale(axis="y")
+        _below_maximum(panel)
+    return finish(figure, ax=ax)
 
 
-def posterior(draws: Result, *fits: Fit, names: Sequence[str] | None = None) -> Figure:
-    """Each parameter's posterior, with point estimates marked.
+def _looks(results: Sequence[Result]) -> list[dict[str, Any]]:
+    """Each result's colour and label. Its method is its label, where that tells it from the rest."""
+    labels = [result.method.upper() if isinstance(result, Fit) else "posterior" for result in results]
+    if len(set(labels)) < len(labels) or len({result.model.name for result in results}) > 1:
+        labels = list(labelled(results, Result))
+    lines = cycle(zip((INK, VERMILION, ORANGE, GREY), ("-", "--", ":", "-."), strict=True))
+    fills = cycle((SKY, ORANGE, GREEN, PURPLE))
+    opacity = 1.0 if sum(not isinstance(result, Fit) for result in results) == 1 else 0.55
+    looks: list[dict[str, Any]] = []
+    for result, label in zip(results, labels, strict=True):
+        if isinstance(result, Fit):
+            color, dashes = next(lines)
+            looks.append({"label": literal(label), "color": color, "ls": dashes, "lw": 1.2})
+        else:
+            looks.append({"label": literal(label), "color": next(fills), "alpha": opacity})
+    return looks
+
+
+def _free_names(results: Iterable[Result]) -> list[str]:
+    structures = [estimate_of(result).structure for result in results]
+    return list(dict.fromkeys(structure.names[i] for structure in structures for i in structure.free))
+
+
+def posterior(
+    draws: Result, *fits: Result, names: Sequence[str] | None = None, ax: Axes | None = None
+) -> Figure:
+    """Each parameter's posterior, with other posteriors laid over it and point estimates marked.
 
     Parameters
     ----------
     draws : Posterior
-    *fits : Fit
-        Such as the MLE and the MAP.
+    *fits : Fit or Posterior
+        Such as the MLE and the MAP, or another day's posterior. Each is drawn where it has the parameter.
     names : sequence of str, optional
-        The parameters to draw; by default all that are free.
+        The parameters to draw; by default all that are free in any of the posteriors.
+    ax : matplotlib.axes.Axes, optional
+        With one name: draw here, and not in a new figure.
 
     Returns
     -------
@@ -144,65 +196,27 @@ def posterior(draws: Result, *fits: Fit, names: Sequence[str] | None = None) -> 
     --------
     diagnostics.estimates, profile
     """
-    structure = estimate_of(draws).structure
-    names = [structure.names[i] for i in structure.free] if names is None else names
-    figure, axes = panels(len(names), 4 if max(map(len, names)) < 24 else 3, 1.5)
-    for ax, name in zip(axes, names, strict=True):
-        ax.hist(_draws_of(draws, name), bins=40, density=True, color=SKY, label="posterior")
-        for fit, color, dashes in zip(fits, (INK, VERMILION, ORANGE), ("-", "--", ":"), strict=False):
-            ax.axvline(_draws_of(fit, name)[0], color=color, ls=dashes, lw=1.2, label=fit.method.upper())
-        ax.set(xlabel=name if name.startswith("slope") else f"{name} (/s)", yticks=[])
-        ax.spines["left"].set_visible(False)
-        ax.xaxis.set_major_locator(MaxNLocator(4))
-    figure.supylabel("posterior density", fontsize=9)
-    return finish(figure)
-
-
-def parameters_over_time(table: pd.DataFrame) -> Figure:
-    """Each parameter's estimate, day by day, with its 90% band, or for an MLE bars of one standard error.
-
-    Parameters
-    ----------
-    table : pandas.DataFrame
-        From `fit_batch`. With over four pairs of symbol and model, each model's median over
-        symbols is drawn instead.
-
-    Returns
-    -------
-    matplotlib.figure.Figure
-
-    See Also
-    --------
-    bayeshawkes.fit_batch
-    """
-    fitted = table[table["loglik"].notna()]
-    if fitted.empty:
-        raise InputError("No file was fitted, so there is nothing to draw. See the table's error column.")
-    names = [column for column in table if column.startswith(("mu_", "beta_", "alpha_", "slope_"))]
-    dates = pd.to_datetime(fitted["date"].replace("", None))
-    when = dates if dates.notna().all() else fitted.groupby("model").cumcount()
-    fitted = fitted.assign(when=when, symbol=fitted["symbol"].fillna(""))
-    if fitted.groupby(["symbol", "model"]).ngroups > len(SERIES):
-        fitted = fitted.groupby(["model", "when"], as_index=False)[names].median().assign(symbol="median of")
-    figure, axes = panels(len(names), 4 if max(map(len, names)) < 24 else 3, 1.8)
-    for number, (key, rows) in enumerate(fitted.sort_values("when").groupby(["symbol", "model"])):
-        line = {**SERIES[number % len(SERIES)], "marker": ".", "lw": 1, "ecolor": GREY, "elinewidth": 0.5}
-        for ax, name in zip(axes, names, strict=True):
-            if banded := f"q5_{name}" in rows:
-                band = rows["when"], rows[f"q5_{name}"], rows[f"q95_{name}"]
-                ax.fill_between(*band, color=line["color"], alpha=0.2, lw=0, label="90% interval")
-            ax.errorbar(
-                rows["when"],
-                rows[name],
-                None if banded else rows.get(f"stderr_{name}"),
-                label=literal(" ".join(key).strip()),
-                **line,
-            )
-    ticks = np.unique(when)
-    ticks = ticks[np.linspace(0, len(ticks) - 1, min(len(ticks), 3)).astype(int)]
-    for ax, name in zip(axes, names, strict=True):
-        ax.set_title(name)
-        ax.set_xticks(ticks, [str(tick)[:10] for tick in ticks], rotation=20, ha="right")
-    figure.supxlabel("day", fontsize=9)
-    figure.supylabel("estimate (per second)", fontsize=9)
-    return finish(figure)
+    results = [draws, *fits]
+    structures = [estimate_of(result).structure for result in results]
+    posteriors = [result for result in results if not isinstance(result, Fit)]
+    known = dict.fromkeys(name for structure in structures for name in structure.names)
+    names = checked_names(_free_names(posteriors or results) if names is None else names, list(known))
+    figure, axes = panels(len(names), columns_for(names), 1.5, ax=ax)
+    for result, look in zip(results, _looks(results), strict=True):
+        for panel, name in zip(axes, names, strict=True):
+            if name not in estimate_of(result).structure.names:
+                continue
+            values = _draws_of(result, name)
+            if np.ptp(values) == 0:  # a point estimate, or a parameter that is held
+                panel.axvline(values[0], **look)
+            else:
+                panel.hist(values, bins=40, density=True, **look)
+    for panel, name in zip(axes, names, strict=True):
+        panel.set(xlabel=name if name.startswith("slope") else f"{name} (/s)", yticks=[])
+        panel.spines["left"].set_visible(False)
+        panel.xaxis.set_major_locator(MaxNLocator(4))
+    if ax is None:
+        figure.supylabel("posterior density", fontsize=9)
+    else:
+        ax.set_ylabel("posterior density")
+    return finish(figure, columns=3, ax=ax)

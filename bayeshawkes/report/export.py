@@ -45,7 +45,8 @@ def write_csv(table: pd.DataFrame, path: PathLike) -> None:
         return f"'{cell}" if isinstance(cell, str) and cell.lstrip(" ").startswith(_FORMULA_STARTS) else cell
 
     # With CRLF line ends the writer quotes a cell that holds either character.
-    write_text(path, table.map(as_text).to_csv(index=False, lineterminator="\r\n").replace("\r\n", "\n"))
+    text = table.map(as_text).to_csv(index=False, lineterminator="\r\n")
+    write_text(path, text.replace("\r\n", "\n"))
 
 
 def events_record(events: Events) -> dict[str, Any]:

@@ -1,11 +1,17 @@
 """The one visual style of every figure."""
 
 import io
+import math
+from collections.abc import Iterable, Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.figure import Figure
 
+from bayeshawkes.base.errors import InputError, check_choice
 from bayeshawkes.base.files import PathLike, replacing
 
 # Okabe and Ito's colours, which stay distinct for colour-blind readers. Lines also differ in dash.
@@ -16,19 +22,34 @@ SERIES = [
     for color, dashes in zip((BLUE, ORANGE, GREEN, PURPLE), ("-", "--", "-.", ":"), strict=True)
 ]
 _WIDTH = 9.0  # inches
+_DPI = 130
 
 
-def png(figure: Figure, dpi: int = 130) -> bytes:
+def png(figure: Figure, dpi: int = _DPI) -> bytes:
     """The figure as a PNG image."""
     buffer = io.BytesIO()
     figure.savefig(buffer, format="png", dpi=dpi)
     return buffer.getvalue()
 
 
-def save_png(figure: Figure, path: PathLike) -> None:
-    """Write the figure atomically."""
+def format_of(path: PathLike) -> str:
+    """The image format that a file's name asks for; PNG where it has no ending."""
+    ending = Path(path).suffix.removeprefix(".").lower() or "png"
+    known = FigureCanvasBase.get_supported_filetypes()
+    if ending not in known:
+        raise InputError(f"Cannot draw a .{ending} file. End {path} in one of: {', '.join(sorted(known))}.")
+    return ending
+
+
+def save_figure(figure: Figure, path: PathLike) -> None:
+    """Write the figure atomically, in the format that the file's name asks for."""
+    image, ending = io.BytesIO(), format_of(path)
+    try:
+        figure.savefig(image, format=ending, dpi=_DPI)
+    except RuntimeError as error:  # such as .pgf without LaTeX
+        raise InputError(f"Cannot draw a .{ending} file here ({error}). Try .pdf, .svg or .png.") from error
     with replacing(path) as scratch:
-        scratch.write_bytes(png(figure))
+        scratch.write_bytes(image.getvalue())
 
 
 def literal(text: object) -> str:
@@ -43,31 +64,71 @@ class _NotebookFigure(Figure):
         return png(self, dpi=80)
 
 
-def panels(count: int, columns: int, height: float, width: float = _WIDTH) -> tuple[Figure, list[Any]]:
-    """A figure with `count` styled axes in rows of `height` inches."""
+def checked_names(names: str | Iterable[str], known: Sequence[str]) -> list[str]:
+    """The parameters that get a panel each."""
+    chosen = [names] if isinstance(names, str) else list(names)
+    if not chosen:
+        raise InputError("There is no parameter to draw. Give at least one in names=.")
+    for name in chosen:
+        check_choice("parameter", name, known)
+    return chosen
+
+
+def columns_for(names: Iterable[str]) -> int:
+    """How many panels with these labels fit side by side."""
+    return 4 if max(map(len, names)) < 24 else 3
+
+
+def _given_panel(ax: Any, count: int) -> tuple[Figure, list[Any]]:
+    if not isinstance(ax, Axes):
+        raise InputError(f"ax must be one Matplotlib Axes, not {type(ax).__name__}. Pass a single panel.")
+    if count != 1:
+        raise InputError(
+            f"This plot has {count} panels, so it cannot go into one ax. Leave out ax=, or where the plot "
+            "takes names=, give one name."
+        )
+    return ax.figure.figure, [ax]  # the whole figure, also for a subfigure's axes
+
+
+def panels(
+    count: int, columns: int, height: float, width: float = _WIDTH, *, ax: Axes | None = None
+) -> tuple[Figure, list[Any]]:
+    """A figure with `count` styled axes in rows of `height` inches; or the user's `ax`, in its own style."""
+    if ax is not None:
+        return _given_panel(ax, count)
     columns = min(columns, count)
-    rows = -(-count // columns)
+    rows = math.ceil(count / columns)
     figure = _NotebookFigure((width, rows * height + 0.4), layout="constrained")
     axes = list(np.ravel(figure.subplots(rows, columns, squeeze=False)))
     for spare in axes[count:]:
         spare.remove()
-    for ax in axes[:count]:
-        ax.spines[["top", "right"]].set_visible(False)
-        ax.spines[["left", "bottom"]].set_color(GREY)
-        ax.tick_params(labelsize=8, which="both", color=GREY)
-        ax.xaxis.label.set_size(9)
-        ax.yaxis.label.set_size(9)
+    for own in axes[:count]:
+        own.spines[["top", "right"]].set_visible(False)
+        own.spines[["left", "bottom"]].set_color(GREY)
+        own.tick_params(labelsize=8, which="both", color=GREY)
+        own.xaxis.label.set_size(9)
+        own.yaxis.label.set_size(9)
     return figure, axes[:count]
 
 
-def finish(figure: Figure, columns: int = 5) -> Figure:
-    """Size the panels' titles, and put one legend above them all."""
+def _legend_entries(axes: Iterable[Axes]) -> dict[str, Any]:
+    """One handle for each label."""
     entries: dict[str, Any] = {}
-    for ax in figure.axes:
-        ax.title.set_fontsize(10)
+    for ax in axes:
         handles, labels = ax.get_legend_handles_labels()
-        entries |= dict(zip(labels, handles, strict=True))
-    if entries:
+        entries.update(zip(labels, handles, strict=True))
+    return entries
+
+
+def finish(figure: Figure, columns: int = 5, *, ax: Axes | None = None) -> Figure:
+    """Size the panels' titles, and put one legend above them all. Of a user's figure, only `ax` changes."""
+    if ax is not None:
+        if entries := _legend_entries([ax]):
+            ax.legend(entries.values(), entries, fontsize="small")
+        return figure
+    for own in figure.axes:
+        own.title.set_fontsize(10)
+    if entries := _legend_entries(figure.axes):
         figure.legend(
             entries.values(),
             entries,

@@ -133,15 +133,15 @@ def _table(parts: Sequence[_Part]) -> pd.DataFrame:
 
 def _write_results(table: pd.DataFrame, folder: Path) -> None:
     # Only the driver draws; workers, which import this module, need not load Matplotlib.
-    from bayeshawkes.report.estimate_plots import parameters_over_time
-    from bayeshawkes.report.style import save_png
+    from bayeshawkes.report.over_time_plot import parameters_over_time
+    from bayeshawkes.report.style import save_figure
 
     any_fitted = (table["error"] == "").any()
     obsolete = [] if any_fitted else [_PLOT]  # an earlier run's plot would not match this table
     with all_or_none(folder, obsolete):
         write_csv(table, folder / _RESULTS)
         if any_fitted:
-            save_png(parameters_over_time(table), folder / _PLOT)
+            save_figure(parameters_over_time(table), folder / _PLOT)
 
 
 def fit_batch(

@@ -1,3 +1,5 @@
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -6,7 +8,8 @@ from matplotlib.figure import Figure
 import bayeshawkes as bh
 from bayeshawkes import diagnostics, plots
 from bayeshawkes.report.export import write_csv
-from bayeshawkes.report.style import png
+from bayeshawkes.report.style import png, save_figure
+from tests.released.figures import FOLDER
 
 
 def drawn(ax, label):
@@ -75,3 +78,82 @@ def test_csv_keeps_formulas_as_text_and_numbers_as_numbers(tmp_path):
     table = pd.read_csv(tmp_path / "table.csv")
     assert table["text"].tolist() == [f"'{cell}" for cell in cells[:6]] + cells[6:]
     assert (table["number"] == -1.5).all()
+
+
+def legend(figure):
+    return [text.get_text() for text in figure.legends[0].texts]
+
+
+def test_a_plot_of_one_panel_draws_into_the_given_axes_and_nowhere_else(analysis):
+    fit, posterior = analysis.mle, analysis.posterior
+    one_decay = bh.fit_mle(fit.events, bh.Model(fixed={"beta_bid": 400}))
+    searches = pd.DataFrame({"beta_ask": [300.0], "loglik": one_decay.loglik - 1})
+    for draw in (
+        partial(plots.intensities, fit, start="10:30", end="10:31"),
+        partial(plots.reliability, fit),
+        partial(plots.utility, analysis.orders),
+        partial(plots.profile, one_decay),
+        partial(plots.multi_start, searches, one_decay),
+        partial(plots.posterior, posterior, fit, names=["beta_ask"]),
+        partial(plots.parameters_over_time, posterior, names="beta_ask"),
+    ):
+        figure = Figure()
+        mine, other = figure.subfigures(1, 1).subplots(1, 2)
+        other.set_title("untouched", fontsize=20)
+        assert draw(ax=mine) is figure
+        assert mine.lines and mine.get_legend() and mine.get_xlabel() and mine.get_ylabel()
+        assert (other.has_data(), other.title.get_fontsize()) == (False, 20)
+        assert (len(figure.axes), figure.legends, figure.texts) == (2, [], [])
+
+
+def test_axes_that_cannot_hold_the_plot_are_refused(analysis):
+    axes = Figure().subplots(2)
+    with pytest.raises(bh.InputError, match="12 panels"):
+        plots.posterior(analysis.posterior, ax=axes[0])
+    with pytest.raises(bh.InputError, match="one Matplotlib Axes"):
+        plots.utility(analysis.orders, ax=axes)
+
+
+def test_two_posteriors_are_laid_over_each_other():
+    first, second = (bh.load(FOLDER / name) for name in ("posterior.nc", "imbalance-posterior.nc"))
+    figure = plots.posterior(first, second)
+    panels = {ax.get_xlabel().split()[0]: ax for ax in figure.axes}
+    assert set(panels) == {*first.model.parameters, *second.model.parameters}
+    assert len(set(legend(figure))) == 2
+    for result, bars in zip((first, second), panels["beta_ask"].containers, strict=True):
+        mean = sum(bar.get_center()[0] * bar.get_width() * bar.get_height() for bar in bars)
+        assert mean == pytest.approx(result.summary().loc["beta_ask", "mean"], rel=0.01)
+    assert len(set(legend(plots.posterior(first, first)))) == 2
+
+
+def test_a_hierarchical_posterior_is_drawn_day_by_day():
+    posterior = bh.load(FOLDER / "hierarchical.nc")
+    varying, shared = plots.parameters_over_time(posterior, names=["mu_ask", "beta_ask"]).axes
+    draws = posterior.idata["posterior"]["mu_ask_by_day"]
+    assert list(varying.lines[0].get_ydata()) == pytest.approx(draws.mean(["chain", "draw"]).values)
+    band = varying.collections[0].get_paths()[0].vertices[:, 1]
+    assert np.unique(band) == pytest.approx(np.unique(draws.quantile([0.05, 0.95], ["chain", "draw"])))
+    assert (varying.get_title(), "shared" in shared.get_title()) == ("mu_ask", True)
+
+
+def test_a_fit_for_each_day_is_drawn_as_one_series():
+    fits = [bh.fit_mle(day) for day in bh.example_events(days=2).days]
+    (ax,) = plots.parameters_over_time(fits, names=["mu_bid"]).axes
+    assert list(ax.lines[0].get_ydata()) == [fit.params["mu_bid"] for fit in fits]
+    for wrong in (fits[0].events, fits[0].summary(), "results.csv"):
+        with pytest.raises(bh.InputError):
+            plots.parameters_over_time(wrong)
+
+
+@pytest.mark.parametrize(
+    ("name", "start"), [("p.pdf", b"%PDF"), ("p.SVG", b"<?xml"), ("p.png", b"\x89PNG"), ("p", b"\x89PNG")]
+)
+def test_a_figure_is_saved_in_the_format_of_its_name(tmp_path, name, start):
+    save_figure(Figure(), tmp_path / name)
+    assert (tmp_path / name).read_bytes().startswith(start)
+
+
+def test_an_unknown_format_is_refused_with_the_known_ones(tmp_path):
+    with pytest.raises(bh.InputError, match="pdf"):
+        save_figure(Figure(), tmp_path / "p.docx")
+    assert list(tmp_path.iterdir()) == []

@@ -24,7 +24,7 @@ from bayeshawkes.placement.orders import ASSUMED_FILLS, FILLS_NOTE
 from bayeshawkes.placement.placing import optimal_orders
 from bayeshawkes.report.check_plots import utility_panels
 from bayeshawkes.report.export import write_csv
-from bayeshawkes.report.style import save_png
+from bayeshawkes.report.style import save_figure
 from bayeshawkes.simulation import Seed, generator, simulate
 from bayeshawkes.workflows.example import SECONDS
 from bayeshawkes.workflows.paper import published
@@ -105,7 +105,7 @@ class Reproduction(Readable):
             write_csv(figures, Path(folder, "figures.csv"))
             write_csv(self.study.reset_index(), Path(folder, "study.csv"))
             for name, plot in self.plots.items():
-                save_png(plot, Path(folder, f"{name}.png"))
+                save_figure(plot, Path(folder, f"{name}.png"))
 
     def _display(self) -> tuple[str, pd.DataFrame, list[str]]:
         return "The paper's figures and ours", self.figures, self.notes

@@ -1,0 +1,124 @@
+"""The plot of each parameter, day by day."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from bayeshawkes.base.errors import InputError
+from bayeshawkes.estimation.comparison import labelled
+from bayeshawkes.estimation.fit import Fit
+from bayeshawkes.report.style import GREY, SERIES, checked_names, columns_for, finish, literal, panels
+from bayeshawkes.results import Result, estimate_of
+
+_FAMILIES = ("mu_", "beta_", "alpha_", "slope_")
+
+
+def _rows_of(result: Result) -> pd.DataFrame:
+    """A row for each day that a result was fitted to, with the columns of a batch's table."""
+    estimate = estimate_of(result)
+    days, free = estimate.days, estimate.structure.free
+    columns = {"": estimate.values_by_day(days)}  # by prefix, as [day, parameter]
+    if isinstance(result, Fit):
+        columns["stderr_"] = np.tile(result.stderr.to_numpy(), (len(days), 1))
+    else:
+        columns["q5_"], columns["q95_"] = np.quantile(estimate.values_for(days), [0.05, 0.95], axis=0)
+    return pd.DataFrame(
+        {
+            "symbol": [day.instrument for day in days],
+            "date": [str(day.start.date()) if isinstance(day.start, pd.Timestamp) else "" for day in days],
+            "model": estimate.label,
+            **{
+                prefix + estimate.structure.names[i]: values[:, i]
+                for prefix, values in columns.items()
+                for i in free
+            },
+        }
+    )
+
+
+def _fitted_rows(table: pd.DataFrame) -> pd.DataFrame:
+    if missing := [name for name in ("symbol", "date", "model", "loglik") if name not in table]:
+        raise InputError(f"This table has no column {missing[0]!r}. Pass the result of fit_batch.")
+    fitted = table[table["loglik"].notna()]
+    if fitted.empty:
+        raise InputError("No file was fitted, so there is nothing to draw. See the table's error column.")
+    return fitted
+
+
+def _draw_series(ax: Any, rows: pd.DataFrame, name: str, look: dict[str, Any]) -> None:
+    """One symbol's estimates under one model."""
+    when, errors = rows["when"], rows.get(f"stderr_{name}")
+    if f"q5_{name}" in rows and rows[f"q5_{name}"].notna().any():
+        band, errors = (when, rows[f"q5_{name}"], rows[f"q95_{name}"]), None
+        shade = {"color": look["color"], "alpha": 0.2, "label": "90% interval"}
+        if when.nunique() > 1:
+            ax.fill_between(*band, lw=0, **shade)
+        else:  # a band over one day would have no width
+            ax.vlines(*band, lw=8, **shade)
+    ax.errorbar(when, rows[name], errors, marker=".", lw=1, ecolor=GREY, elinewidth=0.5, **look)
+
+
+def parameters_over_time(
+    table: pd.DataFrame | Result | Iterable[Result],
+    *,
+    names: Sequence[str] | None = None,
+    ax: Axes | None = None,
+) -> Figure:
+    """Each parameter's estimate, day by day, with its 90% band, or for a fit bars of one standard error.
+
+    Parameters
+    ----------
+    table : pandas.DataFrame, Posterior or Fit, or a sequence of results
+        From `fit_batch`; or a hierarchical posterior; or a result for each day. A parameter that one
+        result holds the same on all of its days is marked as shared. With over four pairs of symbol
+        and model, each model's median over symbols is drawn instead.
+    names : sequence of str, optional
+        The parameters to draw; by default all.
+    ax : matplotlib.axes.Axes, optional
+        With one name: draw here, and not in a new figure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    See Also
+    --------
+    bayeshawkes.fit_batch, bayeshawkes.sample
+    """
+    shared: set[str] = set()
+    if isinstance(table, pd.DataFrame):
+        rows = _fitted_rows(table)
+    else:
+        by_result = [_rows_of(result) for result in labelled(table, Result).values()]
+        rows = pd.concat(by_result, ignore_index=True)
+        if len(by_result) == 1 and len(rows) > 1:
+            shared = set(rows.columns[rows.nunique() == 1])
+    known = [column for column in rows if column.startswith(_FAMILIES)]
+    names = checked_names(known if names is None else names, known)
+
+    dates = pd.to_datetime(rows["date"].replace("", None))
+    when = dates if dates.notna().all() else rows.groupby("model").cumcount()
+    rows = rows.assign(when=when, symbol=rows["symbol"].fillna(""))
+    if rows.groupby(["symbol", "model"]).ngroups > len(SERIES):
+        rows = rows.groupby(["model", "when"], as_index=False)[names].median().assign(symbol="median of")
+
+    figure, axes = panels(len(names), columns_for(names), 1.8, ax=ax)
+    for number, (key, series) in enumerate(rows.sort_values("when").groupby(["symbol", "model"])):
+        look = {**SERIES[number % len(SERIES)], "label": literal(" ".join(key).strip())}
+        for panel, name in zip(axes, names, strict=True):
+            _draw_series(panel, series, name, look)
+    days = np.unique(when)
+    ticks = days[np.linspace(0, len(days) - 1, min(len(days), 3)).astype(int)]
+    for panel, name in zip(axes, names, strict=True):
+        panel.set_title(f"{name}\n(shared by the days)" if name in shared else name)
+        panel.set_xticks(ticks, [str(tick)[:10] for tick in ticks], rotation=20, ha="right")
+    if ax is None:
+        figure.supxlabel("day", fontsize=9)
+        figure.supylabel("estimate (per second)", fontsize=9)
+    else:
+        ax.set(xlabel="day", ylabel="estimate" if names[0].startswith("slope") else "estimate (per second)")
+    return finish(figure, ax=ax)
