@@ -50,6 +50,11 @@ class Day:
     sizes: np.ndarray | None = field(default=None, metadata=TIMED)
     trades: np.ndarray | None = field(default=None, metadata=TIMED)
     removals: np.ndarray | None = field(default=None, metadata=TIMED)
+    # A user's own series, as the records of series.py. Each record has the number of its name.
+    covariates: np.ndarray | None = field(default=None, metadata=TIMED)
+    covariate_names: tuple[str, ...] = ()
+    sources: np.ndarray | None = field(default=None, metadata=TIMED)
+    source_names: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         for array in self.arrays().values():

@@ -18,6 +18,7 @@ from bayeshawkes.events.audit import Audit
 from bayeshawkes.events.book import book_frame, trades_frame
 from bayeshawkes.events.clock import Clock
 from bayeshawkes.events.day import Day, Days, seconds_into
+from bayeshawkes.events.flow import flow_frame
 from bayeshawkes.events.identity import same_book, same_days
 from bayeshawkes.events.kinds import KINDS, LABELS, OTHER
 from bayeshawkes.events.validation import day_from_arrays
@@ -211,6 +212,15 @@ class Events(Readable):
         Hidden and off-exchange trades are not displayed, and use up no queue.
         """
         return _if_there(trades_frame, self._days)
+
+    @property
+    def flow(self) -> pd.DataFrame:
+        """The order flow, a row for each scored change of a best price or size: day, time (s), kind.
+
+        The ten kinds, ``ask_widen`` to ``bid_trade``, are a side and what it did: ``widen``, ``narrow``,
+        ``add``, ``cancel`` or ``trade``. It needs events that were read with ``book=True``.
+        """
+        return _if_there(flow_frame, self._days)
 
     @cached_property
     def audit(self) -> Audit:

@@ -56,7 +56,9 @@ def same_days(days: Sequence[Day], others: Sequence[Day]) -> bool:
 
 
 def same_book(day: Day, other: Day) -> bool:
-    """Whether both have the same sizes, trades and orders, or neither has any."""
+    """Whether both have the same sizes, trades, orders and users' series, or neither has any."""
+    if (day.covariate_names, day.source_names) != (other.covariate_names, other.source_names):
+        return False
     own, theirs = (
         {name: array.tobytes() for name, array in one.arrays().items() if array.dtype.names}
         for one in (day, other)

@@ -1,4 +1,4 @@
-"""The kinds of price change."""
+"""The kinds of price change, and of change in the order flow."""
 
 import numpy as np
 
@@ -22,3 +22,9 @@ KIND_OF_MOVE = {
     (-1, 0): BID_DOWN,
 }  # by (bid, ask) in ticks
 MID_STEP = BID_STEP + SPREAD_STEP / 2
+
+# The order flow: what a change does to one side of the book. A kind's code is 5 * side + leg.
+LEGS = ("widen", "narrow", "add", "cancel", "trade")
+WIDEN, NARROW, ADD, CANCEL, TRADE = range(5)
+ASK, BID = range(2)
+FLOW_KINDS = tuple(f"{side}_{leg}" for side in SIDES for leg in LEGS)

@@ -13,7 +13,7 @@ import pandas as pd
 from bayeshawkes.base.errors import InputError
 from bayeshawkes.base.files import PathLike, real_path, replacing
 from bayeshawkes.base.version import __version__
-from bayeshawkes.events import book
+from bayeshawkes.events import book, series
 from bayeshawkes.events.clock import Clock
 from bayeshawkes.events.day import ARRAYS, Day
 from bayeshawkes.events.reading import Reading
@@ -22,10 +22,16 @@ if TYPE_CHECKING:
     import xarray as xr
 
 # Raise this with any change to what is saved, and keep reading every earlier version.
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 
-_RECORDS = {"sizes": book.SIZES, "trades": book.TRADES, "removals": book.REMOVALS}
+_RECORDS = {
+    "sizes": book.SIZES,
+    "trades": book.TRADES,
+    "removals": book.REMOVALS,
+    "covariates": series.COVARIATES,
+    "sources": series.SOURCES,
+}
 
 
 def _variable(array: str, column: str) -> str:
@@ -95,6 +101,8 @@ def _days(dataset: "xr.Dataset") -> list[Day]:
                 record[name] = dataset[name].values[rows]
         record["unobserved"] = record["unobserved"].reshape(-1, 2)
         record["start"] = _clock(record["start"])
+        for names in ("covariate_names", "source_names"):
+            record[names] = tuple(record.get(names, ()))
         if reading := record["reading"]:
             if "resolution" in reading:  # format 1, whose clocks had no offset
                 record["resolution"] = step = reading.pop("resolution")
