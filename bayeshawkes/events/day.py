@@ -16,7 +16,7 @@ from bayeshawkes.events.kinds import BID_STEP, OTHER
 from bayeshawkes.events.reading import Reading
 
 PER_CHANGE, PER_STATE, PER_GAP, TIMED = ({"rows": rows} for rows in ("change", "state", "gap", "timed"))
-SCORED = {"scored": True}  # the likelihood sees it
+SCORED = {"scored": True}  # every likelihood sees it
 
 
 def _rows_until(records: np.ndarray, end: float) -> int:
@@ -75,12 +75,22 @@ class Day:
         return ((np.round(times * 1e9).astype(np.int64) - self.phase) // step * step + self.phase) / 1e9
 
     @cached_property
-    def digest(self) -> str:
-        """A digest of the arrays that the likelihood sees, and of the horizon."""
+    def price_digest(self) -> str:
+        """A digest of the price changes, the unobserved intervals and the horizon, with or without a book."""
         digest = hashlib.sha256(np.float64(self.horizon).tobytes())
         for name, array in self.arrays().items():
             if ARRAYS[name].get("scored"):
                 digest.update(np.ascontiguousarray(array, dtype=float).data)
+        return digest.hexdigest()
+
+    @cached_property
+    def digest(self) -> str:
+        """As `price_digest`, and of the sizes at the best quotes where the day has them."""
+        if self.sizes is None:
+            return self.price_digest
+        digest = hashlib.sha256(self.price_digest.encode())
+        for column in ("time", "bid", "ask"):
+            digest.update(np.nan_to_num(self.sizes[column], nan=-1.0).tobytes())
         return digest.hexdigest()
 
     def until(self, end: float) -> "Day":
@@ -195,6 +205,7 @@ def seconds_into(day: Day, time: Any) -> float:
         window = f"0 to {day.horizon:g} s"
         if day.start is not None:
             window += f", {clock_label(day.start)} to {clock_label(day.clock_at(day.horizon))}"
-        zone = ", or state your zone with --timezone" * (getattr(day.start, "tz", None) is not None)
+        is_zoned = getattr(day.start, "tz", None) is not None
+        zone = ", or state your zone with --timezone" if is_zoned else ""
         raise InputError(f"The time {time} is outside the window ({window}). Choose a time inside it{zone}.")
     return seconds

@@ -11,15 +11,15 @@ from numpy.typing import ArrayLike
 
 from bayeshawkes.base.arrays import Floats, Ints
 from bayeshawkes.base.display import Readable
-from bayeshawkes.base.errors import InputError
+from bayeshawkes.base.errors import InputError, warn
 from bayeshawkes.base.files import PathLike
-from bayeshawkes.events import storage
+from bayeshawkes.events import attaching, cutting, storage
 from bayeshawkes.events.audit import Audit
 from bayeshawkes.events.book import book_frame, trades_frame
 from bayeshawkes.events.clock import Clock
 from bayeshawkes.events.day import Day, Days, seconds_into
 from bayeshawkes.events.flow import flow_frame
-from bayeshawkes.events.identity import same_book, same_days
+from bayeshawkes.events.identity import joining_warnings, same_book, same_days
 from bayeshawkes.events.kinds import KINDS, LABELS, OTHER
 from bayeshawkes.events.validation import day_from_arrays
 
@@ -111,11 +111,18 @@ class Events(Readable):
         Returns
         -------
         Events
+
+        Warns
+        -----
+        BayesHawkesWarning
+            If the days are of several instruments, or count the same time twice.
         """
         listed = parts if isinstance(parts, Iterable) else [parts]
         days = [day for part in listed for day in days_of(part)]
         if not days:
             raise InputError("There are no days to join. Pass at least one Events.")
+        for message in joining_warnings(days):
+            warn(message)
         return cls(days)
 
     def _scored(self, name: str) -> Any:
@@ -244,6 +251,81 @@ class Events(Readable):
         day = only_day(self, "until()")
         return Events([day.until(seconds_into(day, time))])
 
+    def between(self, start: Any, end: Any) -> "Events":
+        """One day's events from just after one moment up to another, as a window of their own.
+
+        Parameters
+        ----------
+        start, end : float, str or datetime
+            As in `until`, whose events up to `start` are those that this leaves out.
+
+        Returns
+        -------
+        Events
+            Timed from `start`, with an empty history. The book and the series are cut alike.
+
+        Examples
+        --------
+        >>> Events.from_arrays([1.0, 2.5], ["ask_up", "bid_up"], horizon=10).between(2, 5).times
+        array([0.5])
+        """
+        day = only_day(self, "between()")
+        begin, stop = seconds_into(day, start), seconds_into(day, end)
+        if begin >= stop:
+            raise InputError(f"between() needs a start before its end, not {start} and {end}.")
+        return Events([cutting.between(day, begin, stop)])
+
+    def with_covariates(self, frame: Any) -> "Events":
+        """These events with series of your own that tilt each rate, for ``Model(covariates=[...])``.
+
+        Parameters
+        ----------
+        frame : pandas.DataFrame or path
+            ``time``, then a numeric column for each covariate. A value holds from just after its time.
+            ``time`` is stamps, or seconds into a single day, or into the day in a column ``day``.
+
+        Returns
+        -------
+        Events
+            Earlier covariates stay, but for those of the same name.
+
+        Raises
+        ------
+        InputError
+            If a covariate has no value when a window opens. Gaps and blanks give a counted warning.
+
+        Examples
+        --------
+        >>> events = Events.from_arrays([1.0, 2.5], ["ask_up", "bid_up"], horizon=4)
+        >>> events = events.with_covariates(pd.DataFrame({"time": [0, 2], "vix": [14.0, 15.5]}))
+        """
+        return Events(attaching.with_covariates(self._days, frame))
+
+    def with_sources(self, frame: Any) -> "Events":
+        """These events with streams of your own that excite them, for ``Model(sources=[...])``.
+
+        Parameters
+        ----------
+        frame : pandas.DataFrame or path
+            ``time``, as in `with_covariates`, and ``source``, a name. A row excites what follows its stamp.
+
+        Returns
+        -------
+        Events
+            Earlier sources stay, but for those of the same name.
+
+        Raises
+        ------
+        InputError
+            If no row lies inside a window. Rows outside it and silent stretches give a counted warning.
+
+        Examples
+        --------
+        >>> events = Events.from_arrays([1.0, 2.5], ["ask_up", "bid_up"], horizon=4)
+        >>> events = events.with_sources(pd.DataFrame({"time": [0.9], "source": ["news"]}))
+        """
+        return Events(attaching.with_sources(self._days, frame))
+
     def save(self, path: PathLike) -> None:
         """Write the events to a NetCDF file that `load` opens.
 
@@ -268,9 +350,14 @@ class Events(Readable):
     def _display(self) -> tuple[str, pd.DataFrame, list[str]]:
         table = pd.DataFrame([day.counts for day in self._days.singly], self._days.labels, LABELS)
         table["seconds"] = [day.horizon for day in self._days]
-        start = self._days[0].start
-        opening = f"The {'first ' * (len(self._days) > 1)}window opens at {start}."
-        return self._days.description, table, [opening] * isinstance(start, pd.Timestamp)
+        first, notes = self._days[0], []
+        if isinstance(first.start, pd.Timestamp):
+            window = "first window" if len(self._days) > 1 else "window"
+            notes.append(f"The {window} opens at {first.start}.")
+        for title, names in (("Covariates", first.covariate_names), ("Sources", first.source_names)):
+            if names:
+                notes.append(f"{title}: {', '.join(names)}.")
+        return self._days.description, table, notes
 
 
 def days_of(events: Any) -> Days:

@@ -5,6 +5,7 @@ and two simulated days may share all three, so events that coincide count as evi
 """
 
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import Any
 
 import pandas as pd
@@ -47,10 +48,17 @@ def _different_instruments(day: Day, other: Day) -> bool:
     return len({symbol_key(one.instrument) for one in (day, other)} - {""}) > 1
 
 
+def _same_changes(day: Day, other: Day) -> bool:
+    """Sizes count only where both have them."""
+    if day.sizes is None or other.sizes is None:
+        return day.price_digest == other.price_digest
+    return day.digest == other.digest
+
+
 def same_days(days: Sequence[Day], others: Sequence[Day]) -> bool:
     """Whether these are the same events, of one instrument and at one time wherever both state those."""
     return len(days) == len(others) and all(
-        day.digest == other.digest and _lag(day, other) == 0 and not _different_instruments(day, other)
+        _same_changes(day, other) and _lag(day, other) == 0 and not _different_instruments(day, other)
         for day, other in zip(days, others, strict=True)
     )
 
@@ -121,3 +129,43 @@ def find_day(days: Sequence[Day], day: Day) -> int | None:
         if 0 <= lag < own.horizon or same_date or _coincide(own, day, lag):
             distances[position] = (distance, abs(lag))
     return min(distances, key=distances.__getitem__, default=None)
+
+
+def _repeated_days(days: Sequence[Day]) -> set[tuple[int, int]]:
+    """Pairs of positions that hold the same changes, or dated windows of one market that overlap."""
+    pairs = set()
+    firsts: dict[tuple[Any, ...], int] = {}
+    for position, day in enumerate(days):
+        if len(day.times):
+            # A digest reads the whole day, so only days that look alike get one.
+            first = firsts.setdefault((len(day.times), day.times[0], day.times[-1]), position)
+            if first != position and days[first].price_digest == day.price_digest:
+                pairs.add((first, position))
+    dated = [
+        (symbol_key(day.instrument), day.start.value, position)
+        for position, day in enumerate(days)
+        if isinstance(day.start, pd.Timestamp) and not day.simulated
+    ]
+    for (*_, one), (*_, other) in pairwise(sorted(dated)):
+        meet = _lag(days[one], days[other]) < days[one].horizon - _FINEST_MATCH
+        if meet and overlap(days[one], days[other]):
+            pairs.add((min(one, other), max(one, other)))
+    return pairs
+
+
+def joining_warnings(days: Sequence[Day]) -> list[str]:
+    """Why these days may not belong in one sample."""
+    notes = []
+    if len(symbols := sorted({symbol_key(day.instrument) for day in days} - {""})) > 1:
+        notes.append(
+            f"These days are of {len(symbols)} instruments ({', '.join(symbols[:5])}), and a fit would give "
+            "them one set of parameters. Fit each by itself, or use fit_batch."
+        )
+    if pairs := _repeated_days(days):
+        one, other = min(pairs)
+        notes.append(
+            f"Days {one} and {other} (counting from 0) show the same market at the same time; "
+            f"{len(pairs)} of the {len(days)} days repeat another. A fit would count those events twice, and "
+            "its intervals would be too narrow. Leave the repeats out."
+        )
+    return notes

@@ -63,7 +63,7 @@ def source_times(day: Day, name: str) -> Floats:
 def _shifted(records: np.ndarray, offset: float, horizon: float) -> np.ndarray:
     """The records from `offset` on, in seconds from there."""
     part = records[(records["time"] >= offset) & (records["time"] <= offset + horizon)]
-    part["time"] -= offset
+    part["time"] = np.minimum(part["time"] - offset, horizon)
     return part
 
 

@@ -48,7 +48,8 @@ def on_clock(day: Day, resolution: float, phase: int = 0, ties: str = "spread") 
     if ties == "last":
         states = states[np.r_[True, np.diff(stamps) > 0, True][: len(states)]]
         states = states[np.r_[True, (np.diff(bids[states]) != 0) | (np.diff(day.spreads[states]) != 0)]]
-    times = spread_seconds(stamps[states[1:] - 1], 0, round(resolution * 1e9), 0.5 * (ties == "spread"))
+    lead = 0.5 if ties == "spread" else 0.0
+    times = spread_seconds(stamps[states[1:] - 1], 0, round(resolution * 1e9), lead)
     kinds = kinds_of(bids[states], bids[states] + day.spreads[states])
     kinds[~day.observed_at(times) | (times < 0)] = OTHER
     sizes = day.sizes

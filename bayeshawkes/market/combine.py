@@ -132,7 +132,9 @@ def _sessions(recorded: list[_Recorded], rule: Rule) -> list[_Recorded]:
 
 def _saved_days(member: Member, options: Options, rule: Rule) -> list[Day]:
     changed = [f"{name}=" for name, value in asdict(rule).items() if value != getattr(Rule, name)]
-    if changed := changed + ["trades="] * (options.trades is not None):
+    if options.trades is not None:
+        changed.append("trades=")
+    if changed:
         raise InputError(
             f"{member}: saved events are already extracted, so {', '.join(changed)} cannot apply. "
             "Read the quotes again to change that."
@@ -159,8 +161,8 @@ def _in_date_order(days: list[tuple[str, Day]]) -> list[Day]:
         return [day for *_, day in dated]
     seen: dict[str, str] = {}
     for label, day in days:
-        if len(day.times) and seen.setdefault(day.digest, label) != label:
-            raise InputError(f"{seen[day.digest]} and {label} hold the same day. Leave one out.")
+        if len(day.times) and seen.setdefault(day.price_digest, label) != label:
+            raise InputError(f"{seen[day.price_digest]} and {label} hold the same day. Leave one out.")
     return [day for _, day in days]
 
 

@@ -67,7 +67,7 @@ def _fitted(events: Events, model: Model, method: Method) -> tuple[Any, Row]:
         return fit, _fit_figures(fit) | _prefixed(stderr=fit.stderr, q5=low, q95=high)
     from bayeshawkes.bayes.sampling import sample
 
-    seed = (method.seed + int(days_of(events)[0].digest[:8], 16)) % 2**32
+    seed = (method.seed + int(days_of(events)[0].price_digest[:8], 16)) % 2**32
     posterior = sample(events, model, seed=seed, **method.sampling)
     table = posterior.summary()
     return posterior, {
