@@ -56,6 +56,13 @@ def trades_of(day: Day, purpose: str) -> np.ndarray:
     return day.trades
 
 
+def common_lot(sizes: Floats) -> float:
+    """The largest power of ten that divides all of these sizes."""
+    sizes = np.unique(np.nan_to_num(sizes))
+    lots = (10.0**power for power in range(6, -9, -1))
+    return next((lot for lot in lots if np.allclose(np.round(sizes / lot) * lot, sizes, 1e-12, 0)), 1e-9)
+
+
 def quoted(day: Day, states: Ints) -> tuple[Floats, Floats]:
     """The bid and the ask of some states, in ticks, as the feed gave them: a locked quote is locked."""
     bids = day.bid_path()[states].astype(float)

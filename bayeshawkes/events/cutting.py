@@ -18,7 +18,7 @@ def _later(records: np.ndarray, first: int, begin: float) -> np.ndarray:
     return part
 
 
-def _book_since(day: Day, begin: float) -> dict[str, np.ndarray]:
+def _book_since(day: Day, begin: float) -> dict[str, Any]:
     book = {}
     if day.sizes is not None:
         book["sizes"] = _later(day.sizes, int(np.searchsorted(day.sizes["time"], begin, "right")) - 1, begin)

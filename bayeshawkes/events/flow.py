@@ -88,16 +88,23 @@ def _classify_all(bids: Ints, spreads: Ints, sizes: Floats, hits: Bools, kinds: 
         kinds[i], legs[i] = classify(ask_move, bid_move, ask_change, bid_change, hits[i, ASK], hits[i, BID])
 
 
-def _stamps(day: Day, times: Floats) -> Floats:
+def stamps_of(day: Day, times: Floats) -> Floats:
+    """The stamp of each of `times`. An exact time is its own stamp."""
     return day.stamps(times) if day.resolution else times
+
+
+def _among(values: Floats, members: Floats) -> Bools:
+    """As numpy.isin for sorted `members`, without sorting them all again."""
+    return np.append(members, np.nan)[np.searchsorted(members, values)] == values
 
 
 def _moments(day: Day, quoted: Floats) -> Floats:
     """The price changes, and the last moment of every other stamp that has a quote."""
-    stamps = _stamps(day, quoted)
+    stamps = stamps_of(day, quoted)
     is_last = np.diff(stamps, append=np.inf) > 0
-    moves_price = np.isin(stamps, _stamps(day, day.times))
-    return np.union1d(day.times, quoted[is_last & ~moves_price])
+    moves_price = _among(stamps, stamps_of(day, day.times))
+    resized = quoted[is_last & ~moves_price]
+    return np.insert(resized, np.searchsorted(resized, day.times), day.times)
 
 
 def _hits(day: Day, stamps: Floats) -> Bools:
@@ -106,13 +113,13 @@ def _hits(day: Day, stamps: Floats) -> Bools:
     if day.trades is not None:
         for side, aggressor in ((ASK, BUY), (BID, SELL)):
             against = day.trades["displayed"] & (day.trades["side"] == aggressor)
-            hits[:, side] = np.isin(stamps, _stamps(day, day.trades["time"][against]))
+            hits[:, side] = _among(stamps, stamps_of(day, day.trades["time"][against]))
     return hits
 
 
 def _unseen(day: Day, times: Floats) -> Bools:
     """Whether each change falls in an unobserved interval, or sums up one that has just ended."""
-    unseen = ~day.observed_at(times) | np.isin(times, day.unobserved[:, 1])
+    unseen = ~day.observed_at(times) | _among(times, day.unobserved[:, 1])
     bids = day.bid_path()
     is_event = day.kinds != OTHER
     looks_like_event = kinds_of(bids, bids + day.spreads) != OTHER
@@ -129,10 +136,10 @@ def flow_of(day: Day) -> Flow:
     """
     book = sizes_of(day, PURPOSE)
     times = _moments(day, book["time"][1:])
-    stamps = _stamps(day, times)
+    stamps = stamps_of(day, times)
     ends_stamp = np.diff(stamps, append=np.inf) > 0
 
-    book_rows = np.searchsorted(_stamps(day, book["time"]), stamps, "right") - 1
+    book_rows = np.searchsorted(stamps_of(day, book["time"]), stamps, "right") - 1
     book_rows = np.maximum.accumulate(np.append(0, np.where(ends_stamp, book_rows, 0)))
     sizes = np.column_stack([book["ask"][book_rows], book["bid"][book_rows]])
     states = np.append(0, np.searchsorted(day.times, times, "right"))

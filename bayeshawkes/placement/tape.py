@@ -11,7 +11,7 @@ import numpy as np
 from bayeshawkes.base.arrays import Floats
 from bayeshawkes.base.compiling import kernel
 from bayeshawkes.base.errors import InputError, check_choice
-from bayeshawkes.events.book import BUY, quoted, sizes_of, trades_of
+from bayeshawkes.events.book import BUY, common_lot, quoted, sizes_of, trades_of
 from bayeshawkes.events.day import Day, Days
 
 # Where cancellations fall: as the order ids say, all behind the order, evenly, or all in front of it.
@@ -80,9 +80,7 @@ def lot_of(days: Days, purpose: str) -> float:
     """The unit in which sizes come: the largest power of ten that divides all that are quoted or traded."""
     parts = [sizes_of(day, purpose)[side] for day in days for side in ("bid", "ask")]
     parts += [trades["size"][trades["displayed"]] for trades in (trades_of(day, purpose) for day in days)]
-    sizes = np.unique(np.nan_to_num(np.concatenate(parts)))
-    lots = (10.0**power for power in range(6, -9, -1))
-    return next((lot for lot in lots if np.allclose(np.round(sizes / lot) * lot, sizes, 1e-12, 0)), 1e-9)
+    return common_lot(np.concatenate(parts))
 
 
 @kernel(allocates=False)
