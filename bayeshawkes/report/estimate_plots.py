@@ -11,8 +11,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from bayeshawkes.base.errors import InputError, check_choice
-from bayeshawkes.estimation.comparison import labelled
 from bayeshawkes.estimation.fit import Fit
+from bayeshawkes.events.events import days_of
 from bayeshawkes.report.style import (
     BLUE,
     GREEN,
@@ -47,7 +47,8 @@ def _below_maximum(ax: Any) -> None:
 def _posterior_bands(ax: Any, posterior: Result | None, name: str) -> None:
     if posterior is None:
         return
-    draws, structure = _draws_of(posterior, name), estimate_of(posterior).structure
+    draws = _draws_of(posterior, name)
+    structure = estimate_of(posterior).structure
     side = structure.sides[structure.names.index(name)]
     part = next(part for part, sides in structure.parts.items() if side in sides)
     labels = estimate_of(posterior).peak_labels.get(part, np.zeros(len(draws), int))
@@ -150,16 +151,32 @@ def multi_start(
     return finish(figure, ax=ax)
 
 
+def _data_label(result: Result) -> str:
+    days = days_of(result.events)
+    first, last = days.labels[0], days.labels[-1]
+    when = first if first == last else f"{first} to {last}"
+    return f"{days[0].instrument} {when} ({days.description})".strip()
+
+
+def _labels(results: Sequence[Result]) -> list[str]:
+    """Each result's method, with its model and its data where those differ among the results."""
+    methods = [result.method.upper() if isinstance(result, Fit) else "posterior" for result in results]
+    models = [result.model.name for result in results]
+    data = [_data_label(result) for result in results]
+    telling = [methods] + [words for words in (models, data) if len(set(words)) > 1]
+    labels = [", ".join(words) for words in zip(*telling, strict=True)]
+    return [
+        f"{label} #{place}" if labels.count(label) > 1 else label for place, label in enumerate(labels, 1)
+    ]
+
+
 def _looks(results: Sequence[Result]) -> list[dict[str, Any]]:
-    """Each result's colour and label. Its method is its label, where that tells it from the rest."""
-    labels = [result.method.upper() if isinstance(result, Fit) else "posterior" for result in results]
-    if len(set(labels)) < len(labels) or len({result.model.name for result in results}) > 1:
-        labels = list(labelled(results, Result))
+    """Each result's colour and label: a line for a fit, and a fill for a posterior."""
     lines = cycle(zip((INK, VERMILION, ORANGE, GREY), ("-", "--", ":", "-."), strict=True))
     fills = cycle((SKY, ORANGE, GREEN, PURPLE))
     opacity = 1.0 if sum(not isinstance(result, Fit) for result in results) == 1 else 0.55
     looks: list[dict[str, Any]] = []
-    for result, label in zip(results, labels, strict=True):
+    for result, label in zip(results, _labels(results), strict=True):
         if isinstance(result, Fit):
             color, dashes = next(lines)
             looks.append({"label": literal(label), "color": color, "ls": dashes, "lw": 1.2})
@@ -219,4 +236,5 @@ def posterior(
         figure.supylabel("posterior density", fontsize=9)
     else:
         ax.set_ylabel("posterior density")
-    return finish(figure, columns=3, ax=ax)
+    short_labels = max(map(len, _labels(results))) < 30
+    return finish(figure, columns=3 if short_labels else 1, ax=ax)

@@ -116,11 +116,11 @@ def test_place_states_its_assumption(shell, quotes, fit, saved):
     ]
     fills = {"ask": (0.6, 0.4, 0.2), "bid": (0.5, 0.3, 0.1)}
     expected = bh.place_order(fit, time="14:00", fills=fills, rebate=0.0003, inventory=-20)
-    record = strict_json(shell("place", saved, quotes, *terms, "--json", "--plot", "utility.png").out)
+    record = strict_json(shell("place", saved, quotes, *terms, "--json", "--plot", "utility.pdf").out)
     assert record["orders"] == expected.to_dict("index")
     assert record["best"] == expected.best
     assert "your assumption" in record["notes"][0]
-    assert Path("utility.png").read_bytes().startswith(b"\x89PNG")
+    assert Path("utility.pdf").read_bytes().startswith(b"%PDF")
     text = shell("place", saved).out
     assert "only an illustration" in text
     assert "(0.7, 0.5, 0.3)" in text

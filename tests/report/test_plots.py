@@ -120,6 +120,7 @@ def test_two_posteriors_are_laid_over_each_other():
     panels = {ax.get_xlabel().split()[0]: ax for ax in figure.axes}
     assert set(panels) == {*first.model.parameters, *second.model.parameters}
     assert len(set(legend(figure))) == 2
+    assert second.model.name in legend(figure)[1]
     for result, bars in zip((first, second), panels["beta_ask"].containers, strict=True):
         mean = sum(bar.get_center()[0] * bar.get_width() * bar.get_height() for bar in bars)
         assert mean == pytest.approx(result.summary().loc["beta_ask", "mean"], rel=0.01)

@@ -67,4 +67,4 @@ def test_amzn_agrees(data):
     ],
 )
 def test_agreement_is_to_the_printed_digits(printed, ours, status):
-    assert _row("", "", printed, ours)[4] == status
+    assert _row("", "", printed, ours).status == status
