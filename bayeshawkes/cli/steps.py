@@ -217,7 +217,7 @@ def simulate(
     shape: Callable[[str], Any],
 ) -> None:
     """Simulate a path from a saved fit or from given parameters."""
-    from bayeshawkes.market.write import write_quotes
+    from bayeshawkes.market.write import write_quotes, write_trades
     from bayeshawkes.report.export import events_record
 
     if out and out.suffix not in (".csv", ".nc"):
@@ -243,4 +243,6 @@ def simulate(
         events.save(out)
     else:
         write_quotes(events, out)
+        if trades := write_trades(events, out):
+            typer.echo(f"Wrote the trades to {trades}, where reading {out} finds them.", err=True)
     show(as_json, events_record(events), events, ("Audit", events.audit.summary()))

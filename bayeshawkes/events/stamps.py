@@ -1,6 +1,7 @@
 """Changes on a coarse clock, where a stamp says only in which step each fell, and in what order."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -40,6 +41,21 @@ def ties_of(day: Day) -> str:
     return str(day.reading.options.get("ties", "spread")) if day.reading else "spread"
 
 
+def _book_on_clock(day: Day, changes: Floats, shown: Floats) -> dict[str, Any]:
+    """A day's sizes and trades on its clock, where the price `changes` are `shown` at other times."""
+    book = {}
+    for name in ("sizes", "trades"):
+        if (records := getattr(day, name)) is not None:
+            book[name] = records.copy()
+            book[name]["time"] = np.maximum(day.stamps(records["time"]), 0)
+    if day.sizes is not None:
+        # As in reading, a row that follows a change on the same stamp takes that change's time.
+        began = np.append(0.0, shown)[np.searchsorted(changes, day.sizes["time"], "right")]
+        book["sizes"]["time"] = times = np.maximum(book["sizes"]["time"], began)
+        book["sizes"] = book["sizes"][np.diff(times, append=np.inf) > 0]
+    return book
+
+
 def on_clock(day: Day, resolution: float, phase: int = 0, ties: str = "spread") -> Day:
     """A simulated day as a feed with this clock would show it, read with this rule for ties."""
     day = replace(day, resolution=resolution, phase=phase)
@@ -52,13 +68,7 @@ def on_clock(day: Day, resolution: float, phase: int = 0, ties: str = "spread") 
     times = spread_seconds(stamps[states[1:] - 1], 0, round(resolution * 1e9), lead)
     kinds = kinds_of(bids[states], bids[states] + day.spreads[states])
     kinds[~day.observed_at(times) | (times < 0)] = OTHER
-    sizes = day.sizes
-    if sizes is not None:
-        sizes = sizes.copy()
-        sizes["time"] = np.maximum(day.stamps(sizes["time"]), 0)
-        sizes = sizes[np.append(np.diff(sizes["time"]) > 0, True)]
-    prices = None if day.bids is None else bids[states]
-    seen = replace(
-        day, times=times.clip(0), kinds=kinds, spreads=day.spreads[states], bids=prices, sizes=sizes
-    )
+    times, prices = times.clip(0), None if day.bids is None else bids[states]
+    book = _book_on_clock(day, day.times[states[1:] - 1], times)
+    seen = replace(day, times=times, kinds=kinds, spreads=day.spreads[states], bids=prices, **book)
     return seen.until(day.horizon)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bayeshawkes.base.arrays import Ints
-from bayeshawkes.base.errors import InputError
+from bayeshawkes.base.errors import InputError, warn
 from bayeshawkes.base.files import PathLike, replacing
 from bayeshawkes.events.clock import FINE_CLOCK, time_of_day
 from bayeshawkes.events.day import Day
@@ -16,6 +16,7 @@ from bayeshawkes.events.stamps import spread_seconds
 from bayeshawkes.market.extract.clock_step import Scatter
 from bayeshawkes.market.feed import NANOS_A_DAY, NEW_YORK, SECOND, US_EQUITY_HOURS
 from bayeshawkes.market.formats.lobster import HALT_MESSAGE, PRICE_SCALE, RESUME_PRICE
+from bayeshawkes.market.formats.table import TRADES_SUFFIX
 
 _DEFAULT_TICK = 0.01
 _DEFAULT_BID = 10_000  # ticks
@@ -33,6 +34,15 @@ def _is_spread_out(day: Day) -> bool:
         and np.array_equal(day.stamps(edges), edges)
         and np.array_equal(spread_seconds(stamps, 0, round(day.resolution * SECOND)), day.times)
     )
+
+
+def _price_shift(day: Day) -> int:
+    """The ticks that are added to every price, since files use zero for an empty side."""
+    bids = day.bid_path()
+    if day.bids is None:
+        return max(_DEFAULT_BID, 1 - int(bids.min()))
+    walked_through_zero = bids.min() <= 0 < bids[0]
+    return 1 - int(bids.min()) if walked_through_zero else 0
 
 
 def _rows(day: Day) -> pd.DataFrame:
@@ -54,11 +64,7 @@ def _rows(day: Day) -> pd.DataFrame:
     if scatter.grid().step > 1 and not stamped:
         # On what looks like a coarse clock, reading would move each change to the middle of its step.
         stamps = np.union1d(stamps, [1, min(_OFF_EVERY_GRID, stamps[-1])])
-    bids = day.bid_path()
-    if day.bids is None:
-        bids = bids + max(_DEFAULT_BID, 1 - bids.min())
-    elif (lowest := bids.min()) <= 0 < bids[0]:
-        bids = bids + 1 - lowest  # a simulated walk went through zero, which files use for an empty side
+    bids = day.bid_path() + _price_shift(day)
     asks = bids + day.spreads
     if day.locked is not None:
         bids, asks = np.where(day.locked, asks - 1, bids), np.where(day.locked, bids + 1, asks)
@@ -119,6 +125,30 @@ def write_quotes(events: Events, path: PathLike) -> None:
         table.drop(columns=[name for name in needed if not needed[name]]).to_csv(
             scratch, index=False, lineterminator="\n"
         )
+
+
+def write_trades(events: Events, quotes: PathLike) -> Path | None:
+    """Write one day's trades beside its CSV of quotes, where reading finds them. None if it has none."""
+    day, path = only_day(events, "write_trades()"), Path(quotes).with_suffix(TRADES_SUFFIX)
+    if day.trades is None or not len(day.trades):
+        if path.exists():
+            warn(f"These events have no trades, but reading {quotes} would take those in {path}. Remove it.")
+        return None
+    stamps = np.round(day.trades["time"] * SECOND).astype(np.int64)
+    if isinstance(day.start, pd.Timestamp):
+        times = list(_as_iso(stamps, day.start))
+    else:
+        times = _as_seconds(stamps + (0 if day.start is None else time_of_day(day.start).value))
+    columns = {
+        "time": times,
+        "price": np.round((day.trades["price"] + _price_shift(day)) * (day.tick or _DEFAULT_TICK), 10),
+        "size": day.trades["size"],
+        "side": np.array(["", "buy", "sell"])[day.trades["side"]],
+        "hidden": ~day.trades["displayed"],
+    }
+    with replacing(path) as scratch:
+        pd.DataFrame(columns).to_csv(scratch, index=False, lineterminator="\n")
+    return path
 
 
 def _messages(rows: pd.DataFrame, opening: int) -> pd.DataFrame:

@@ -6,7 +6,7 @@ import pytest
 
 import bayeshawkes as bh
 from bayeshawkes.events.events import days_of
-from bayeshawkes.market.write import write_lobster, write_quotes
+from bayeshawkes.market.write import write_lobster, write_quotes, write_trades
 from tests.market import quotes
 from tests.market.quotes import quietly
 
@@ -66,3 +66,14 @@ def test_a_lobster_pair_gives_the_events_back(tmp_path, start):
     found = bh.read_events(book)
     assert (found, days_of(found)[0].reading.symbol) == (events, "SIM")
     assert pd.read_csv(message, header=None)[1].tolist() == [5, 5, 5, 3, 1, 3, 1, 7, 7, 5]
+
+
+def test_trades_are_written_where_reading_finds_them(book_day, tmp_path):
+    events = book_day.until("10:20")
+    write_quotes(events, tmp_path / "day.csv")
+    assert write_trades(events, tmp_path / "day.csv") == tmp_path / "day.trades.csv"
+    read = bh.read_events(tmp_path, book=True)
+    pd.testing.assert_frame_equal(read.trades, events.trades)
+    pd.testing.assert_frame_equal(read.flow, events.flow)
+    with pytest.warns(bh.BayesHawkesWarning, match="no trades"):
+        write_trades(day(), tmp_path / "day.csv")
