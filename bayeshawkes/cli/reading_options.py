@@ -6,6 +6,7 @@ from typing import Annotated, Any
 from bayeshawkes.cli.options import only_given, panel
 
 _reading = panel("Reading")
+_mending = panel("Where the trades do not fit the book")
 
 
 def reading(
@@ -39,6 +40,17 @@ def reading(
     trades: Annotated[
         Path | None, _reading("The trades, where they are not in or beside the quotes.")
     ] = None,
+    breaks: Annotated[
+        str | None, _reading("Unobserved time, such as 11:30-13:00,15:00-15:15, or none; by default found.")
+    ] = None,
+    round_lot: Annotated[float | None, _mending("The shares in one unit of the quotes' sizes.")] = None,
+    trade_shift: Annotated[float | None, _mending("Seconds to add to the trades' times.")] = None,
+    trade_sides: Annotated[
+        str | None, _mending("Whose side the trades name: aggressor or resting; or infer it.")
+    ] = None,
+    trade_price_scale: Annotated[float | None, _mending("A factor for the trades' prices.")] = None,
+    trade_size_scale: Annotated[float | None, _mending("A factor for the trades' sizes.")] = None,
+    trade_copies: Annotated[int | None, _mending("How many times each trade is listed.")] = None,
     horizon: Annotated[float | None, _reading("For a list of events: the window's seconds.")] = None,
     spread: Annotated[int | None, _reading("For a list of events: the first spread in ticks.")] = None,
 ) -> dict[str, Any]:

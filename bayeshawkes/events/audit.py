@@ -13,13 +13,14 @@ from bayeshawkes.base.display import Readable, format_table, format_value
 from bayeshawkes.events.day import Day, Days
 from bayeshawkes.events.kinds import KINDS, OTHER, REGIMES, SPREAD_STEP
 from bayeshawkes.events.matching import share
-from bayeshawkes.events.reconciliation import Verdict, reconcile
+from bayeshawkes.events.reconciliation import Verdict, moment_label, reconcile
 
 SUITABLE_ONE_TICK_SHARE = 0.5
 TOLERATED_EXCLUDED_SHARE = 0.05
 _TOLERATED_ROW_SHARE = 0.2  # of quotes that are skipped or out of order
 _SLIVER = 0.05  # of a window
 _ENOUGH_TO_JUDGE = 10
+_LISTED_GAPS = 5
 _LONGEST_DAY = 2 * 86_400
 
 _TALLIES = {
@@ -39,6 +40,7 @@ _TRADE_TALLIES = {
     "inferred_trades": "trades whose side is inferred from the quote before",
     "hidden_trades": "hidden trades, left out of the queue",
     "off_exchange_trades": "off-exchange trades, left out of the queue",
+    "void_trades": "cancelled, restated or repeated trades, left out",
 }
 _FIGURES = {
     "changes": "price changes",
@@ -88,6 +90,11 @@ class Audit(Readable):
         In the file's units; over several days, the median of daily medians. NaN without sizes.
     tick, resolution : float
         The price step, and the clock's step in seconds; the largest over days. NaN where unknown.
+    timezone : str
+        The zone in which the window and the breaks were read; empty where the times have none.
+    unobserved : pandas.DataFrame
+        Each break, halt, auction or other unobserved stretch: its ``day``, its ``start`` and ``end`` in
+        seconds into that day, and its ``seconds``.
     tallies : dict
         Rows read, and the quotes that each step of the extraction touched.
     regimes : pandas.DataFrame
@@ -129,6 +136,8 @@ class Audit(Readable):
         self.median_ask_size = self._median_over_days("median_ask_size")
         self.tick = max((day.tick for day in days if day.tick), default=np.nan)
         self.resolution = max((day.resolution for day in days if day.resolution), default=np.nan)
+        zones = (str(zone) for day in days if (zone := getattr(day.start, "tz", None)))
+        self.timezone = ", ".join(dict.fromkeys(zones))
 
     def _median_spread(self) -> float:
         if not self.observed_seconds:
@@ -159,6 +168,28 @@ class Audit(Readable):
             if (found := reconcile(day))
         }
         return pd.DataFrame(rows.values(), pd.Index(rows, name="day"), [*_RECONCILED, "warning", "cure"])
+
+    @cached_property
+    def unobserved(self) -> pd.DataFrame:
+        """Each stretch of unobserved time, in seconds from its day's start."""
+        rows = [
+            (label, begin, end, end - begin)
+            for label, day in zip(Days(self._days).labels, self._days, strict=True)
+            for begin, end in day.unobserved.tolist()
+        ]
+        return pd.DataFrame(rows, columns=["day", "start", "end", "seconds"])
+
+    def _unobserved_rows(self) -> dict[str, str]:
+        """The longest stretches of unobserved time, in order."""
+        gaps = [(day, begin, end) for day in self._days for begin, end in day.unobserved if end - begin >= 1]
+        longest = np.argsort([begin - end for _, begin, end in gaps], kind="stable")[:_LISTED_GAPS]
+        rows = {
+            f"unobserved from {moment_label(day, begin)} (s)": format_value(float(end - begin))
+            for day, begin, end in (gaps[at] for at in sorted(longest))
+        }
+        if len(gaps) > _LISTED_GAPS:
+            rows["shorter unobserved stretches"] = format_value(len(gaps) - _LISTED_GAPS)
+        return rows
 
     def reconciliation_summary(self) -> pd.DataFrame:
         """The reconciliation's figures and verdict as text, one day a row."""
@@ -226,6 +257,7 @@ class Audit(Readable):
         return {
             **self.tallies,
             **{name: getattr(self, name) for name in _FIGURES},
+            "timezone": self.timezone,
             "unobserved": [day.unobserved.tolist() for day in self._days],
             "regimes": self.regimes.to_dict("index"),
             "reconciliation": self.reconciliation.to_dict("index"),
@@ -240,6 +272,9 @@ class Audit(Readable):
         for name, label in _FIGURES.items():
             if not np.isnan(value := getattr(self, name)):
                 rows[label] = f"{value:.3%}" if name.endswith("share") else format_value(value)
+        if self.timezone:
+            rows["time zone of the window"] = self.timezone
+        rows |= self._unobserved_rows()
         if len(reconciled := self.reconciliation_summary()):
             verdicts = self.reconciliation["verdict"]
             worst = reconciled.iloc[np.argmax([Verdict[name.upper()] for name in verdicts])]

@@ -1,7 +1,7 @@
 """Why trades may contradict their book. Each usual cause is undone on a copy, to see if they then fit."""
 
-from collections.abc import Iterator
-from typing import NamedTuple
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -27,6 +27,14 @@ class Cause(NamedTuple):
     fault: str
     option: str
     value: float | str
+
+    def after(self, applied: Mapping[str, Any]) -> "Cause":
+        """The cause for trades that were read with these options, whose own value is counted in."""
+        if (used := applied.get(self.option)) is None:
+            return self
+        if isinstance(self.value, str):
+            return self._replace(value="aggressor") if used == self.value == "resting" else self
+        return self._replace(value=self.value + used if self.option == "trade_shift" else self.value * used)
 
     def __str__(self) -> str:
         plain = self.value if isinstance(self.value, str) else f"{self.value:.12g}"
@@ -135,7 +143,12 @@ def repetition(trades: np.ndarray) -> Cause | None:
     return Cause(f"Every trade seems to be listed {times}, as a duplicate.", "trade_copies", copies)
 
 
-def other_unit(ratios: Floats) -> Cause:
+def is_running_total(trades: np.ndarray) -> bool:
+    """Whether nearly every size is above the one before, as the day's volume so far would be."""
+    return len(trades) > _FEWEST_BURSTS and bool((np.diff(trades["size"]) > 0).mean() > 0.95)
+
+
+def other_unit(ratios: Floats, applied: Mapping[str, Any]) -> Cause:
     """The fault of sizes in two units, from each burst's ratio of its volume to the queue's fall."""
     values, counts = np.unique(np.round(np.log10(ratios), 6), return_counts=True)
     usual = counts.max() >= max(len(ratios) / 5, 2)
@@ -143,8 +156,8 @@ def other_unit(ratios: Floats) -> Cause:
     nearest_power = 10.0 ** round(np.log10(factor))
     if not usual and 0.5 < factor / nearest_power < 2:
         factor = nearest_power
-    if factor > 1:
-        lot = float(f"{factor:.3g}")
+    if factor > 1 or "round_lot" in applied:
+        lot = float(f"{factor * applied.get('round_lot', 1):.3g}")
         fault = (
             f"The quotes' sizes seem to be in round lots of {lot:g} and the trades' in shares, unless the "
             "trades' column holds money."
@@ -152,4 +165,4 @@ def other_unit(ratios: Floats) -> Cause:
         return Cause(fault, "round_lot", lot)
     scale = float(f"{1 / factor:.3g}")
     fault = f"The trades' sizes seem to be on another scale, in lots of {scale:g} of the quotes' unit."
-    return Cause(fault, "trade_size_scale", scale)
+    return Cause(fault, "trade_size_scale", scale).after(applied)

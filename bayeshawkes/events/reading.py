@@ -15,7 +15,7 @@ class Reading:
     source: str = ""  # the file's name, without its folder
     format: str = ""
     symbol: str = ""
-    options: Mapping[str, Any] = field(default_factory=dict)  # as applied: tick, window, ties, locked, blanks
+    options: Mapping[str, Any] = field(default_factory=dict)  # as applied, such as the tick and the window
     rows: int = 0  # rows read for this day, inside the window or not
     updates: int = 0  # full quotes inside the window
     tight_updates: int = 0  # of those, the ones at one tick
@@ -31,7 +31,9 @@ class Reading:
     inferred_trades: int = 0  # whose aggressor was taken from the quote before
     hidden_trades: int = 0  # against size that was not displayed
     off_exchange_trades: int = 0
+    void_trades: int = 0  # rows left out: cancelled, a restated price, or a copy
     consolidated: bool = False  # the quotes are the best of several venues
+    missing_orders: int = 0  # in the whole file: cancels of orders that the rebuilt book never held
     median_bid_size: float | None = None
     median_ask_size: float | None = None
     notes: tuple[str, ...] = ()  # warnings from reading, in plain words

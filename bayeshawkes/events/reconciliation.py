@@ -2,7 +2,7 @@
 
 import enum
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
@@ -82,7 +82,8 @@ def _graded(value: float, limits: tuple[float, float]) -> Verdict:
     return Verdict(sum(value < limit for limit in limits))
 
 
-def _moment(day: Day, seconds: float) -> str:
+def moment_label(day: Day, seconds: float) -> str:
+    """A moment of a day for a message: on its clock, if it has one."""
     return f"{seconds:,.0f} s" if day.start is None else clock_label(day.clock_at(seconds))
 
 
@@ -132,11 +133,26 @@ class _Evidence:
         yield from self._units()
         yield from self._coverage()
         yield from self._unexplained()
+        if self._missing_orders:
+            yield _Finding(Verdict.DOUBTFUL, self._missing_orders)
+
+    @property
+    def _missing_orders(self) -> str:
+        reading = self.queues.day.reading
+        if not (reading and reading.missing_orders):
+            return ""
+        return "The book lacks orders that the feed later cancels. Give a whole feed, from its snapshot on."
 
     def _cause(self, trades: np.ndarray) -> causes.Cause | None:
         reading = self.queues.day.reading
         named = bool(trades["side"].all()) and not (reading and reading.inferred_trades)
-        return causes.misplacement(self.queues, trades, named_sides=named, consolidated=self.consolidated)
+        cause = causes.misplacement(self.queues, trades, named_sides=named, consolidated=self.consolidated)
+        return cause and cause.after(self._applied)
+
+    @property
+    def _applied(self) -> Mapping[str, Any]:
+        reading = self.queues.day.reading
+        return reading.options if reading else {}
 
     @property
     def _explained(self) -> float:
@@ -160,7 +176,7 @@ class _Evidence:
         if verdict and (np.count_nonzero(bursts.met < bursts.trades) >= _FEWEST_MISSES or misses == count):
             text = f"Only {count - misses:,} of {count:,} trades meet their side's quote."
             cause = self._cause(displayed)
-            advice = (
+            advice = self._missing_orders or (
                 "No steady shift of the clock, scale of prices or swap of sides explains it. Check that "
                 "the trades are of the quotes' own instrument, venue, day and clock."
             )
@@ -182,18 +198,22 @@ class _Evidence:
         verdict = Verdict(sum(max(ratio, 1 / ratio) >= limit for limit in _RATIOS))
         text = f"The trades' volume is typically {ratio:.3g} times the fall of their queue."
         if verdict and ratio > 1 and (cause := causes.repetition(self.trades)):
+            cause = cause.after(self._applied)
             yield _Finding(Verdict.MEANINGLESS, f"{text} {cause}", cause)
+        elif verdict and ratio > 1 and causes.is_running_total(self.trades):
+            advice = "Their sizes only rise, as a running total does. Give each trade's own size."
+            yield _Finding(Verdict.MEANINGLESS, f"{text} {advice}")
         elif verdict == Verdict.MEANINGLESS:
-            cause = causes.other_unit(ratios)
+            cause = causes.other_unit(ratios, self._applied)
             yield _Finding(verdict, f"{text} {cause}", cause)
-        elif verdict and not self.consolidated and len(ratios) >= _MISSING_BURSTS:
+        elif verdict and not self.consolidated and (len(ratios) >= _MISSING_BURSTS or not np.ptp(ratios)):
             advice = "Check that both sizes are in one unit and of one venue, and that no trade is repeated."
             yield _Finding(verdict, f"{text} {advice}")
 
     def _coverage(self) -> Iterator[_Finding]:
         if verdict := _graded(self.covered_share, _COVERED_SHARES):
             longest = self.holes[np.diff(self.holes).argmax()]
-            begin, end = (_moment(self.queues.day, edge) for edge in longest)
+            begin, end = (moment_label(self.queues.day, edge) for edge in longest)
             text = (
                 f"The trades cover only {self.covered_share:.0%} of the window: there is none from {begin} "
                 f"to {end}, while the quotes go on. Their file may be cut short. Give all the trades, or "

@@ -14,12 +14,14 @@ from bayeshawkes.events.clock import clock_label
 from bayeshawkes.events.day import Day
 from bayeshawkes.events.reading import Reading
 from bayeshawkes.market import limits
+from bayeshawkes.market.corrections import in_shares
 from bayeshawkes.market.extract.book import with_trades
 from bayeshawkes.market.extract.clock_step import on_the_clock
 from bayeshawkes.market.extract.event_list import listed_days
 from bayeshawkes.market.extract.rule import OutsideWindowError, Rule, check_sides, extract_days
 from bayeshawkes.market.extract.sessions import Calendar
 from bayeshawkes.market.extract.sides import settled_sides
+from bayeshawkes.market.extract.sizes import check_sizes, no_sizes
 from bayeshawkes.market.extract.spans import (
     SIZE_COLUMNS,
     BookLimitError,
@@ -29,7 +31,7 @@ from bayeshawkes.market.extract.spans import (
     record,
 )
 from bayeshawkes.market.extract.time_order import in_order
-from bayeshawkes.market.feed import AUTO, SECOND, Block, Feed, Options, join
+from bayeshawkes.market.feed import AUTO, QUOTE_FLAGS, SECOND, Block, Feed, Options, join
 from bayeshawkes.market.files.archives import Member
 from bayeshawkes.market.files.problems import FileError, blaming
 from bayeshawkes.market.formats.detection import Input
@@ -38,7 +40,7 @@ from bayeshawkes.market.tables.instruments import AbsentError
 from bayeshawkes.market.trades import named_trades, own_trades
 
 Outcome = TypeVar("Outcome")
-_FRAME_COLUMNS = ("time", "bid", "ask", "bid_size", "ask_size", "halted", "snapshot", "day")
+_FRAME_COLUMNS = ("time", "bid", "ask", "bid_size", "ask_size", *QUOTE_FLAGS, "day")
 
 
 @dataclass(frozen=True)
@@ -78,23 +80,26 @@ def _rows(blocks: Iterator[Block], feed: Feed, options: Options) -> Iterator[Blo
 
 
 def _with_facts(days: list[Day], feed: Feed) -> list[Day]:
-    facts: dict[str, Any] = {"format": feed.format, "symbol": feed.symbol, "notes": tuple(feed.notes)}
-    return [replace(day, reading=replace(day.reading or Reading(), **facts)) for day in days]
+    def told(reading: Reading) -> Reading:
+        return replace(reading, format=feed.format, symbol=feed.symbol, notes=(*feed.notes, *reading.notes))
+
+    return [replace(day, reading=told(day.reading or Reading())) for day in days]
 
 
 def _record(
     label: str, options: Options, rule: Rule, blocks: Iterator[Block], feed: Feed
 ) -> _Recorded | list[Day]:
     """The spans of quotes, or the days of a list of events."""
-    rows = on_the_clock(_rows(blocks, feed, options), feed, rule.clock_step, rule.ties)
+    feed.corrections = options.corrections
+    quotes = in_shares(_rows(blocks, feed, options), options.round_lot)
+    rows = on_the_clock(quotes, feed, rule.clock_step, rule.ties)
     first = next(rows)
     book = bool(options.book) and first.keys() >= set(SIZE_COLUMNS)
     if options.book is True and not book:
-        raise InputError(
-            "the book needs the sizes at the best bid and ask, and there are none. Name them with "
-            "columns={'bid_size': ..., 'ask_size': ...}, or leave out book=."
-        )
+        raise no_sizes()
     if "kind" in first:
+        if rule.breaks:
+            raise InputError("breaks= is for quotes. A list of events is taken as wholly observed.")
         return _with_facts(listed_days(chain([first], rows), feed, rule, labelled="day" in first), feed)
     if rule.horizon is not None or rule.spread is not None:
         raise InputError(
@@ -102,6 +107,8 @@ def _record(
         )
     spans = record(chain([first], rows), Calendar(feed, rule.start, rule.end), feed, book=book)
     check_sides(spans)
+    if book:
+        check_sizes(spans, feed, required=options.book is True)
     return _Recorded(label, feed, spans, "day" in first)
 
 
@@ -132,6 +139,7 @@ def _sessions(recorded: list[_Recorded], rule: Rule) -> list[_Recorded]:
 
 def _saved_days(member: Member, options: Options, rule: Rule) -> list[Day]:
     changed = [f"{name}=" for name, value in asdict(rule).items() if value != getattr(Rule, name)]
+    changed += [f"{name}=" for name in options.corrections]
     if options.trades is not None:
         changed.append("trades=")
     if changed:
@@ -301,7 +309,7 @@ def gather_quotes(source: Any, options: Options) -> tuple[pd.DataFrame, list[str
     quotes["time"] = quotes["time"].to_numpy().view("M8[ns]" if feed.dated else "m8[ns]")
     if feed.zone is not None:
         quotes["time"] = quotes["time"].dt.tz_localize("UTC").dt.tz_convert(feed.zone)
-    for name in ("halted", "snapshot"):
+    for name in QUOTE_FLAGS:
         if name in quotes and (marked := quotes.pop(name).eq(True)).any():
             quotes[name] = marked
     quotes.attrs[ATTRIBUTE] = [origin_of(feed, int(block["time"][0])) for _, feed, block in parts]

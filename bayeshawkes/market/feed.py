@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from bayeshawkes.base.arrays import Ints
-from bayeshawkes.base.errors import InputError, check_choice
+from bayeshawkes.base.errors import InputError, check_choice, check_count, check_number
 from bayeshawkes.events.clock import Clock
 
 NEW_YORK = "America/New_York"
@@ -19,16 +19,30 @@ HOUR = 3600 * SECOND
 NANOS_A_DAY = 24 * HOUR
 TIME_UNITS = {"s": SECOND, "ms": 10**6, "us": 10**3, "ns": 1, "days": NANOS_A_DAY}
 
+_LONGEST_SHIFT = 366 * 86_400  # seconds
 PACKED_TIME = "hhmmss"  # the time unit of a clock written without its colons
 AUTO = "auto"  # keep the book where the data have one
 EMPTY, UNCHANGED = "empty", "unchanged"  # what a blank side can mean
+AGGRESSOR, RESTING, INFER = "aggressor", "resting", "infer"  # what the trades' sides can name
+CORRECTIONS = (
+    "round_lot",
+    "trade_shift",
+    "trade_sides",
+    "trade_price_scale",
+    "trade_size_scale",
+    "trade_copies",
+)
 
 # Arrays of one length. Always "line" (the place in the file) and "time" (integer nanoseconds). Quotes have
-# "bid" and "ask" (NaN for an empty side), and may have "bid_size", "ask_size", "halted", "snapshot" and
-# "rows" (the file's rows behind each quote). Event lists have "kind" and may have "spread". Either may
-# have "day" and "sequence". Trades have "price", "size" and "side" (the aggressor's; 0 where unknown), and
-# may have "hidden" and "off_exchange". Among them, rows marked "removal" are size that left a resting order
-# of that side, which "joined" its queue at that time.
+# "bid" and "ask" (NaN for an empty side), and may have "bid_size", "ask_size", "halted", "snapshot",
+# "suspect" (the feed doubts its own book) and "rows" (the file's rows behind each quote).
+# Event lists have "kind" and may have "spread". Either may have
+# "day" and "sequence". Trades have "price", "size" and "side" (the aggressor's; 0 where unknown), and
+# may have "hidden", "off_exchange", "void" (no trade, or one that another row holds) and "unsure" (hidden
+# unless a queue falls with it). Among them, rows marked "removal" are size that left a resting order of
+# that side, which "joined" its queue at that time.
+QUOTE_FLAGS = ("halted", "snapshot", "suspect")
+TRADE_FLAGS = ("hidden", "off_exchange", "void", "unsure")
 Block: TypeAlias = dict[str, np.ndarray]
 Columns: TypeAlias = Mapping[str, str | int | None] | Sequence[str | int] | str
 
@@ -94,15 +108,22 @@ class Options:
     book: bool | str = False
     trades: Any = None
     of_trades: bool = False  # this pass over the input is for its trades
+    round_lot: float | None = None
+    trade_shift: float | None = None
+    trade_sides: str | None = None
+    trade_price_scale: float | None = None
+    trade_size_scale: float | None = None
+    trade_copies: int | None = None
 
     def __post_init__(self) -> None:
         choices = {"time_unit": (*TIME_UNITS, PACKED_TIME), "decimal": ".,", "blanks": (UNCHANGED, EMPTY)}
-        for name, valid in choices.items():
+        for name, valid in (choices | {"trade_sides": (AGGRESSOR, RESTING, INFER)}).items():
             if getattr(self, name) is not None:
                 check_choice(name, getattr(self, name), valid)
         if self.book not in (True, False, AUTO):
             raise InputError(f"book must be True, False or '{AUTO}', not {self.book!r}.")
-        self.book = self.trades is not None or self.book
+        self._check_corrections()
+        self.book = self.trades is not None or bool(self.corrections) or self.book
         if self.timezone is not None:
             self.timezone = zone_name(self.timezone)
         try:
@@ -111,6 +132,23 @@ class Options:
             raise InputError(
                 f"Unknown encoding {self.encoding!r}. Give encoding= a name such as 'utf-8' or 'cp1251'."
             ) from None
+
+    def _check_corrections(self) -> None:
+        for name in ("round_lot", "trade_price_scale", "trade_size_scale"):
+            if getattr(self, name) is not None:
+                setattr(self, name, check_number(name, getattr(self, name), above=0))
+        if self.trade_copies is not None:
+            self.trade_copies = check_count("trade_copies", self.trade_copies)
+        if self.trade_shift is not None:
+            self.trade_shift = check_number("trade_shift", self.trade_shift)
+            if abs(self.trade_shift) > _LONGEST_SHIFT:
+                raise InputError(f"trade_shift is in seconds, and {self.trade_shift:g} is over a year.")
+
+    @property
+    def corrections(self) -> dict[str, Any]:
+        """The corrections of sizes and trades that the user asked for."""
+        values = {name: getattr(self, name) for name in CORRECTIONS}
+        return {name: value for name, value in values.items() if value is not None}
 
 
 class Hours(NamedTuple):
@@ -141,6 +179,7 @@ class Feed:
     symbol: str = ""
     dated: bool = False
     zone: str | None = None  # in which windows and dates are meant
+    utc_by_default: bool = False  # `zone` is UTC only because the stamps are
     shifting_offset: bool = False  # `zone` is only the first row's UTC offset, and others differ
     counted: bool = False  # times are plain numbers with no date
     hours: Hours | None = None
@@ -149,6 +188,8 @@ class Feed:
     offset: int = 0  # of the clock's ticks from whole steps
     simulated: bool = False
     consolidated: bool = False  # the best of several venues
+    missing_orders: int = 0  # cancels of orders that a rebuilt book never held
+    corrections: dict[str, Any] = field(default_factory=dict)  # the user's, of sizes and trades
     notes: list[str] = field(default_factory=list)
     learnt: dict[str, Any] = field(default_factory=dict)  # evidence, which outlasts one pass over the file
     _taken: dict[str, Any] = field(default_factory=dict)
@@ -163,10 +204,13 @@ class Feed:
         """The answer that this pass has used, if any."""
         return self._taken.get(question)
 
+    def labelled(self, text: str) -> str:
+        """A warning with the name of its file."""
+        return f"{self.source}: {text}" if self.source else text[0].upper() + text[1:]
+
     def note(self, text: str) -> None:
         """Keep a warning for the audit, once."""
-        text = f"{self.source}: {text}" if self.source else text[0].upper() + text[1:]
-        if text not in self.notes:
+        if (text := self.labelled(text)) not in self.notes:
             self.notes.append(text)
 
     def step_from(self, begin: int) -> dict[str, Any]:

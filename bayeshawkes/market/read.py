@@ -41,7 +41,7 @@ def read_quotes(
     columns : mapping, optional
         From role to a column's name or position (from 0), such as ``{"time": "ts", "bid": "b"}``.
         The roles are time, date, day, bid, ask, bid_size, ask_size, symbol, instrument, venue, sequence,
-        snapshot, halted and simulated, and for a list of events kind and spread. None leaves a
+        snapshot, halted, suspect and simulated, and for a list of events kind and spread. None leaves a
         role's column unread.
     symbol, venue : str, optional
         The instrument and the venue to keep, where the data hold several.
@@ -67,8 +67,8 @@ def read_quotes(
     pandas.DataFrame
         Oldest first: ``time`` (nanosecond timestamps, or the time since midnight where there is no
         date), ``bid`` and ``ask`` (price units; NaN for an empty side), and where the data have them
-        ``bid_size``, ``ask_size``, ``halted``, ``snapshot`` and ``day``. Its ``attrs`` remember the format,
-        from which `extract_events` takes the default window.
+        ``bid_size``, ``ask_size``, ``halted``, ``snapshot``, ``suspect`` and ``day``. Its ``attrs``
+        remember the format, from which `extract_events` takes the default window.
 
     Raises
     ------
@@ -113,6 +113,13 @@ def extract_events(
     clock_step: float | None = None,
     book: bool | str = False,
     trades: Any = None,
+    breaks: Any = None,
+    round_lot: float | None = None,
+    trade_shift: float | None = None,
+    trade_sides: str | None = None,
+    trade_price_scale: float | None = None,
+    trade_size_scale: float | None = None,
+    trade_copies: int | None = None,
 ) -> Events:
     """Turn a table of quotes into one-tick moves of the bid and ask.
 
@@ -139,6 +146,21 @@ def extract_events(
         them where the data have sizes.
     trades : path, list of paths or data frame, optional
         The trades: time, price, size, and the aggressor's side if known. It implies `book`.
+    breaks : "auto", "none", str or list of pairs, optional
+        Unobserved time. By default, silences that are far longer than the feed's own pace allows, and
+        gaps that the feed flags. "11:30-13:00" or ``[("11:30", "13:00")]`` states the breaks in place of
+        the silences, with times as for `start`. "none" takes silences and flagged gaps as observed.
+    round_lot : float, optional
+        The shares in one unit of the quotes' sizes, where those count lots. This and the corrections
+        below imply `book`. None is ever applied unasked: the audit's warning names the one that fits.
+    trade_shift : float, optional
+        Seconds to add to the trades' times.
+    trade_sides : {"aggressor", "resting", "infer"}, optional
+        Whose side the trades name. "infer" leaves theirs unread, and takes it from the quote before.
+    trade_price_scale, trade_size_scale : float, optional
+        Factors for the trades' prices and sizes, such as 0.01 for prices in cents.
+    trade_copies : int, optional
+        How many times each trade is listed.
     columns, symbol, venue, timezone, time_unit, blanks : optional
         As in `read_quotes`. Windows and dates are meant in `timezone`.
 
@@ -176,8 +198,16 @@ def extract_events(
         blanks=blanks,
         book=book,
         trades=trades,
+        round_lot=round_lot,
+        trade_shift=trade_shift,
+        trade_sides=trade_sides,
+        trade_price_scale=trade_price_scale,
+        trade_size_scale=trade_size_scale,
+        trade_copies=trade_copies,
     )
-    return _audited(quotes, options, Rule(tick, start, end, ties, locked, clock_step=clock_step))
+    return _audited(
+        quotes, options, Rule(tick, start, end, ties, locked, clock_step=clock_step, breaks=breaks)
+    )
 
 
 def read_events(
@@ -204,6 +234,13 @@ def read_events(
     clock_step: float | None = None,
     book: bool | str = False,
     trades: Any = None,
+    breaks: Any = None,
+    round_lot: float | None = None,
+    trade_shift: float | None = None,
+    trade_sides: str | None = None,
+    trade_price_scale: float | None = None,
+    trade_size_scale: float | None = None,
+    trade_copies: int | None = None,
 ) -> Events:
     """Read quotes and extract their events in one pass, holding only the price changes.
 
@@ -212,8 +249,10 @@ def read_events(
     source : path, list of paths or data frame
         Files, globs or folders of one instrument: quotes, a list of events (time, kind), or a
         saved result.
-    tick, start, end, ties, locked, clock_step, book, trades : optional
+    tick, start, end, ties, locked, clock_step, book, trades, breaks : optional
         As in `extract_events`. A list of events with tied times needs ``ties="spread"``.
+    round_lot, trade_shift, trade_sides, trade_price_scale, trade_size_scale, trade_copies : optional
+        Corrections of the sizes and trades, as in `extract_events`.
     format, columns, symbol, venue, timezone, time_unit, dayfirst, decimal, encoding, sheet, blanks : optional
         As in `read_quotes`.
     horizon : float, optional
@@ -259,8 +298,16 @@ def read_events(
         blanks,
         book,
         trades,
+        round_lot=round_lot,
+        trade_shift=trade_shift,
+        trade_sides=trade_sides,
+        trade_price_scale=trade_price_scale,
+        trade_size_scale=trade_size_scale,
+        trade_copies=trade_copies,
     )
-    return _audited(source, options, Rule(tick, start, end, ties, locked, horizon, spread, clock_step))
+    return _audited(
+        source, options, Rule(tick, start, end, ties, locked, horizon, spread, clock_step, breaks)
+    )
 
 
 def _audited(source: Any, options: Options, rule: Rule) -> Events:

@@ -18,7 +18,7 @@ from bayeshawkes.base.version import __version__
 from bayeshawkes.events.events import Events
 from bayeshawkes.market.combine import gather_days
 from bayeshawkes.market.extract.rule import Rule
-from bayeshawkes.market.feed import Options
+from bayeshawkes.market.feed import CORRECTIONS, Options
 from bayeshawkes.market.files.sources import Paths, Source, list_sources
 from bayeshawkes.market.formats import FORMATS
 from bayeshawkes.market.formats.detection import NAMING
@@ -39,7 +39,7 @@ _LEADING = [
     "bic",
     "converged",
 ]
-_LATER_OPTIONS = ("blanks", "clock_step", "book", "trades", "of_trades")
+_LATER_OPTIONS = ("blanks", "clock_step", "book", "trades", "of_trades", "breaks", *CORRECTIONS)
 _TEXT = ["symbol", "date", "error", "warnings"]
 
 

@@ -3,16 +3,22 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
-from bayeshawkes.base.arrays import Floats, Ints
-from bayeshawkes.events.book import BUY, REMOVALS, SELL, SIZES, TRADES, quoted, records
+from bayeshawkes.base.arrays import Bools, Floats, Ints
+from bayeshawkes.events.book import BUY, JUST_BEFORE, REMOVALS, SELL, SIZES, TRADES, quoted, records
 from bayeshawkes.events.day import Day
 from bayeshawkes.events.kinds import SIDES
+from bayeshawkes.events.matching import Queues
 from bayeshawkes.events.reading import Reading
+from bayeshawkes.market.extract.sizes import usable_sizes
 from bayeshawkes.market.extract.spans import Span
 from bayeshawkes.market.feed import SECOND, Block, differs, held, join, take
 
 _ON_GRID = 0.005  # ticks
+_PROMPT = 1e-3  # seconds from a trade to the quote that shows it
+_NAMED_SHARE = 0.2  # trades with a side for each one without, in a feed that names sides
+_NOTHING = 1e-6  # of a trade's size
 
 
 def size_updates(spans: list[Span], tick: float) -> Block | None:
@@ -27,7 +33,7 @@ def size_updates(spans: list[Span], tick: float) -> Block | None:
         "run": np.repeat(np.arange(len(runs_joined["time"])), runs_joined["updates"]),
     }
     for side in SIDES:
-        updates[side] = rows[f"{side}_size"]
+        updates[side] = usable_sizes(rows[f"{side}_size"])
         if f"{side}_next" in rows:
             adjacent = np.abs(rows[f"{side}_next"] - runs_joined[side][updates["run"]]) < 1.5 * tick
             updates[f"{side}_behind"] = np.where(adjacent, rows[f"{side}_next_size"], 0.0)
@@ -62,6 +68,37 @@ def _aggressors(day: Day, times: Floats, prices: Floats) -> tuple[Ints, np.ndarr
     return sides, (prices > bids) & (prices < asks)
 
 
+def _took_size(day: Day, trades: np.ndarray, unsure: Bools) -> Bools:
+    """Which of the unsure trades a queue's fall accounts for, once it has accounted for the sure ones.
+
+    A feed that names most sides has a reason to leave one out, so there the fall must be the very size,
+    on the trade's own stamp.
+    """
+    queues, took = Queues.of(day), np.zeros(len(trades), bool)
+    names_sides = trades["displayed"].sum() > _NAMED_SHARE * unsure.sum()
+    candidates = (trades["displayed"] | unsure) & queues.seen(trades["time"])
+    for side, queue in queues.sides.items():
+        own = np.flatnonzero(candidates & (trades["side"] == side))
+        times, prices, doubted = trades["time"][own], side * trades["price"][own], unsure[own]
+        first = queues.before(times)
+        last = queues.before(times + max(day.resolution, 2 * JUST_BEFORE))
+        if not names_sides:  # some venues stamp the book's change just after the trade
+            following = np.minimum(first + 1, len(queues.times) - 1)
+            last = np.where((last == first) & (queues.times[following] - times < _PROMPT), following, last)
+        at_quote = prices == queue.prices[first]
+        sizes = trades["size"][own] * at_quote
+        sure = pd.Series(sizes * ~doubted).groupby(first).transform("sum").to_numpy()
+        claims = pd.Series(sizes * doubted).groupby(first)
+        left = queue.fallen[last] - queue.fallen[first] - sure
+        if names_sides:
+            took[own] = at_quote & np.isclose(left, claims.transform("sum"), rtol=_NOTHING, atol=0)
+        else:
+            swept = (prices > queue.prices[first]) & (prices <= queue.prices[last])
+            earlier = claims.cumsum().to_numpy() - sizes
+            took[own] = swept | (at_quote & (left - earlier > _NOTHING * sizes))
+    return took & unsure
+
+
 def with_trades(day: Day, feed: Block) -> Day:
     """The day with its own part of a feed's trades and removals, which are in order of time."""
     assert day.start is not None and day.tick is not None
@@ -77,11 +114,15 @@ def with_trades(day: Day, feed: Block) -> Day:
     rows["price"] = np.where(on_grid := np.abs(ticks - np.round(ticks)) < _ON_GRID, np.round(ticks), ticks)
     rows["hidden"] = rows["hidden"] | ~on_grid
 
-    trades, removals = take(rows, ~rows["removal"]), take(rows, rows["removal"])
+    trades, removals = take(rows, ~(rows["removal"] | rows["void"])), take(rows, rows["removal"])
     inferred, inside = _aggressors(day, trades["time"], trades["price"])
     unknown = trades["side"] == 0
     hidden = (trades["hidden"] | (unknown & inside)) & ~trades["off_exchange"]
     trades["side"] = np.where(unknown, inferred, trades["side"])
+    unsure = trades["unsure"] & ~hidden & ~trades["off_exchange"]
+    if unsure.any():
+        sure = records(TRADES, **trades, displayed=~(hidden | unsure | trades["off_exchange"]))
+        hidden |= unsure & ~_took_size(day, sure, unsure)
     displayed = ~hidden & ~trades["off_exchange"]
     reading = replace(
         day.reading or Reading(),
@@ -89,6 +130,7 @@ def with_trades(day: Day, feed: Block) -> Day:
         inferred_trades=int((unknown & displayed).sum()),
         hidden_trades=int(hidden.sum()),
         off_exchange_trades=int(trades["off_exchange"].sum()),
+        void_trades=int(rows["void"].sum()),
     )
     return replace(
         day,

@@ -113,7 +113,7 @@ def _relative_day(events: Block, feed: Feed, rule: Rule) -> Day:
         if type(start) is not type(rule.end) or getattr(start, "tz", None) != getattr(rule.end, "tz", None):
             raise InputError("start= and end= must be of one form here. Or give the length with horizon=.")
         end = (rule.end - start).value
-    window = Window(0, end, slice(None), since=0, runs_on=False)
+    window = Window(0, end, slice(None), since=0, until=0, runs_on=False)
     return replace(_day(events, window, _spread_before(events, 0, 0, rule), feed, rule), start=rule.start)
 
 

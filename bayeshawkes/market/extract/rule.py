@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from bayeshawkes.base.arrays import Bools, Floats, Ints
+from bayeshawkes.base.arrays import Bools, Ints
 from bayeshawkes.base.errors import InputError, RowError, check_choice, check_count, check_number
 from bayeshawkes.events.clock import FINE_CLOCK
 from bayeshawkes.events.day import Day
@@ -14,9 +14,11 @@ from bayeshawkes.events.kinds import OTHER
 from bayeshawkes.events.reading import Reading
 from bayeshawkes.events.stamps import check_step, kinds_of, spread_seconds
 from bayeshawkes.market.extract.book import day_sizes, size_updates
+from bayeshawkes.market.extract.breaks import Breaks, parse_breaks, union
 from bayeshawkes.market.extract.sessions import Calendar, Window, parse_edge
 from bayeshawkes.market.extract.spans import Span, median_size
 from bayeshawkes.market.extract.tick import TOLERATED_OFF_GRID_SHARE, infer_tick, to_ticks
+from bayeshawkes.market.extract.zone import missed_session
 from bayeshawkes.market.feed import SECOND, Block, Feed, differs, join, take
 
 # Consolidated quotes cross by a tick for milliseconds and lock for seconds. More than this is an auction.
@@ -36,11 +38,13 @@ class Rule:
     horizon: float | None = None
     spread: int | None = None
     clock_step: float | None = None
+    breaks: Any = None
 
     def __post_init__(self) -> None:
         check_choice("ties", self.ties, ("auto", "last", "spread"))
         check_choice("locked", self.locked, ("widen", "drop"))
         self.start, self.end = parse_edge(self.start), parse_edge(self.end)
+        self.breaks = parse_breaks(self.breaks)
         if self.tick is not None:
             self.tick = check_number("tick", self.tick, above=0)
         if self.clock_step is not None:
@@ -113,17 +117,6 @@ def _auctions(books: Block, closed: int) -> tuple[Bools, list[tuple[int, int]]]:
     return inside, list(zip(moments[firsts[found]].tolist(), moments[stops[found]].tolist(), strict=True))
 
 
-def _unobserved(gaps: list[tuple[int, int]], begin: int, end: int) -> Floats:
-    """The union of the gaps inside the window, in seconds."""
-    union: list[list[int]] = []
-    for low, high in sorted((max(low, begin), min(high, end)) for low, high in gaps):
-        if union and low <= union[-1][1]:
-            union[-1][1] = max(union[-1][1], high)
-        elif low < high:
-            union.append([low, high])
-    return (np.array(union, np.int64).reshape(-1, 2) - begin) / SECOND
-
-
 def _halts(spans: list[Span]) -> list[tuple[int, int]]:
     if not any(span.halts for span in spans):
         return []
@@ -139,6 +132,7 @@ class _Extractor:
     spans: list[Span]
     books: Block
     halts: list[tuple[int, int]]
+    breaks: Breaks
     feed: Feed
     rule: Rule  # with the tick and the rule for ties settled
     step: int
@@ -180,12 +174,20 @@ class _Extractor:
         horizon = (end - begin) / SECOND
         times = times[times < horizon]  # the window may end inside a clock step
         states = take(states, slice(len(times) + 1))
-        gaps = _unobserved(
-            [(begin, opened), (end if window.runs_on else closed, end), *self.halts, *auctions], begin, end
-        )
+        shut = [(begin, opened), (end if window.runs_on else closed, end), *self.halts, *auctions]
+        session = self.spans[window.since].first, self.spans[window.until].last
+        found, stamps = self.breaks.within(begin, end, session), states["time"][1:]
+        # As at the day's end, a change on the last stamp before a break keeps that stamp's clock step.
+        unheard = [(low + self.step * (low in stamps), high) for low, high in found.silent + found.flagged]
+        gaps = (union(shut + unheard + found.stated, begin, end) - begin) / SECOND
+        notes = self.breaks.notes(found, shut, begin, end)
+        if self.breaks.calendar.utc_by_default:
+            notes += missed_session(self.breaks.pulse, begin, end, self.feed)
 
         kinds = kinds_of(states["bid"], states["ask"])
-        kinds[states["unseen"][1:] | (np.searchsorted(gaps.ravel(), times, side="right") % 2 == 1)] = OTHER
+        inside_a_gap = np.searchsorted(gaps.ravel(), times, side="right") % 2 == 1
+        kinds[states["unseen"][1:] | inside_a_gap | np.isin(stamps, found.resumed)] = OTHER
+        reading = self._reading(inside, take(books, slice(low, None)), take(books, earlier), (begin, end))
         return Day(
             times,
             kinds,
@@ -196,7 +198,7 @@ class _Extractor:
             states["bid"],
             states["locked"],
             self.rule.tick,
-            self._reading(inside, take(books, slice(low, None)), take(books, earlier), (begin, end)),
+            replace(reading, notes=tuple(map(self.feed.labelled, notes))),
             self.feed.simulated,
             **self.feed.step_from(begin),
             sizes=None
@@ -217,11 +219,16 @@ class _Extractor:
             "ties": self.rule.ties,
             "locked": self.rule.locked,
             **({"blanks": self.feed.blanks} if self.feed.blanks else {}),
+            **self.feed.corrections,
+            **(
+                {} if self.rule.breaks is None else {"breaks": [[*map(str, own)] for own in self.rule.breaks]}
+            ),
         }
         return Reading(
             source=", ".join(dict.fromkeys(span.source for span in inside)) or self.feed.source,
             options=rule,
             consolidated=self.feed.consolidated,
+            missing_orders=self.feed.missing_orders,
             updates=int(counts.sum()),
             tight_updates=int(counts[quotes["ask"] - quotes["bid"] == 1].sum()),
             empty_quotes=sum(span.empty for span in inside),
@@ -266,6 +273,7 @@ def extract_days(spans: list[Span], feed: Feed, rule: Rule, *, labelled: bool) -
                 group,
                 _books(join(runs), tick),
                 _halts(group),
+                Breaks(join(part for span in group for part in span.pulse), rule.breaks, calendar, feed),
                 feed,
                 replace(rule, tick=tick, ties=ties),
                 step,

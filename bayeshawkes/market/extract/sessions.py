@@ -37,6 +37,7 @@ class Window:
     end: int | None
     inside: slice  # of the spans
     since: int  # the span from which the feed has run with no overnight pause
+    until: int  # and the last to which it does
     runs_on: bool  # whether the feed was still running at `end`
 
 
@@ -66,17 +67,17 @@ class Calendar:
                 f"the window's start, {start}, is not before its end, {end}. Check start= and end=."
             )
 
-    def _edge(self, clock: "Clock | None", default: int | None) -> int | _Daily | None:
+    def _edge(
+        self, clock: "Clock | None", default: int | None, option: str = "start= and end="
+    ) -> int | _Daily | None:
         if clock is None:
             return None if default is None else replace(self._midnight, reading=default)
         if isinstance(clock, pd.Timedelta):
             return _Daily(clock.value, self._feed.zone)
         if not self._feed.dated:
-            raise InputError(
-                f"the times have no date, so {clock} has no place. Give start= and end= like '10:00'."
-            )
+            raise InputError(f"the times have no date, so {clock} has no place. Give {option} like '10:00'.")
         if not 1900 < clock.year < 2200:
-            raise InputError(f"the window's edge {clock} is outside the data. Check start= and end=.")
+            raise InputError(f"the time {clock} is outside the data. Check {option}.")
         if clock.tz is None:
             return _Daily(0, self._feed.zone).on(clock.value)
         if self._feed.zone is None:
@@ -84,6 +85,25 @@ class Calendar:
                 f"the times have no zone, so {clock} has no place. Give their zone with timezone=."
             )
         return clock.value
+
+    @property
+    def utc_by_default(self) -> bool:
+        """Whether an edge is a time of day that is read in UTC only because no zone was given."""
+        return self._feed.utc_by_default and any(
+            isinstance(edge, _Daily) for edge in (self._start, self._end)
+        )
+
+    def stretches(self, start: Clock, end: Clock, first: int, last: int) -> list[tuple[int, int]]:
+        """The stamps of a stated break: once, or for times of day on each date from `first` to `last`."""
+        low, high = self._edge(start, None, "breaks="), self._edge(end, None, "breaks=")
+        if isinstance(low, int) and isinstance(high, int):
+            if low >= high:
+                raise InputError(f"the break from {start} does not end after it starts. Check breaks=.")
+            return [(low, high)]
+        assert isinstance(low, _Daily) and isinstance(high, _Daily)
+        overnight = NANOS_A_DAY * (high.reading < low.reading)
+        dates = range((first // NANOS_A_DAY - 2) * NANOS_A_DAY, last + 2 * NANOS_A_DAY, NANOS_A_DAY)
+        return [(low.on(date), high.on(date + overnight)) for date in dates]
 
     def dates(self, stamps: Ints) -> Ints:
         """Midnight of each stamp's date, on the wall clock."""
@@ -131,7 +151,8 @@ class Calendar:
                 low == high and joined[low] and begin is not None and end is not None and begin < end
             ):
                 since = int(sessions[np.searchsorted(sessions, low, side="right") - 1])
-                found.append(Window(begin, end, slice(low, high), since, bool(joined[high])))
+                until = int(np.append(sessions, len(firsts))[np.searchsorted(sessions, high)]) - 1
+                found.append(Window(begin, end, slice(low, high), since, until, bool(joined[high])))
         return found
 
     def runs_across(self, first: int, before: int, after: int, last: int) -> bool:
@@ -192,8 +213,9 @@ class Calendar:
             for edge, default in ((self._start, "the first row"), (self._end, "the last row"))
         ]  # fmt: skip
         span = " to ".join(clock_label(self._feed.clock(stamp)) for stamp in (first, last))
+        zone = f" in {self._feed.zone}" if self.utc_by_default else ""
         return (
-            f"the window, {edges[0]} to {edges[1]}, is outside the data, which run from {span}. "
+            f"the window, {edges[0]} to {edges[1]}{zone}, is outside the data, which run from {span}. "
             "Choose another with start= and end=, or check timezone=."
         )
 

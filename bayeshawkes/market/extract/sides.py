@@ -13,6 +13,25 @@ _OTHER_SIDE = {"bid": "ask", "ask": "bid"}
 _MARKS = ("blank", "zero")  # each may mean either, and one file can use both
 _CLEAR_MAJORITY = 3
 _FEW_VOTES = 10
+_NO_PRICE = 1e18  # from here up lie the largest 64-bit integer and the largest floats
+_LARGEST_SHORT_INTEGERS = (2**31 - 1, 2**32 - 1)
+_FAR = 100  # times the other side's price
+
+
+def _ordinary(block: Block) -> bool:
+    """Whether every price is plainly one. A blank makes the comparisons false."""
+    lowest = np.minimum(block["bid"].min(), block["ask"].min())
+    highest = np.maximum(block["bid"].max(), block["ask"].max())
+    return bool(lowest > 0 and highest / _FAR < lowest and highest < _LARGEST_SHORT_INTEGERS[0])
+
+
+def _placeholders(block: Block, side: str) -> Bools:
+    """The rows whose price is a huge number that stands for none."""
+    prices, others = np.abs(block[side]), block[_OTHER_SIDE[side]]
+    found = (prices >= _NO_PRICE) | np.isin(prices, _LARGEST_SHORT_INTEGERS)
+    if (sizes := block.get(f"{side}_size")) is not None:
+        found |= (sizes == 0) & (others > 0) & (prices / _FAR > others)
+    return found
 
 
 class _Sides:
@@ -29,8 +48,9 @@ class _Sides:
         self.wrote = dict.fromkeys(_OTHER_SIDE, False)  # the sides in the last row that had any
 
     def _marks(self, block: Block, side: str) -> tuple[dict[str, Bools], Bools]:
-        """The rows with each mark, and those with -1 for no quote."""
-        prices, feed = block[side], self.feed
+        """The rows with each mark, and those with -1 or a huge number for no quote."""
+        placeholders, feed = _placeholders(block, side), self.feed
+        prices = np.where(placeholders, 1.0, block[side])
         unpriced: Any
         feed.learnt["negative"] = feed.learnt.get("negative") or bool(((prices < 0) & (prices != -1)).any())
         if (sizes := block.get(f"{side}_size")) is not None:
@@ -40,7 +60,8 @@ class _Sides:
             unpriced = np.bool_(not feed.take("negative", feed.learnt["negative"]))
         else:
             unpriced = np.False_
-        return {"blank": np.isnan(prices), "zero": (prices == 0) & unpriced}, (prices == -1) & unpriced
+        absent = placeholders | ((prices == -1) & unpriced)
+        return {"blank": np.isnan(prices), "zero": (prices == 0) & unpriced}, absent
 
     def _vote(self, block: Block, marks: dict[str, dict[str, Bools]], written: dict[str, Bools]) -> None:
         """Judge the rows in which one side goes missing.
@@ -70,7 +91,7 @@ class _Sides:
     def settle(self, block: Block) -> Block:
         """The block with unchanged sides filled in, and NaN for empty ones."""
         names = {"bid", "ask", "bid_size", "ask_size"} & block.keys()
-        if (block["bid"] > 0).all() and (block["ask"] > 0).all() and self.feed.taken("blank") != UNCHANGED:
+        if _ordinary(block) and self.feed.taken("blank") != UNCHANGED:
             self.book, self.wrote = (
                 {name: block[name][-1] for name in names},
                 dict.fromkeys(_OTHER_SIDE, True),

@@ -1,5 +1,6 @@
 """Boil a stream of quotes down to its price changes, so that memory does not follow the rows."""
 
+from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import TypeAlias
@@ -9,7 +10,9 @@ import pyarrow.compute as pc
 
 from bayeshawkes.base.arrays import Floats, Ints
 from bayeshawkes.base.errors import InputError
+from bayeshawkes.events.kinds import SIDES
 from bayeshawkes.market import limits
+from bayeshawkes.market.extract.breaks import pulse_of
 from bayeshawkes.market.extract.sessions import Calendar
 from bayeshawkes.market.feed import Block, Feed, differs, stretches, take
 
@@ -79,11 +82,13 @@ class Span:
     filled: int = 0
     late: int = 0
     runs: list[Block] = field(default_factory=list)  # each one's first quote, with a count
+    pulse: list[Block] = field(default_factory=list)  # when the feed was heard
     halts: list[Block] = field(default_factory=list)  # time and halted, where that changes
     book: list[Block] = field(
         default_factory=list
     )  # where a size or a price changes; a run counts its "updates"
     sizes: dict[str, list[Counts]] = field(default_factory=dict)
+    unsized: Counter[str] = field(default_factory=Counter)  # by side, the quotes with no usable size
     _latest: int | None = None  # the stamp of the last full quote
 
     def add(self, block: Block, *, book: bool) -> tuple[int, int]:
@@ -98,9 +103,12 @@ class Span:
         self.late += int(np.count_nonzero((stamps != block["stamp"]) & ~snapshots))
         self.filled += int(np.count_nonzero(block.get("filled", False) & ~empty))
         block = block | {"snapshot": snapshots}
+        heard = block
         if empty.any():
             self.empty += int((empty & ~snapshots).sum())
             block = take(block, ~empty)
+            heard = take(heard, ~empty | heard["suspect"]) if "suspect" in heard else block
+        self.pulse.append(pulse_of(heard))
         if not len(stamps := block["time"]):
             return 0, 0
         self.tied += int(np.count_nonzero(stamps[1:] == stamps[:-1])) + (int(stamps[0]) == self._latest)
@@ -114,11 +122,20 @@ class Span:
         if not book:
             return len(starts), 0
         kept = {name: block[name] for name in _BOOK if name in block}
-        changed = differs(*(np.nan_to_num(values) for values in kept.values()))
+        self.unsized.update(
+            {side: len(stamps) - np.count_nonzero(kept[f"{side}_size"] >= 0) for side in SIDES}
+        )
+        changed = differs(*(values.view(np.int64) for values in kept.values()))  # so that blanks are equal
         changed[starts] = True
         self.runs[-1]["updates"] = np.add.reduceat(changed.astype(np.int64), starts)
         self.book.append(take(kept | {"time": stamps}, changed))
         return len(starts), int(changed.sum())
+
+    def forget_book(self) -> None:
+        """Become as if the book had not been asked for."""
+        self.book.clear()
+        for run in self.runs:
+            del run["updates"]
 
 
 def record(blocks: Iterable[Block], calendar: Calendar, feed: Feed, *, book: bool) -> list[Span]:

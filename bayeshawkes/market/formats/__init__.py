@@ -13,6 +13,7 @@ _MODULES = (
     "binance",
     "taq",
     "polygon",
+    "ctp",
     "histdata",
     "truefx",
     "metatrader",

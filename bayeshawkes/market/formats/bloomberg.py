@@ -6,17 +6,18 @@ import pyarrow.compute as pc
 
 from bayeshawkes.events.kinds import SIDES
 from bayeshawkes.market.feed import UNCHANGED, Feed, ReadAgainError
+from bayeshawkes.market.formats.table import TRADE_ROW
 from bayeshawkes.market.formats.vendor import Format
-from bayeshawkes.market.tables.columns import QUOTE_NAMES, Schema
+from bayeshawkes.market.tables.columns import QUOTE_NAMES, TRADE_ROLES, Schema
 from bayeshawkes.market.tables.delimited import Batch
-from bayeshawkes.market.tables.numbers import matches, tidy
+from bayeshawkes.market.tables.numbers import holds, matches, tidy
 
 _NAMES = {
     **{role: QUOTE_NAMES[role] for role in ("date", "symbol")},
     "time": f"times {QUOTE_NAMES['time']}",
     "type": "type",
     "price": "value price",
-    "size": "size",
+    "size": "size qty quantity volume",
 }
 
 
@@ -25,7 +26,13 @@ class Bloomberg(Format):
 
     name = "bloomberg"
     schemas = (Schema(name, _NAMES, ("type value", "type price"), required=("time", "type", "price")),)
+    trade_schemas = (Schema(name, _NAMES, ("type value",), required=("type", *TRADE_ROLES)),)
+    holds_trades = True
     blanks = UNCHANGED
+
+    def mend_trades(self, batches: Iterable[Batch], feed: Feed) -> Iterator[Batch]:
+        trades = (batch.filter(holds(batch.entries["type"], TRADE_ROW)) for batch in batches)
+        return (batch for batch in trades if len(batch.lines))
 
     def mend_rows(self, batches: Iterable[Batch], feed: Feed) -> Iterator[Batch]:
         prefix = None

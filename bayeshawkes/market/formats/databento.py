@@ -43,11 +43,14 @@ _NEXT_LEVEL = {
 _TRADE_NAMES = {
     **{role: name for role, name in _NAMES.items() if role[:3] not in ("bid", "ask", "seq")},
     **{role: role for role in ("price", "size", "side")},
-    "market": "publisherid",
 }
-_ORDER_NAMES = {**_TRADE_NAMES, "order": "orderid", "venue": "publisherid"}
+_ORDER_NAMES = {**_TRADE_NAMES, "order": "orderid"}
+_ORDER_MARKS = ("tsevent action orderid flags",)
 _PRICES = ("bid", "ask", "bid_next", "ask_next", "price")
-_SNAPSHOT, _LAST = 32, 128  # bits of the flags; the last record of an action leaves a whole book
+# Bits of the flags. A suspect book follows a gap in the feed, and the last record of an action leaves a
+# whole one.
+_FLAGS = {"suspect": 4, "snapshot": 32, "last": 128}
+_VENUE, _MARKET = {"venue": "publisherid"}, {"market": "publisherid"}
 _PRICE_SCALE = 1e9
 _UNDEFINED_PRICE = float(2**63)
 _SMALLEST_SCALED_PRICE = 1e6
@@ -62,11 +65,11 @@ def _refusal(schema: str) -> InputError:
 
 
 def _at_receipt(batch: Batch) -> Batch:
-    """Mark snapshots. Each repeats the stamp of the book's last change, and holds from its receipt on."""
+    """Read the flags. A snapshot repeats the stamp of the last change, and holds from its receipt on."""
     flags, positions = distinct(batch.entries["flags"])
     bits = np.array([int(flag) if flag.isdigit() else 0 for flag in flags])[positions]
-    snapshots = bits & _SNAPSHOT > 0
-    entries = batch.entries | {"snapshot": pa.array(snapshots), "last": pa.array(bits & _LAST > 0)}
+    entries = batch.entries | {name: pa.array(bits & bit > 0) for name, bit in _FLAGS.items()}
+    snapshots = bits & _FLAGS["snapshot"] > 0
     if snapshots.any() and "received" in entries and entries["received"].type == entries["time"].type:
         entries["time"] = pc.if_else(snapshots, entries["received"], entries["time"])
     return Batch(batch.lines, entries)
@@ -118,10 +121,13 @@ class Databento(Format):
     holds_trades = True
     schemas = (
         Schema(name, _NAMES, ("bidpx00 bidpb00",)),
-        Schema(name, {**_NAMES, **_NEXT_LEVEL, "venue": "publisherid"}, ("bidpx00",)),
-        Schema(name, _ORDER_NAMES, ("tsevent action orderid flags",), required=TRADE_ROLES),
+        Schema(name, _NAMES | _NEXT_LEVEL | _VENUE, ("bidpx00",)),
+        Schema(name, _ORDER_NAMES | _VENUE, _ORDER_MARKS, required=TRADE_ROLES),
     )
-    trade_schemas = (schemas[-1], Schema(name, _TRADE_NAMES, ("tsevent action side",), required=TRADE_ROLES))
+    trade_schemas = (
+        Schema(name, _ORDER_NAMES | _MARKET, _ORDER_MARKS, required=TRADE_ROLES),
+        Schema(name, _TRADE_NAMES | _MARKET, ("tsevent action side",), required=TRADE_ROLES),
+    )
     companions = r"(^|/)(metadata|manifest|condition|symbology)\.\w+$"
 
     def as_text(self, member: Member, magic: bytes, options: Options) -> Iterator[bytes] | None:
@@ -139,15 +145,16 @@ class Databento(Format):
             return blocks
         from bayeshawkes.market.tables import orders  # which loads Numba
 
-        return orders.trades_of_orders(blocks) if options.of_trades else orders.quotes_of_orders(blocks)
+        return (orders.trades_of_orders if options.of_trades else orders.quotes_of_orders)(blocks, feed)
 
     def mend_trades(self, batches: Iterable[Batch], feed: Feed) -> Iterator[Batch]:
         for batch in batches:
             batch = _at_receipt(batch) if "flags" in batch.entries else batch
             if "order" not in batch.entries:
                 batch = batch.filter(matches(batch.entries["action"], "T"))
-            if len(batch.lines):  # a trade with no side was against a hidden order, or in an auction
-                yield Batch(batch.lines, batch.entries | {"hidden": pc.equal(batch.entries["side"], "N")})
+            # A trade with no side was hidden or in an auction, unless its venue never names one.
+            if len(batch.lines):
+                yield Batch(batch.lines, batch.entries | {"unsure": pc.equal(batch.entries["side"], "N")})
 
     def mend_rows(self, batches: Iterable[Batch], feed: Feed) -> Iterator[Batch]:
         actions: set[str] = set()

@@ -14,7 +14,7 @@ from bayeshawkes.market.files.text import Lines
 from bayeshawkes.market.formats.vendor import Format, Text, refuse_choices, renamed
 from bayeshawkes.market.tables.dates import date_in_name
 from bayeshawkes.market.tables.delimited import Batch, Delimited
-from bayeshawkes.market.tables.numbers import Numbers, matches
+from bayeshawkes.market.tables.numbers import Numbers, distinct, holds
 from bayeshawkes.market.tables.times import Stamps
 
 _ROW = re.compile(r"\d{1,8}(\.\d+)?(,\d+(\.\d+)?){4},[A-Za-z_]*,\w*,[01]")
@@ -24,6 +24,9 @@ _SIDES = ("bid", "bid_size", "ask", "ask_size")
 _WIDTH, _EQUITY_TRADE_WIDTH = 8, 6
 _OTHER_MARKETS = {3: ["time", "bid", "ask"], 5: ["time", "bid", "bid_size", "ask", "ask_size"]}  # by width
 _PRICE_SCALE = 10_000
+# Bits of a trade's condition, which is hexadecimal. An official open or close only restates a price.
+_AUCTION_PRINTS = 1 << 6 | 1 << 7 | 1 << 8
+_OFFICIAL_PRICES = 1 << 24 | 1 << 26
 
 
 def _rows(blocks: Iterator[Lines], whole_times: bool, stamps: Stamps) -> Iterator[Block]:
@@ -82,21 +85,32 @@ def _other_quotes(text: Text, roles: list[str], stamps: Stamps) -> Iterator[Bloc
             yield {"line": batch.lines, "time": stamps.read(batch), **sides}
 
 
+def _kinds_of_trades(batch: Batch) -> Block:
+    codes, positions = distinct(batch.entries["condition"])
+    bits = np.array([int(code, 16) if re.fullmatch(r"[\da-fA-F]{1,15}", code) else 0 for code in codes])
+    return {
+        "off_exchange": holds(batch.entries["market"], "^D$"),
+        "hidden": (bits & _AUCTION_PRINTS > 0)[positions],
+        "void": (bits & _OFFICIAL_PRICES > 0)[positions],
+    }
+
+
 def _trades(text: Text, width: int, stamps: Stamps) -> Iterator[Block]:
     """Time, price and size; for equities the price is scaled, and the market follows."""
     numbers, equities = Numbers("."), width >= _EQUITY_TRADE_WIDTH
-    wanted = {"time": 0, "price": 1, "size": 2} | ({"market": 3} if equities else {})
+    wanted = {"time": 0, "price": 1, "size": 2} | ({"market": 3, "condition": 4} if equities else {})
     for batch in map(Batch.without_blank_rows, Delimited(text.blocks, ",", width).batches(wanted)):
         if len(batch.lines):
             price, size = (
-                numbers.floats(batch.entries[role], batch.lines, role) for role in ("price", "size")
+                numbers.floats(batch.entries[role], batch.lines, role, required=True)
+                for role in ("price", "size")
             )
             block = {"line": batch.lines, "time": stamps.read(batch), "size": size}
             block |= {
                 "price": price / (_PRICE_SCALE if equities else 1),
                 "side": np.zeros(len(size), np.int8),
             }
-            yield block | ({"off_exchange": matches(batch.entries["market"], "^D$")} if equities else {})
+            yield block | (_kinds_of_trades(batch) if equities else {})
 
 
 class Lean(Format):

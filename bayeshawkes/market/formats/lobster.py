@@ -66,7 +66,10 @@ def _messages(member: Member, options: Options, feed: Feed) -> Iterator[Block]:
     numbers, halted = Numbers("."), False
     stamps = Stamps(feed, options, numbers, zone=NEW_YORK, unit="s", midnight=date_in_name(member.name))
     for batch in _batches(member, _MESSAGE, options):
-        kinds, prices = (numbers.floats(batch.entries[role], batch.lines, role) for role in ("type", "price"))
+        kinds, prices = (
+            numbers.floats(batch.entries[role], batch.lines, role, required=True)
+            for role in ("type", "price")
+        )
         signals = kinds == HALT_MESSAGE
         states = np.append(halted, prices[signals] != RESUME_PRICE)
         halted = states[-1]
@@ -79,7 +82,7 @@ def _trades(member: Member, options: Options, feed: Feed) -> Iterator[Block]:
     stamps = Stamps(feed, options, numbers, zone=NEW_YORK, unit="s", midnight=date_in_name(member.name))
     for batch in _batches(member, _ORDER, options):
         kinds, ids, sizes, prices, sides = (
-            numbers.floats(batch.entries[role], batch.lines, role) for role in list(_ORDER)[1:]
+            numbers.floats(batch.entries[role], batch.lines, role, required=True) for role in list(_ORDER)[1:]
         )
         times = stamps.read(batch)
         joined = pd.concat([joined, pd.Series(times[kinds == _ADDED], ids[kinds == _ADDED])])

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 import pyarrow.compute as pc
 
 from bayeshawkes.market.feed import NEW_YORK, US_EQUITY_HOURS, Feed
-from bayeshawkes.market.formats.vendor import Format, off_exchange
+from bayeshawkes.market.formats.vendor import Format, marked
 from bayeshawkes.market.tables.columns import QUOTE_NAMES, Schema, trade_schema
 from bayeshawkes.market.tables.dates import date_in_name
 from bayeshawkes.market.tables.delimited import Batch
@@ -24,12 +24,19 @@ _BEST = {
     **_NAMES,
     "bid": "bestbid bestbidprice",
     "ask": "bestask bestofr bestofferprice",
-    "bid_size": "bestbidsiz bestbidsizeshares bestbidsize",
-    "ask_size": "bestasksiz bestasksizeshares bestofrsiz bestoffersize",
+    "bid_size": "bestbidsizeshares bestbidsiz bestbidsize",
+    "ask_size": "bestasksizeshares bestofrsizeshares bestasksiz bestofrsiz bestoffersize",
     "indicator": "natbboind nationalbboind",
     "processor": "qusource sourceofquote",
 }
-FINRA = "D"  # the market of trades that are reported from off the exchanges
+_CODES = {"condition": "trscond salecondition cond", "correction": "trcorr tradecorrectionindicator corr"}
+_FINRA = "^D$"  # the market of trades that are reported from off the exchanges
+# 00 is a plain trade and 01 holds a corrected one. The rest are errors, cancelled trades and their records.
+WITHDRAWN = r"^0*([2-9]|[1-9]\d)(\.0)?$"
+_RESTATED = "[MQ9]"  # the official close and open, and the corrected close
+# Auctions and crosses (O, 5, 6, X), prices made elsewhere (4, B, H, P, V, W, 7), other settlement (C, N, R)
+# and late reports (U, Z).
+_OUTSIDE_THE_QUEUE = "[O56X4BHPVW7CNRUZ]"
 _MARKS = ("timem", "symroot")
 
 
@@ -56,14 +63,22 @@ class Taq(Format):
             trailer="end",
         ),
     )
-    trade_schemas = (trade_schema(name, (*_MARKS, "participanttimestamp tradeprice"), NEW_YORK, **_NAMES),)
+    trade_schemas = (
+        trade_schema(name, (*_MARKS, "participanttimestamp tradeprice"), NEW_YORK, **_NAMES, **_CODES),
+        trade_schema(name, ("trcorr", "trscond", "cond corr"), None, **_CODES),  # extracts, on any clock
+    )
     hours = US_EQUITY_HOURS
 
     def named_date(self, feed: Feed) -> int | None:
         return date_in_name(feed.source)
 
     def mend_trades(self, batches: Iterable[Batch], feed: Feed) -> Iterable[Batch]:
-        return off_exchange(self.mend_rows(batches, feed), FINRA)
+        return marked(
+            self.mend_rows(batches, feed),
+            off_exchange={"market": _FINRA},
+            void={"correction": WITHDRAWN, "condition": _RESTATED},
+            hidden={"condition": _OUTSIDE_THE_QUEUE},
+        )
 
     def mend_rows(self, batches: Iterable[Batch], feed: Feed) -> Iterator[Batch]:
         complete = False

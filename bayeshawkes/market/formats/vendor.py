@@ -1,11 +1,12 @@
 """Format: all that may set one vendor's files apart. A vendor overrides what it needs."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import ClassVar
 
-import pyarrow.compute as pc
+import numpy as np
+import pyarrow as pa
 
 from bayeshawkes.base.errors import InputError
 from bayeshawkes.market.feed import EMPTY, Block, Feed, Hours, Options
@@ -15,7 +16,7 @@ from bayeshawkes.market.tables.columns import Schema
 from bayeshawkes.market.tables.delimited import Batch
 from bayeshawkes.market.tables.instruments import one_book
 from bayeshawkes.market.tables.json_lines import Record
-from bayeshawkes.market.tables.numbers import tidy
+from bayeshawkes.market.tables.numbers import holds, truths
 from bayeshawkes.market.tables.rows import Table, data_rows, parse_rows
 from bayeshawkes.market.tables.twins import without_twins
 
@@ -115,12 +116,13 @@ def refuse_choices(options: Options) -> None:
         raise InputError("this format is one book with fixed columns. Leave out venue= and columns=.")
 
 
-def off_exchange(batches: Iterable[Batch], market: str) -> Iterator[Batch]:
-    """The trades, with those of one market marked as made off the exchanges."""
+def marked(batches: Iterable[Batch], **flags: Mapping[str, str]) -> Iterator[Batch]:
+    """The trades, with each flag set where the column of some role holds that role's pattern."""
     for batch in batches:
-        marks = (
-            {"off_exchange": pc.equal(tidy(batch.entries["market"]), market)}
-            if "market" in batch.entries
-            else {}
-        )
-        yield Batch(batch.lines, batch.entries | marks)
+        entries = dict(batch.entries)
+        for flag, patterns in flags.items():
+            found = [holds(entries[role], pattern) for role, pattern in patterns.items() if role in entries]
+            if found:
+                found += [truths(entries[flag])] if flag in entries else []
+                entries[flag] = pa.array(np.any(found, axis=0))
+        yield Batch(batch.lines, entries)

@@ -38,6 +38,8 @@ def _plain(entries: Any, name: str) -> pa.Array:
         entries = entries.combine_chunks()
     if pa.types.is_dictionary(entries.type):
         entries = _plain(entries.dictionary, name).take(entries.indices)
+    if column_key(name) == "conditions" and pa.types.is_nested(entries.type):  # a trade's list of codes
+        return pa.array(map(str, entries.to_pylist()), pa.string())
     if pa.types.is_nested(entries.type):
         raise InputError(f"the column {shown(name)} holds {entries.type}, not single values. Check columns=.")
     kinds = (pa.types.is_integer, pa.types.is_floating, pa.types.is_temporal, pa.types.is_boolean)

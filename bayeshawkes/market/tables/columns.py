@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from bayeshawkes.base.errors import InputError, check_choice
 from bayeshawkes.market.feed import Columns, NoTradesError, Options
 from bayeshawkes.market.files.problems import listed
+from bayeshawkes.market.tables.levels import at_best_level
 
 # Names are written as `column_key` gives them, the preferred one first.
 _TIMES = "timestamp datetime time ts t dt quotetime eventtime tsevent transacttime epoch seconds sec"
@@ -21,23 +22,26 @@ _SHARED = {
 }
 QUOTE_NAMES = {
     **_SHARED,
-    "bid": "bid bidprice bestbid bestbidprice bidpx bidprice1 bid1 bidpx1 bidprice0 bids0price nbb bp",
-    "ask": "ask askprice bestask bestaskprice askpx askprice1 ask1 askpx1 askprice0 asks0price nbo ap "
-    "offer offerprice bestoffer bestofferprice ofr",
+    "bid": "bid bidprice bestbid bestbidprice bidpx nbb bp",
+    "ask": "ask askprice bestask bestaskprice askpx nbo ap offer offerprice bestoffer bestofferprice ofr",
     "bid_size": "bidsize bidsz bidsiz bidqty bidquantity bidvolume bidvol bidamount bestbidsize bestbidqty "
-    "bidsize1 bids0amount",
+    "bs bv bq",
     "ask_size": "asksize asksz asksiz askqty askquantity askvolume askvol askamount bestasksize bestaskqty "
-    "asksize1 asks0amount offersize ofrsiz",
+    "offersize ofrsiz as av aq",
     "venue": "venue exchange ex exch",
     "halted": "halted",
     "snapshot": "snapshot issnapshot",
+    "suspect": "suspect",
     "sequence": "sequence sequencenumber seq seqnum seqno updateid",
 }
 EVENT_NAMES = {**_SHARED, "kind": "kind event eventtype eventkind type mark", "spread": "spread"}
+_TRADE_SIZES = "size tradesize qty quantity tradevolume volume vol amount"
 TRADE_NAMES = {
     **_SHARED,
     "price": "price tradeprice px",
-    "size": "size tradesize qty quantity amount tradevolume volume",
+    "size": _TRADE_SIZES,
+    "other_size": _TRADE_SIZES,  # one of the two may be money
+    "type": "type ticktype eventtype event recordtype messagetype msgtype kind",
     "side": "side aggressor aggressorside takerside",
     "buyer_rests": "isbuyermaker buyermaker",
     "hidden": "hidden",
@@ -144,8 +148,9 @@ class Matcher:
             if not (schema.format == stated if stated else marked):
                 continue
             positions = {role: index for role, index in placed.items() if index is not None}
+            best = at_best_level(keys, schema.names, positions)
             for role, aliases in schema.names.items():
-                free = [keys.index(key) for key in aliases.split() if key in keys]
+                free = [keys.index(key) for key in aliases.split() if key in keys] or best.get(role, [])
                 free = [index for index in free if index not in positions.values()]
                 if role not in chosen and free:
                     positions[role] = free[0]

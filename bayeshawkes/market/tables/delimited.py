@@ -113,6 +113,9 @@ class Delimited:
             if table.num_rows != line_count or f'{self.delimiter} "'.encode() in text:
                 return None
         table = table.combine_chunks()
+        floats = (column for column in table.columns if pa.types.is_floating(column.type))
+        if any(np.isinf(column.to_numpy()).any() for column in floats):
+            return None  # only the text tells an overflow from "inf"
         entries = {role: table[str(index)].chunk(0) for role, index in wanted.items()}
         return Batch(np.arange(number, number + table.num_rows), entries)
 

@@ -2,6 +2,7 @@
 
 import unicodedata
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pyarrow as pa
@@ -16,6 +17,11 @@ _PLAIN = r"^[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,3})?$"
 # A value proves its decimal mark when the mark cannot be one between thousands.
 _PROOF = r"[{mark}](\d{{1,2}}|\d{{4,}})([eE].*)?$|(^[+-]?0|\d{{4}}|[{other} ']\d{{3}})[{mark}]\d+$"
 _OTHER_MARK = {".": ",", ",": "."}
+_LARGEST_FLOAT = r"^[+-]?1[.,][78]\d*[eE]\+?308$"
+
+
+def _cure(required: bool) -> str:
+    return "Mend or remove the row" if required else "Mend or empty the cell"
 
 
 def is_text(entries: pa.Array) -> bool:
@@ -52,8 +58,16 @@ def distinct(entries: pa.Array) -> tuple[list[str], Ints]:
     return tidy(coded.dictionary).to_pylist(), coded.indices.to_numpy()
 
 
+def holds(entries: pa.Array, pattern: str) -> Bools:
+    """Whether each entry holds the pattern, in a column of any type that has few different values."""
+    values, positions = distinct(entries)
+    return matches(pa.array(values, pa.string()), pattern)[positions]
+
+
 def truths(entries: pa.Array) -> Bools:
     """Whether each entry says yes."""
+    if pa.types.is_boolean(entries.type):
+        return entries.fill_null(False).to_numpy(zero_copy_only=False)
     values, positions = distinct(entries)
     return np.array([value.lower() in ("true", "t", "yes", "y", "1", "1.0") for value in values])[positions]
 
@@ -72,7 +86,7 @@ class Numbers:
                 if self.decimal is None and matches(entries, f"[{mark}]").any():
                     self.decimal = mark if matches(tidy(entries), proof).any() else None
 
-    def plain(self, entries: pa.Array, lines: Ints, what: str) -> pa.Array:
+    def plain(self, entries: pa.Array, lines: Ints, what: str, *, required: bool = False) -> pa.Array:
         """Text entries rewritten with a decimal point and no grouping; null where a value is missing."""
         given = tidy(entries)
         text = pc.replace_substring_regex(given, r"^[$€£¥] ?| ?[$€£¥]$", "")
@@ -93,31 +107,35 @@ class Numbers:
             ~missing & (wrong_mark | ~matches(text, _PLAIN)),
             lines,
             given,
-            f"the {what} {{}} is not a number with the decimal mark {mark!r}. Mend or empty the cell, "
+            f"the {what} {{}} is not a number with the decimal mark {mark!r}. {_cure(required)}, "
             "or check decimal= and columns=.",
         )
         return pc.if_else(missing, None, pc.utf8_ltrim(text, "+"))
 
-    def floats(self, entries: pa.Array, lines: Ints, what: str) -> Floats:
-        """The entries' values; NaN where one is missing."""
+    def floats(self, entries: pa.Array, lines: Ints, what: str, *, required: bool = False) -> Floats:
+        """The entries' values; NaN where one is missing. `required` says that a row is no use without one."""
         if pa.types.is_temporal(entries.type) or pa.types.is_boolean(entries.type):
             raise InputError(f"the {what} column holds {entries.type}, not numbers. Check columns=.")
+        plain = partial(self.plain, entries, lines, what, required=required)
         try:
-            source = self.plain(entries, lines, what) if is_text(entries) and self.decimal == "," else entries
+            source = plain() if is_text(entries) and self.decimal == "," else entries
             numbers = source.cast(pa.float64(), safe=False)
         except pa.ArrowInvalid:
-            numbers = self.plain(entries, lines, what).cast(pa.float64())
+            numbers = plain().cast(pa.float64())
         values = numbers.to_numpy(zero_copy_only=False)
-        refuse_first(
-            np.isinf(values), lines, entries, f"the {what} {{}} is not finite. Mend or empty the cell."
-        )
-        return values
+        if not (endless := np.isinf(values)).any():
+            return values
+        # The largest float, which stands for no price, overflows when it is written with fewer digits.
+        rounded_up = matches(tidy(entries), _LARGEST_FLOAT)
+        problem = f"the {what} {{}} is not finite. {_cure(required)}."
+        refuse_first(endless & ~rounded_up, lines, entries, problem)
+        return np.nan_to_num(values, nan=np.nan)
 
     def integers(self, entries: pa.Array, lines: Ints, what: str) -> Ints:
         """The values of entries that must all hold whole numbers."""
         if pa.types.is_integer(entries.type) and not entries.null_count:
             return entries.to_numpy()
-        values = self.floats(entries, lines, what)
+        values = self.floats(entries, lines, what, required=True)
         bad = (values != np.round(values)) | (np.abs(values) > 2**53)
         refuse_first(bad, lines, entries, f"the {what} {{}} is not a whole number. Mend or remove the row.")
         return values.astype(np.int64)

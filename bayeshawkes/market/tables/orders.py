@@ -11,7 +11,8 @@ import numpy as np
 from bayeshawkes.base.arrays import Bools, Floats, Ints
 from bayeshawkes.base.compiling import kernel
 from bayeshawkes.events.book import BUY
-from bayeshawkes.market.feed import Block, differs, held, join, stretches, take
+from bayeshawkes.market.feed import Block, Feed, differs, held, join, stretches, take
+from bayeshawkes.market.tables.wholeness import Watch, with_lost_cancels
 
 _ORDER = ("order", "side", "price", "size", "joined")
 _NOTHING = 1e-9  # of size
@@ -21,14 +22,14 @@ class _Orders:
     """The resting orders, as of the rows so far."""
 
     def __init__(self) -> None:
-        self._live: Block | None = None
+        self.live: Block | None = None  # "row" is the last to name each, or -1 if that came before
 
     def apply(self, rows: Block) -> tuple[Block, Block]:
         """Each row's order before and after it; the size is zero where it does not rest."""
         new = {name: rows["time" if name == "joined" else name] for name in _ORDER} | {
             "action": rows["action"]
         }
-        live = take(new, slice(0)) if self._live is None else self._live
+        live = take(new, slice(0)) if self.live is None else {name: self.live[name] for name in new}
         known = len(live["order"])
         order = np.argsort(np.concatenate([live["order"], new["order"]]), kind="stable")
         own = take(join([live, new]), order)
@@ -49,20 +50,26 @@ class _Orders:
         before["lost"] = np.where(requeued, before["size"], before["size"] - after["size"])
 
         resting = np.roll(first, -1) & (after["size"] > 0)
-        self._live = take({"order": own["order"], **after, "action": np.full(len(first), "A")}, resting)
+        facts = {"order": own["order"], "action": np.full(len(first), "A"), "row": (order - known).clip(-1)}
+        self.live = take(after | facts, resting)
         places = np.argsort(order)[known:]
         return take(before, places), take(after, places)
 
 
-def _between_clears(blocks: Iterable[Block]) -> Iterator[tuple[Block, Block, Block, bool]]:
+def _between_clears(blocks: Iterable[Block], feed: Feed) -> Iterator[tuple[Block, Block, Block, bool]]:
     """Rows with their orders before and after, and whether the book was cleared ahead of them."""
-    orders = _Orders()
-    for block in blocks:
+    orders, watch = _Orders(), Watch(feed)
+    for block in with_lost_cancels(blocks, feed):
         clears = block["action"] == "R"
         for stretch in stretches(clears | (np.arange(len(clears)) == 0)):
-            orders = _Orders() if clears[stretch.start] else orders
-            rows = take(block, stretch)
-            yield rows, *orders.apply(rows), bool(clears[stretch.start])
+            rows, cleared = take(block, stretch), bool(clears[stretch.start])
+            if cleared:
+                orders = _Orders()
+                watch.begin(int(rows["line"][0]))
+            before, after = orders.apply(rows)
+            watch.see(rows, before["size"] > 0, orders.live or {})
+            yield rows, before, after, cleared
+    watch.finish()
 
 
 @kernel()
@@ -101,10 +108,10 @@ def _top_levels(
             out += 1
 
 
-def quotes_of_orders(blocks: Iterable[Block]) -> Iterator[Block]:
+def quotes_of_orders(blocks: Iterable[Block], feed: Feed) -> Iterator[Block]:
     """The best two levels after each whole action."""
     levels, counts = np.empty((2, 0, 2)), np.zeros(2, np.int64)
-    for rows, before, after, cleared in _between_clears(blocks):
+    for rows, before, after, cleared in _between_clears(blocks, feed):
         counts *= not cleared
         levels = np.concatenate([levels[:, : counts.max()], np.empty((2, len(rows["time"]), 2))], axis=1)
         sides, prices = (np.column_stack([before[name], after[name]]) for name in ("side", "price"))
@@ -112,7 +119,7 @@ def quotes_of_orders(blocks: Iterable[Block]) -> Iterator[Block]:
         wanted = rows["last"] | np.append(differs(rows["time"])[1:], True)
         tops = np.full((int(wanted.sum()), 2, 2, 2), np.nan)
         _top_levels((sides != BUY).astype(np.int64), prices * sides, changes, wanted, levels, counts, tops)
-        quotes = take({name: rows[name] for name in ("line", "time", "snapshot")}, wanted)
+        quotes = take({name: rows[name] for name in ("line", "time", "snapshot", "suspect")}, wanted)
         quotes["rows"] = np.diff(np.flatnonzero(wanted), prepend=-1)
         for side, (name, sign) in enumerate((("bid", 1), ("ask", -1))):
             for depth, level in enumerate((name, f"{name}_next")):
@@ -123,10 +130,10 @@ def quotes_of_orders(blocks: Iterable[Block]) -> Iterator[Block]:
         yield quotes
 
 
-def trades_of_orders(blocks: Iterable[Block]) -> Iterator[Block]:
+def trades_of_orders(blocks: Iterable[Block], feed: Feed) -> Iterator[Block]:
     """The trades, and as removals the size that lost its place."""
-    for rows, before, _, _ in _between_clears(blocks):
-        shared = {name: rows[name] for name in ("line", "time", "hidden")} | {"joined": before["joined"]}
+    for rows, before, _, _ in _between_clears(blocks, feed):
+        shared = {name: rows[name] for name in ("line", "time", "unsure")} | {"joined": before["joined"]}
         for removal, own, picked in (
             (False, rows, rows["action"] == "T"),
             (True, before, before["lost"] > 0),

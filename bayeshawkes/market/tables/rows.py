@@ -4,15 +4,16 @@ import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pyarrow as pa
 
-from bayeshawkes.base.arrays import Ints
-from bayeshawkes.base.errors import RowError
+from bayeshawkes.base.arrays import Floats, Ints
+from bayeshawkes.base.errors import InputError, RowError
 from bayeshawkes.events.book import BUY, SELL
 from bayeshawkes.events.kinds import LABELS, OTHER, SIDES
-from bayeshawkes.market.feed import Block, Feed, Options
+from bayeshawkes.market.feed import INFER, QUOTE_FLAGS, TRADE_FLAGS, Block, Feed, Options
 from bayeshawkes.market.files.problems import refuse_first
 from bayeshawkes.market.tables.columns import Header, column_key, time_hint
 from bayeshawkes.market.tables.delimited import Batch
@@ -117,25 +118,41 @@ def _quotes(batch: Batch, numbers: Numbers) -> Block:
     ):
         if role in batch.entries:
             block[role] = numbers.floats(batch.entries[role], batch.lines, role.replace("_", " "))
-    block |= {role: truths(batch.entries[role]) for role in ("halted", "snapshot") if role in batch.entries}
+    block |= {role: truths(batch.entries[role]) for role in QUOTE_FLAGS if role in batch.entries}
     if "sequence" in batch.entries:
         block["sequence"] = _sequence(batch.entries["sequence"])
     return block
 
 
-def _trades(batch: Batch, numbers: Numbers) -> Block:
+def _without_money(block: Block, batch: Batch, numbers: Numbers) -> Floats:
+    """The trades' sizes. Of two columns for them, one that is the other times the price is money."""
+    if "other_size" in batch.entries:
+        with suppress(InputError):  # a column that is no number is no size either
+            other = numbers.floats(batch.entries["other_size"], batch.lines, "size")
+            if np.allclose(block["size"], block["price"] * other, rtol=0.01, atol=0):
+                return other
+    return block["size"]
+
+
+def _trades(batch: Batch, numbers: Numbers, *, sided: bool) -> Block:
     entries, lines = batch.entries, batch.lines
-    block: Block = {role: numbers.floats(entries[role], lines, role) for role in ("price", "size")}
+    block: Block = {
+        role: numbers.floats(entries[role], lines, role, required=True) for role in ("price", "size")
+    }
+    block["size"] = _without_money(block, batch, numbers)
     block["side"] = np.zeros(len(lines), np.int8)
-    if "side" in entries:
+    if "side" in entries and (sided or "order" in entries):
         names, positions = distinct(entries["side"])
         block["side"] = np.array([_AGGRESSORS.get(name.lower(), 2) for name in names], np.int8)[positions]
-        problem = "the side {} is not buy, sell or blank. Write the aggressor's side so, or drop the column."
+        problem = (
+            "the side {} is not buy, sell or blank. Write the aggressor's side so, or leave the column "
+            "unread with trade_sides='infer'."
+        )
         refuse_first(block["side"] == 2, lines, entries["side"], problem)
     elif "buyer_rests" in entries:
         block["side"] = np.where(truths(entries["buyer_rests"]), SELL, BUY).astype(np.int8)
     block |= {
-        role: truths(entries[role]) for role in ("hidden", "off_exchange", "snapshot") if role in entries
+        role: truths(entries[role]) for role in (*TRADE_FLAGS, "snapshot", "suspect") if role in entries
     }
     if "order" in entries:  # a feed of orders
         block |= {"order": entries["order"].cast(pa.uint64()).to_numpy(), "last": truths(entries["last"])}
@@ -164,6 +181,8 @@ def parse_rows(
     """The rows as numbers. `midnight` is the date of a file whose rows hold none."""
     numbers, stamps = Numbers(options.decimal), None
     days: dict[str, int] = {}
+    trades = partial(_trades, sided=options.trade_sides != INFER)
+    readers: dict[str, Callable[[Batch, Numbers], Block]] = {"kind": _events, "size": trades}
     for batch in map(_with_date, batches):
         if stamps is None:
             hint = time_hint(header.names[header.positions[feed.learnt["time"]]])
@@ -173,7 +192,7 @@ def parse_rows(
         if is_text(batch.entries["time"]) and not matches(batch.entries["time"].slice(0, 1), ":")[0]:
             numbers.settle(batch.entries["time"])
         block: Block = {"line": batch.lines, "time": stamps.read(batch)}
-        block |= {"kind": _events, "size": _trades}.get(header.schema.required[-1], _quotes)(batch, numbers)
+        block |= readers.get(header.schema.required[-1], _quotes)(batch, numbers)
         if "day" in batch.entries:
             labels, positions = distinct(batch.entries["day"])
             block["day"] = np.array([days.setdefault(label, len(days)) for label in labels])[positions]

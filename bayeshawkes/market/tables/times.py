@@ -133,6 +133,7 @@ class Stamps:
             )
         if feed.dated:
             feed.zone = self._asked_zone or self._wall_zone or self._own_zone
+            feed.utc_by_default = feed.zone == "UTC" and self._asked_zone is None
             if self._own_zone is None and self._wall_zone is not None:
                 return self._localize(stamps, entries, lines)
         return stamps
@@ -207,7 +208,7 @@ class Stamps:
 
     def _counted(self, entries: pa.Array, lines: Ints) -> Ints:
         """Plain numbers: since the epoch or since midnight, in some unit."""
-        values = self._numbers.floats(entries, lines, "time")
+        values = self._numbers.floats(entries, lines, "time", required=True)
         if self._unit is None and self._evidence is None:
             self._unit = self._dated_unit(values)
         if self._unit in (None, PACKED_TIME):
@@ -238,7 +239,7 @@ class Stamps:
         if self._numbers.decimal != ",":
             with suppress(pa.ArrowInvalid):
                 return _scaled(entries, digits)
-        return _scaled(self._numbers.plain(entries, lines, "time"), digits)
+        return _scaled(self._numbers.plain(entries, lines, "time", required=True), digits)
 
     def _dated_unit(self, values: np.ndarray) -> str | None:
         """The unit of epoch times or of a spreadsheet's days; None for other numbers."""
