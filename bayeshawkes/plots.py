@@ -5,12 +5,13 @@ A plot of one panel takes ``ax=``, to draw into a figure of your own.
 
 from bayeshawkes.report.check_plots import intensities, predictive, qq, reliability, utility
 from bayeshawkes.report.estimate_plots import multi_start, posterior, profile
-from bayeshawkes.report.order_plots import fills, policy
+from bayeshawkes.report.order_plots import fills, latency, policy
 from bayeshawkes.report.over_time_plot import parameters_over_time
 
 __all__ = [
     "fills",
     "intensities",
+    "latency",
     "multi_start",
     "parameters_over_time",
     "policy",

@@ -35,12 +35,14 @@ def order(
         ),
     ] = None,
     bid_fills: Annotated[str | None, _order("The same for buy orders, where they differ.")] = None,
-    rebate: Annotated[float | None, _order("Money for each share filled; by default 0.")] = None,
+    rebate: Annotated[
+        float | None, _order("Money for each unit (share or contract) filled; by default 0.")
+    ] = None,
     risk_aversion: Annotated[
         float | None, _order("Utility is mean less this times variance; by default 1.")
     ] = None,
-    inventory: Annotated[float | None, _order("Shares held, negative if short; by default 0.")] = None,
-    max_size: Annotated[float | None, _order("A limit in shares.")] = None,
+    inventory: Annotated[float | None, _order("The position, negative if short; by default 0.")] = None,
+    max_size: Annotated[float | None, _order("A limit on the size.")] = None,
 ) -> dict[str, Any]:
     """The options of `place_order` that were given."""
     chances: Any = fills and _fills(fills)

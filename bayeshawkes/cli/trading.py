@@ -11,6 +11,7 @@ from bayeshawkes.cli import options, order_options, reading_options
 from bayeshawkes.cli.options import Files, Json, with_groups
 from bayeshawkes.cli.steps import load_result, show
 
+_MARKOUT = "the mid-price's move in ticks (negative is against)"
 _trade = options.panel("Trading by a deadline")
 Size = Annotated[float | None, typer.Option(help="Of each order; by default one lot, the unit of the sizes.")]
 Queue = Annotated[str, typer.Option(help="Where cancellations fall: auto, exact, behind, even or front.")]
@@ -54,18 +55,16 @@ def fills(
 
     measured = bh.measure_fills(bh.read_events(files, **{"book": True, **reading}), size, queue)
     _draw(plot, "fills", measured)
+    counts = ("The orders behind those chances, the changes that ended them, and the fills", measured.counts)
     by_level = ("The chance of a fill by imbalance, log(bid size / ask size)", measured.by_level.round(3))
-    after = (
-        "After a fill: the wait in seconds, and the mid-price's move in ticks (negative is against)",
-        measured.after,
-    )
-    show(as_json, fills_record(measured), measured, by_level, after)
+    after = (f"After a fill: the wait in seconds, and {_MARKOUT}", measured.after.round(3))
+    show(as_json, fills_record(measured), measured, counts, by_level, after)
 
 
 def _deadline(
     latency: Annotated[float, _trade("Seconds from each decision until it reaches the book.")] = 0.001,
     size: Annotated[float | None, _trade("Of the order; by default one lot.")] = None,
-    fee: Annotated[float, _trade("Money for each share that crosses.")] = 0.0,
+    fee: Annotated[float, _trade("Money for each unit (share or contract) that crosses.")] = 0.0,
     queue: Annotated[str, _trade("Where cancellations fall: auto, exact, behind, even or front.")] = "auto",
 ) -> dict[str, Any]:
     """The options of `solve_policy`."""
@@ -83,7 +82,13 @@ def backtest(
     ] = None,
     *,
     deadline: Annotated[float, _trade("Seconds within which each order must be done.")] = 30.0,
-    rebate: Annotated[float, _trade("Money for each share filled while resting.")] = 0.0,
+    rebate: Annotated[float, _trade("Money for each unit filled while resting.")] = 0.0,
+    by_latency: Annotated[
+        bool,
+        _trade(
+            "Add each strategy's cost at latencies of 0 to 10 ms; --plot then draws that.", "--by-latency"
+        ),
+    ] = False,
     plot: Plot = None,
     as_json: Json = False,
     terms: dict[str, Any],
@@ -95,20 +100,48 @@ def backtest(
 
     result = load_result(saved)
     if files:
-        events = bh.read_events(files, **{"book": True, **reading})
+        events = _read_like(result, files, {"book": True, **reading})
     else:
         _refuse_reading(reading)
         earlier, events, part = split_by_time(result.events, TRADED_SHARE)
         typer.echo(f"Refitting {result.model.name} without {part}, which is replayed", err=True)
         result = bh.fit_mle(earlier, result.model)
     replayed = bh.backtest(result, events, deadline, rebate=rebate, **terms)
-    _draw(plot, "policy", replayed.policy)
+    record = backtest_record(replayed)
+    after = (f"After an order's last passive fill: {_MARKOUT}", replayed.after.round(3))
     single = (
-        "One order until the next price change: the gain in ticks a share, predicted from measured fills,\n"
+        "One order until the next price change: the gain in ticks a unit, predicted from measured fills,\n"
         "predicted from the paper's illustrative fills, and replayed",
         replayed.single.round(3),
     )
-    show(as_json, backtest_record(replayed), replayed, single)
+    parts = [replayed, after, single]
+    if by_latency:
+        costs = replayed.by_latency()
+        record["by_latency"] = costs
+        parts.append(("Cost by latency in seconds, and what the model's signal saves", _with_errors(costs)))
+        _draw(plot, "latency", costs)
+    else:
+        _draw(plot, "policy", replayed.policy)
+    show(as_json, record, *parts)
+
+
+def _with_errors(table: Any) -> Any:
+    """A table for reading, in which each figure has its error beside it."""
+    shown = table.copy()
+    for name in [name for name in table if f"{name}_stderr" in table]:
+        figures = zip(shown[name], shown.pop(f"{name}_stderr"), strict=True)
+        shown[name] = [f"{value:.3f} ± {error:.3f}" for value, error in figures]
+    return shown
+
+
+def _read_like(result: Any, files: list[Path], reading: dict[str, Any]) -> "bh.Events":
+    """Quotes to go with a fit. Their clock times are in its zone, unless --timezone names another."""
+    from bayeshawkes.market.feed import zone_name
+
+    zone = getattr(result.events.days[-1].start, "tz", None)
+    if zone is not None:
+        reading = {"timezone": zone_name(zone), **reading}
+    return bh.read_events(files, **reading)
 
 
 def _refuse_reading(reading: dict[str, Any]) -> None:
@@ -138,6 +171,7 @@ def _in_zone(time: str, zone: str, events: "bh.Events") -> Any:
 def _by_deadline(result: Any, events: "bh.Events", order: dict[str, Any], terms: dict[str, Any]) -> Any:
     """The policy, learnt from what came before the moment, and what to print of it."""
     from bayeshawkes.base.display import bullet
+    from bayeshawkes.placement.policy import with_intervals
     from bayeshawkes.placement.stated import stated_policy
 
     if unused := sorted(
@@ -149,22 +183,20 @@ def _by_deadline(result: Any, events: "bh.Events", order: dict[str, Any], terms:
     )
     title = (
         f"An order of size {policy.size:g} within {policy.deadline:g} s of {moment}, by {result.model.name}:"
-        "\nwhat to do now, and the expected cost in ticks a share, from the mid-price"
+        "\nwhat to do now, and the expected cost in ticks a unit, from the mid-price (90% interval)"
     )
     notes = [
+        *policy.notes,
         "To rest is to join the queue at your side's best price, and follow that price. cross takes the far "
-        "price after the latency, in which it may move. join rests, and crosses at the deadline. model also "
+        "side after the latency, in which it may move. join rests, and crosses at the deadline. model also "
         "crosses when the policy says so; --plot shows when.",
         "level is the rounded log(your side's queue / the other side's).",
-        *policy.notes,
-        "These are predictions, with no error bars, and on real sessions they were mostly too low. The "
-        "command backtest gives replayed costs with their errors: budget on those.",
+        "Costs are from orders replayed before this moment, each under a rule that had not learnt from its "
+        "block of time. An interval is for the mean cost, and only while the market stays as it was.",
     ]
-    return (
-        policy,
-        {"time": moment, "advice": advice, "notes": notes},
-        [(title, advice.round(3)), "\n".join(map(bullet, notes))],
-    )
+    record = {"time": moment, "advice": advice, "recommended": policy.recommended}
+    record |= {"validation": policy.validation, "notes": notes}
+    return policy, record, [(title, with_intervals(advice)), "\n".join(map(bullet, notes))]
 
 
 @with_groups(terms=_deadline, order=order_options.order, reading=reading_options.reading)
@@ -198,7 +230,7 @@ def place(
     for message in result.warnings:
         warn(message)
     if files:
-        events = bh.read_events(files, **{"book": "auto", **reading})
+        events = _read_like(result, files, {"book": "auto", **reading})
     else:
         events, order = result.events, {**order, "tick": reading.pop("tick", None)}
         if isinstance(order.get("time"), str) and "timezone" in reading:
@@ -216,5 +248,5 @@ def place(
     orders, moment = stated_order(result, events, {**order, "method": method})
     _draw(plot, "utility", orders)
     label = estimate_of(result).label
-    title = f"Orders at {moment}, from {label}. Sizes are in shares, utility and mean in money."
+    title = f"Orders at {moment}, from {label}. Sizes are in the feed's units, utility and mean in money."
     show(as_json, {"time": moment, **orders_record(orders)}, f"{title}\n{orders!r}")

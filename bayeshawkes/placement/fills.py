@@ -2,78 +2,63 @@
 
 import warnings
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bayeshawkes.base.arrays import Floats
-from bayeshawkes.base.blocks import BLOCKS, block_numbers, mean_and_error, resampled_blocks
+from bayeshawkes.base.blocks import BLOCKS, block_numbers, resampled_blocks
 from bayeshawkes.base.display import Readable
 from bayeshawkes.base.errors import InputError, check_number
-from bayeshawkes.base.threads import map_threads
-from bayeshawkes.events.book import BUY, SELL, level_at, sizes_of
+from bayeshawkes.events.book import level_at, sizes_of
 from bayeshawkes.events.day import Day, Days
 from bayeshawkes.events.events import Events, days_of
 from bayeshawkes.events.kinds import LABELS
-from bayeshawkes.placement.tape import BEHIND, EXACT, FRONT, QUEUES, Tape, lot_of, queue_of, replay, tape_of
-
-ACTIONS = ("sell_best", "sell_second", "buy_best", "buy_second")
-ACTION_SIGN = np.array([SELL, SELL, BUY, BUY])  # the change in inventory for each share filled
-ACTION_DEPTH = np.array([0, 1, 0, 1])  # ticks behind the best quote
-COLUMNS = (*LABELS, "all")
-HORIZONS = (1, 10)  # seconds after a fill
-_PURPOSE = "Measuring fills"
-_FEWEST_CHANGES = BLOCKS
-CONSOLIDATED_NOTE = (
-    "The feed is consolidated, so the queue is not one queue, and a size may be one venue's. These figures "
-    "only bound the truth."
+from bayeshawkes.placement.caveats import check_book, feed_notes
+from bayeshawkes.placement.markouts import mean_moves, moves_after
+from bayeshawkes.placement.resting import (
+    ACTION_DEPTH,
+    ACTION_SIGN,
+    ACTIONS,
+    MOST_REPLAYS,
+    action_prices,
+    rest_until,
 )
-_CHUNKS = 16  # of orders, for threads
+from bayeshawkes.placement.tape import BEHIND, EXACT, FRONT, QUEUES, lot_of, queue_of, tape_of
 
-
-def rest_until(tape: Tape, starts: Floats, ends: Floats, prices: Floats, *terms: Any) -> Floats:
-    """What `replay` gives, as [start, action, :], for orders at prices[start, action]."""
-    columns = np.broadcast_arrays(
-        tape.at(starts)[:, None], starts[:, None], ends[:, None], ACTION_SIGN, prices
-    )
-    orders = np.stack(columns, axis=-1).reshape(-1, len(columns)).astype(float)
-    parts = map_threads(
-        lambda own: replay(*tape, own, *terms), np.array_split(orders, _CHUNKS), len(tape.rows)
-    )
-    return np.concatenate(parts).reshape(-1, len(ACTIONS), 2)
+COLUMNS = (*LABELS, "all")
+_PURPOSE = "Measuring fills"
+_FEWEST_CHANGES = 5 * BLOCKS
 
 
 def replayed(day: Day, size: float, lot: float, queues: dict[str, int]) -> dict[str, np.ndarray]:
     """An order for each action at each second, and as each wide spread opens, until the next price change.
 
-    The arrays are [start] or [start, action]. Each of `queues` gives the share filled, under its name.
+    The arrays are [start] or [start, action, ...]. Each of `queues` gives the share filled, under its name.
     """
     tape = tape_of(day, _PURPOSE)
     starts = np.union1d(np.arange(np.ceil(day.horizon)), day.times[day.spreads[1:] > 1])
     states = np.searchsorted(day.times, starts, "right")
     ends = np.append(day.times, np.inf)[states]
-    usable = day.observed_through(starts, ends) & (True if day.locked is None else ~day.locked[states])
+    usable = day.observed_through(starts, ends)
+    if day.locked is not None:
+        usable &= ~day.locked[states]
     starts, states, ends = starts[usable], states[usable], ends[usable]
-    bids, mids = day.bid_path()[states, None], day.bid_path() + day.spreads / 2
-    prices = bids + (ACTION_SIGN == SELL) * day.spreads[states, None] - ACTION_SIGN * ACTION_DEPTH
+    prices = action_prices(day, states)
     outcomes = {
         code: rest_until(tape, starts, ends, prices, size, code, lot) for code in set(queues.values())
     }
-    found = {name: outcomes[code][..., 0] / size for name, code in queues.items()}
-    filled_at = outcomes[queues["filled"]][..., 1]
-    for horizon in HORIZONS:
-        later = filled_at + horizon
-        moved = mids[np.searchsorted(day.times, later, "right")] - mids[np.searchsorted(day.times, filled_at)]
-        found[f"move_{horizon}s"] = np.where(
-            day.observed_through(filled_at, later), ACTION_SIGN * moved, np.nan
-        )
-    return found | {
+    estimate = outcomes[queues["filled"]]
+    return {
+        **{name: outcomes[code].share for name, code in queues.items()},
         "time": starts,
         "wide": day.spreads[states] > 1,
         "next": day.kinds[states] % len(LABELS),
+        "first": np.diff(states, prepend=-1) > 0,  # of the orders that wait for one change
+        "replayed": estimate.replayed,
         "level": level_at(day, starts, _PURPOSE),
-        "wait": filled_at - starts[:, None],
+        "wait": estimate.wait,
+        "moves": moves_after(day, estimate.filled_at, ACTION_SIGN),
     }
 
 
@@ -112,11 +97,15 @@ class Fills(Readable):
         The mean share of the size that is filled, which counts partial fills.
     wide : pandas.DataFrame
         As `table`, for an order placed while the spread is wide.
+    counts : pandas.DataFrame
+        What `table` rests on: the ``orders`` of each action, the price ``changes`` that they waited for,
+        and then for each action how many were filled. Orders that wait for one change are not independent.
     by_level : pandas.DataFrame
         The chance of a fill for each imbalance level (rows) and action, with the number of ``orders``.
     after : pandas.DataFrame
         By action: the ``fills``, their ``median_wait`` in seconds, and the mid-price's mean move in ticks
-        from just before a fill to 1 s and 10 s after, with standard errors. Negative is against the order.
+        from just before a fill to 0.1, 1 and 10 s after (the markout), with standard errors. Negative is
+        against the order.
     size : float
         Of each order, in the feed's units.
     queue : str
@@ -132,6 +121,7 @@ class Fills(Readable):
     high: pd.DataFrame
     share: pd.DataFrame
     wide: pd.DataFrame
+    counts: pd.DataFrame
     by_level: pd.DataFrame
     after: pd.DataFrame
     size: float
@@ -145,11 +135,12 @@ class Fills(Readable):
         if not self.low.equals(self.high):
             table = table.assign(all_low=self.low["all"], all_high=self.high["all"])
         title = f"The chance that an order of size {self.size:g} fills by the next price change, by its kind"
-        return (
-            title,
-            table.round(3).rename_axis(columns=None),
-            [f"From {self.orders:,} moments with a tight spread.", *self.notes],
+        counts = self.counts.loc[:, self.counts.loc["orders"] > 0]
+        behind = ", ".join(f"{kind} {own['orders']:,} ({own['changes']:,})" for kind, own in counts.items())
+        counted = (
+            f"Orders behind each column, from a tight spread (and the changes that ended them): {behind}."
         )
+        return title, table.round(3).rename_axis(columns=None), [counted, *self.notes]
 
 
 def chances_of(fills: Fills, spread: int) -> tuple[Floats, Floats]:
@@ -160,31 +151,52 @@ def chances_of(fills: Fills, spread: int) -> tuple[Floats, Floats]:
     return chances, np.where(np.isnan(resampled), chances, resampled)
 
 
+def _counts(orders: dict[str, np.ndarray]) -> pd.DataFrame:
+    flags = np.column_stack([np.ones(len(orders["next"])), orders["first"], orders["filled"] == 1])
+    by_kind = flags.T @ np.eye(len(LABELS))[orders["next"]]
+    counts = np.column_stack([by_kind, by_kind.sum(axis=1)]).astype(int)
+    return pd.DataFrame(counts, ["orders", "changes", *ACTIONS], COLUMNS)
+
+
+def _by_level(orders: dict[str, np.ndarray]) -> pd.DataFrame:
+    filled = pd.DataFrame(orders["filled"] == 1, columns=ACTIONS)
+    levels = filled.groupby(pd.Index(orders["level"], name="level"))
+    return levels.mean().assign(orders=levels.size())
+
+
 def _after(orders: dict[str, np.ndarray]) -> pd.DataFrame:
     rows = []
     for action in range(len(ACTIONS)):
         waits = pd.Series(orders["wait"][:, action]).dropna()
-        rows.append({"fills": len(waits), "median_wait": waits.median()})
-        for horizon in HORIZONS:
-            moves = orders[name := f"move_{horizon}s"][:, action]
-            rows[-1][name], rows[-1][f"{name}_stderr"] = mean_and_error(moves[np.isfinite(moves)])
+        rows.append(
+            {"fills": len(waits), "median_wait": waits.median(), **mean_moves(orders["moves"][:, action])}
+        )
     return pd.DataFrame(rows, pd.Index(ACTIONS, name="action"))
 
 
-def _notes(days: Days, queue: int) -> list[str]:
-    notes = [
-        "Each order's place in its queue is exact, from order ids."
-        if queue == EXACT
-        else f"The queue assumption is '{QUEUES[queue]}'. For low, cancellations are all behind the order, "
-        "and for high all in front."
-    ]
-    if any(np.isnan(day.sizes["bid_behind"]).any() for day in days if day.sizes is not None):
+def _hides_second_level(days: Days) -> bool:
+    return any(np.isnan(sizes_of(day, _PURPOSE)["bid_behind"]).any() for day in days)
+
+
+def _notes(days: Days, queue: int, orders: dict[str, np.ndarray]) -> list[str]:
+    if queue == EXACT:
+        notes = ["Each order's place in its queue is exact, from order ids."]
+    else:
+        notes = [
+            f"The queue assumption is '{QUEUES[queue]}'. For low, cancellations are all behind the order, "
+            "and for high all in front."
+        ]
+    if _hides_second_level(days):
         notes.append("The feed does not show the second-best size, so for those actions see low and high.")
-    readings = [day.reading for day in days if day.reading]
-    if any(reading.inferred_trades for reading in readings):
-        notes.append("The feed does not name the aggressor, so it is inferred from the quote before.")
-    notes += [CONSOLIDATED_NOTE] * any(reading.consolidated for reading in readings)
-    return notes + ["The data are simulated."] * any(day.simulated for day in days)
+    if not orders["replayed"].all():
+        notes.append(
+            f"Where a price holds for over {MOST_REPLAYS} s, {np.count_nonzero(~orders['replayed']):,} "
+            "orders take their wait, partial fill and markout from a neighbour that fared alike."
+        )
+    notes += feed_notes(days)
+    if (changes := sum(len(day.times) for day in days)) < _FEWEST_CHANGES:
+        notes.append(f"With only {changes} price changes, the intervals are too narrow.")
+    return notes
 
 
 def measure_fills(events: Events, size: float | None = None, queue: str = "auto") -> Fills:
@@ -219,43 +231,57 @@ def measure_fills(events: Events, size: float | None = None, queue: str = "auto"
     True
     """
     days = days_of(events)
+    doubts = check_book(days, _PURPOSE)
     lot = lot_of(days, _PURPOSE)
     size = lot if size is None else check_number("size", size, above=0)
-    code = queue_of(days, queue)
-    exact = code == EXACT and not any(np.isnan(sizes_of(day, _PURPOSE)["bid_behind"]).any() for day in days)
-    queues = {"filled": code, "low": code if exact else BEHIND, "high": code if exact else FRONT}
+    fills = fills_on(days, size, queue_of(days, queue), lot, doubts)
+    if fills is None:
+        raise InputError(
+            "No price change follows a moment with a tight spread, so there is no fill to measure."
+        )
+    return fills
+
+
+def fills_on(days: Days, size: float, code: int, lot: float, doubts: list[str]) -> Fills | None:
+    """The fills on days whose book has been checked, under a queue's code; None if no order can be placed."""
+    if code == EXACT and not _hides_second_level(days):
+        queues = {"filled": code, "low": code, "high": code}
+    else:
+        queues = {"filled": code, "low": BEHIND, "high": FRONT}
     by_day = [replayed(day, size, lot, queues) for day in days]
-    everything = {name: np.concatenate([own[name] for own in by_day]) for name in by_day[0]}
-    tight, wide = (
-        {name: v[everything["wide"] == flag] for name, v in everything.items()} for flag in (False, True)
-    )
+    orders = {name: np.concatenate([own[name] for own in by_day]) for name in by_day[0]}
+    tight = {name: values[~orders["wide"]] for name, values in orders.items()}
+    wide = {name: values[orders["wide"]] for name, values in orders.items()}
     if code == EXACT:  # at the best price the ids leave no doubt
         for name in ("low", "high"):
             tight[name] = np.where(ACTION_DEPTH == 0, tight["filled"], tight[name])
     if not len(tight["time"]):
-        raise InputError(
-            "No price change follows a moment with a tight spread, so there is no fill to measure."
-        )
+        return None
 
-    once = np.ones((1, BLOCKS))
+    def mean(filled: Floats, own: dict[str, np.ndarray]) -> pd.DataFrame:
+        return _table(_chances(filled, own["next"], np.ones((1, BLOCKS)))[0])
+
     resamples = resampled_blocks()
     resampled = np.array([_chances(own["filled"] == 1, own["next"], resamples) for own in (tight, wide)])
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # of a kind that never came next
         q5, q95 = np.nanquantile(resampled[0], [0.05, 0.95], axis=0)
-    table, low, high = (_chances(tight[name] == 1, tight["next"], once)[0] for name in queues)
-    share, when_wide = (
-        _chances(tight["filled"], tight["next"], once)[0],
-        _chances(wide["filled"] == 1, wide["next"], once)[0],
+    return Fills(
+        table=mean(tight["filled"] == 1, tight),
+        q5=_table(q5),
+        q95=_table(q95),
+        low=mean(tight["low"] == 1, tight),
+        high=mean(tight["high"] == 1, tight),
+        share=mean(tight["filled"], tight),
+        wide=mean(wide["filled"] == 1, wide),
+        counts=_counts(tight),
+        by_level=_by_level(tight),
+        after=_after(tight),
+        size=size,
+        queue=QUEUES[code],
+        orders=len(tight["time"]),
+        notes=[*doubts, *_notes(days, code, orders)],
+        _resampled=resampled,
     )
-    levels = pd.DataFrame(tight["filled"] == 1, columns=ACTIONS).groupby(
-        pd.Index(tight["level"], name="level")
-    )
-    by_level = levels.mean().assign(orders=levels.size())
-    notes = _notes(days, code)
-    if (changes := sum(len(day.times) for day in days)) < 5 * _FEWEST_CHANGES:
-        notes.append(f"With only {changes} price changes, the intervals are too narrow.")
-    tables = map(_table, (table, q5, q95, low, high, share, when_wide))
-    return Fills(*tables, by_level, _after(tight), size, QUEUES[code], len(tight["time"]), notes, resampled)  # type: ignore[call-arg, arg-type]
 
 
 def can_measure(events: Events) -> bool:

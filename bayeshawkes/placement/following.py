@@ -1,180 +1,202 @@
-"""One order that must be filled by a deadline, replayed on the tape under a rule for when to cross.
+"""One order that must be filled by a deadline, replayed on the tape.
 
-Everything is seen from a buyer's side; a seller's market is its mirror image. The order's state is the
-market's phase, the imbalance level and its place in the queue. Each action arrives after the latency, and
-no other is sent meanwhile.
+The order joins the best price and follows it. At each moment on the way the replay notes its situation, and
+what it would pay in all if it crossed then. So every strategy is a rule for where to stop on one path, and
+learning, quoting and the backtest cannot differ on what a size pays.
+
+Everything is seen from a buyer's side; a seller's market is its mirror image. Each action arrives after the
+latency, in the order sent.
 """
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from bayeshawkes.base.arrays import Bools, Floats, Ints
+from bayeshawkes.base.arrays import Floats, Ints
 from bayeshawkes.base.compiling import kernel
-from bayeshawkes.events.book import BUY, SELL, level_at, level_path
+from bayeshawkes.events.book import BUY
 from bayeshawkes.events.day import Day
-from bayeshawkes.events.kinds import ASK_UP, BID_DOWN, LABELS, LEVELS, OTHER, TOP_LEVEL
+from bayeshawkes.placement.live import Signal
+from bayeshawkes.placement.signals import decision_times, sizes_at
 from bayeshawkes.placement.tape import (
-    ASK_SIZE,
     O_AHEAD,
     O_PRICE,
     O_QUEUE,
     O_TRADED,
     O_WANTED,
     TIME,
+    Tape,
     advance,
     place,
-    queue_at,
-    tape_of,
 )
+from bayeshawkes.placement.terms import Terms
 
-PHASES = ("tight", "wide, after the far side gave way", "wide, after our side gave way")
-PLACES = ("front", "middle", "back", "no order")  # thirds of the best queue, or not in it
-NO_ORDER = 3
-FILLED = 4  # as an outcome, beside the places
-NO_CHANGE = len(LABELS)  # as an event, beside the kinds
-STATES = (len(PHASES), len(LEVELS), len(PLACES))
-# Columns of a moment: its time and last row of the tape, the near and far price times the side, its phase
-# and level, and the kind of change at it.
-M_TIME, M_ROW, M_NEAR, M_FAR, M_PHASE, M_LEVEL, M_EVENT = range(7)
-_PURPOSE = "Trading by a deadline"
-
-
-class Terms(NamedTuple):
-    """Of the order."""
-
-    deadline: float  # seconds
-    latency: float  # seconds
-    size: float
-    queue: int
-    lot: float
-
-
-def mirrored(kinds: Ints, side: int) -> Ints:
-    """Kinds as a buyer would see them, with other as the fifth."""
-    return np.where(kinds == OTHER, len(LABELS) - 1, kinds if side == BUY else 3 - kinds)
-
-
-def phases(day: Day, side: int) -> Ints:
-    """The phase of each state of the book."""
-    kinds = np.append(ASK_UP, mirrored(day.kinds, side))
-    opened = np.maximum.accumulate(np.isin(kinds, (ASK_UP, BID_DOWN)) * np.arange(len(kinds)))
-    return np.where(day.spreads > 1, 1 + (kinds[opened] == BID_DOWN), 0)
-
-
-class Tallies(NamedTuple):
-    """What replayed orders met, by their state."""
-
-    seconds: Floats
-    outcomes: Floats  # [state, event, next level, place or FILLED]
-    excesses: Floats  # ticks paid over the best price, by orders that it had left behind
+# A situation is all that a policy sees. OPENED is 1 where the spread last grew away from the order, and -1
+# toward it. RUNS, FALLS and HIT are the model's chances that the price moves away, that it moves toward the
+# order, and that the order's queue trades. AHEAD is NaN unless the order rests at the best price.
+SPREAD, OPENED, OWN_SIZE, FAR_SIZE, RUNS, FALLS, HIT, AHEAD, REMAINING, TIME_LEFT = range(10)
+SITUATION = TIME_LEFT + 1
+# A moment of the market has the situation's columns up to HIT, then these. NEAR is the best price times the
+# side, and FAR_BEHIND the size a tick beyond the far price.
+M_TIME, M_NEAR, M_FAR_BEHIND = range(HIT + 1, HIT + 4)
+MOMENT = M_FAR_BEHIND + 1
+# An outcome: ticks a unit from the first mid-price with fees, the share filled while resting, when the last
+# of that was, and when the rest was sent to cross. Times are NaN for never.
+COST, PASSIVE, FILLED_AT, CROSSED_AT = range(4)
+OUTCOME = CROSSED_AT + 1
+_STEPS_AT_ONCE = 500_000
 
 
 class Market(NamedTuple):
-    """A day's tape, with one moment for each of its distinct times."""
+    """A day as one side sees it."""
 
-    rows: Floats
-    quotes: Ints
+    tape: Tape
     moments: Floats
     side: float
 
 
-def markets_of(day: Day) -> list[Market]:
-    """The day for a buyer, and for a seller."""
-    tape = tape_of(day, _PURPOSE)
-    times = np.union1d(tape.rows[:, TIME], level_path(day, _PURPOSE)[0])
-    states, levels = np.searchsorted(day.times, times, "right"), level_at(day, times, _PURPOSE)
-    bids, found = day.bid_path()[states], []
-    asks, changed = bids + day.spreads[states], np.diff(states, prepend=states[0]) > 0
-    for side in (BUY, SELL):
-        prices = (bids, asks) if side == BUY else (-asks, -bids)
-        events = np.where(changed, np.append(NO_CHANGE, mirrored(day.kinds, side))[states], NO_CHANGE)
-        columns = times, tape.at(times), *prices, phases(day, side)[states], side * levels + TOP_LEVEL, events
-        found.append(Market(*tape, np.column_stack(columns).astype(float), float(side)))
-    return found
+class Paths(NamedTuple):
+    """Orders' steps, end to end. An order's last step is its fill, or its crossing for the deadline."""
+
+    edges: Ints  # order i has the steps from edges[i] to edges[i + 1]
+    situations: Floats
+    outcomes: Floats  # if the order crosses at this step
 
 
-def order_starts(day: Day, after: float, seconds: float, most: int | None = None) -> Floats:
-    """Each second from `after` with a tight spread and `seconds` observed ahead, or `most` of them."""
-    starts = np.arange(np.ceil(after), day.horizon)
-    tight = day.spreads[np.searchsorted(day.times, starts, "right")] == 1
-    starts = starts[tight & day.observed_through(starts, starts + seconds)]
-    return starts[:: max(-(-len(starts) // most), 1) if most else 1]
+def moments_of(day: Day, signals: Floats, side: int) -> Floats:
+    """Each decision time as a buyer or a seller sees it, given the model's signal there."""
+    times = decision_times(day)
+    sizes = sizes_at(day, times)
+    states = np.searchsorted(day.times, times, "right")
+    bids, spreads, signal = day.bid_path()[states], day.spreads[states], Signal(*signals.T)
+
+    grew = np.diff(spreads, prepend=spreads[0]) > 0
+    mids = bids + spreads / 2
+    last_growth = np.maximum.accumulate(np.where(grew, np.arange(len(times)), 0))
+    opened = side * np.sign(np.diff(mids, prepend=mids[0]))[last_growth]
+
+    if side == BUY:
+        own, far, near = "bid", "ask", bids
+        chances = signal.up, signal.down, signal.bid_hit
+    else:
+        own, far, near = "ask", "bid", -(bids + spreads)
+        chances = signal.down, signal.up, signal.ask_hit
+    columns = spreads, opened, sizes[own], sizes[far], *chances, times, near, sizes[f"{far}_behind"]
+    return np.column_stack(columns)
 
 
-@kernel()
-def _place_in_queue(order: Floats, rows: Floats, quote: int, near: float, side: float) -> int:
-    if order[O_PRICE] * side != near:
-        return NO_ORDER
-    share = (order[O_AHEAD] - order[O_TRADED]) / max(queue_at(rows, quote, side, order[O_PRICE]), 1e-12)
-    return int(share > 1 / 3) + int(share > 2 / 3)
+@kernel(allocates=False)
+def sweep(size: float, best: float, behind: float, depth: float) -> float:
+    """Ticks a unit that `size` pays beyond the far price, as it takes one price after another.
 
-
-@kernel()
-def follow(market: Market, starts: Floats, terms: Terms, crosses: Bools, tallies: Tallies) -> Floats:
-    """Give each start's (cost in ticks from its mid-price, share filled passively, time of crossing).
-
-    The order keeps to the best price, and crosses where crosses[step of time left, state] says so, or in time
-    for the deadline. It adds to the tallies as it goes.
+    The far price holds `best` and the next one `behind`. Each further price holds `depth`, and so does the
+    next one where `behind` is NaN.
     """
-    (rows, quotes, moments, side), (seconds, outcomes, excesses) = market, tallies
-    times = moments[:, M_TIME].copy()
-    found, order = np.zeros((len(starts), 3)), np.empty(O_QUEUE + 1)
-    steps, window = len(crosses), max(terms.deadline - terms.latency, 0.0)
-    for i in range(len(starts)):
-        now = starts[i]
-        at = np.searchsorted(times, now, "right") - 1
-        mid, paid, passive = (moments[at, M_NEAR] + moments[at, M_FAR]) / 2, 0.0, 0.0
-        order[:] = np.nan
-        order[O_WANTED] = terms.size
-        arrives, sent, step, where = np.inf, 0.0, steps - 1, NO_ORDER  # `sent` is a price, infinite to cross
-        found[i, 2] = np.nan
-        while order[O_WANTED] > 0:
-            phase, level, near = int(moments[at, M_PHASE]), int(moments[at, M_LEVEL]), moments[at, M_NEAR]
-            step_ends = starts[i] + window * (steps - step) / steps if step >= 0 else np.inf
-            if sent != np.inf and (step < 0 or (arrives == np.inf and crosses[step, phase, level, where])):
-                arrives, sent, found[i, 2] = now + terms.latency, np.inf, now
-            elif arrives == np.inf and where == NO_ORDER:
-                arrives, sent = now + terms.latency, near
+    beyond_best = max(size - best, 0.0)
+    beyond_next = max(beyond_best - (depth if np.isnan(behind) else behind), 0.0)
+    # Each price that is used up adds a tick to all that is still left: the sum of beyond_next - k depth.
+    prices = np.ceil(beyond_next / depth)
+    return (beyond_best + prices * beyond_next - depth * prices * (prices - 1) / 2) / size
+
+
+@kernel(allocates=False)
+def _crossing_price(moment: Floats, size: float, terms: Terms) -> float:
+    far = moment[M_NEAR] + moment[SPREAD]
+    return far + sweep(size, moment[FAR_SIZE], moment[M_FAR_BEHIND], terms.depth) + terms.fee
+
+
+@kernel()
+def _follow_one(
+    market: Market, at: int, row: int, share_ahead: float, terms: Terms, situations: Floats, outcomes: Floats
+) -> int:
+    """Write the steps of an order that starts at moment `at` and tape row `row`, and return their number."""
+    (rows, quotes), moments, side = market
+    now, mid = moments[at, M_TIME], moments[at, M_NEAR] + moments[at, SPREAD] / 2
+    due = now + terms.deadline
+    last_call = due - terms.latency
+    order = np.full(O_QUEUE + 1, np.nan)
+    order[O_WANTED] = terms.size
+    if not np.isnan(share_ahead):
+        place(order, rows, quotes[row], now, side, moments[at, M_NEAR] * side, terms.size, terms.queue)
+        order[O_AHEAD] *= share_ahead
+
+    paid, passive, filled_at = 0.0, 0.0, np.nan  # `paid` is ticks over the first mid-price, times size
+    steps, priced = 0, 0  # the crossings of the steps from `priced` on are still on their way
+    asked_at, sent_price, arrives_at = now, 0.0, np.inf
+    while order[O_WANTED] > 0 and (priced < steps or asked_at < np.inf):
+        crossing_at = outcomes[priced, CROSSED_AT] + terms.latency if priced < steps else np.inf
+        now = min(asked_at, crossing_at, arrives_at)
+        while at + 1 < len(moments) and moments[at + 1, M_TIME] <= now:
+            at += 1
+        while row + 1 < len(rows) and rows[row + 1, TIME] <= now and order[O_WANTED] > 0:
+            row += 1
+            filled = 0.0 if np.isnan(order[O_PRICE]) else advance(order, rows, row, terms.queue, terms.lot)
+            if filled > 0:
+                paid += filled * (order[O_PRICE] * side - mid - terms.rebate)
+                passive, filled_at = passive + filled, rows[row, TIME]
+        moment, wanted = moments[at], order[O_WANTED]
+        if wanted == 0:
+            break
+
+        if now == asked_at:
+            at_best = order[O_PRICE] * side == moment[M_NEAR]
+            for column in range(HIT + 1):
+                situations[steps, column] = moment[column]
+            situations[steps, AHEAD] = order[O_AHEAD] - order[O_TRADED] if at_best else np.nan
+            situations[steps, REMAINING], situations[steps, TIME_LEFT] = wanted, due - now
+            outcomes[steps, CROSSED_AT] = now
+            steps += 1
             coming = moments[at + 1, M_TIME] if at + 1 < len(moments) else np.inf
-            later = min(coming, arrives, step_ends)
-            seconds[phase, level, where] += later - now
-            now, before, event = later, where, NO_CHANGE
-            if later == coming:
-                for row in range(int(moments[at, M_ROW]) + 1, int(moments[at + 1, M_ROW]) + 1):
-                    if order[O_WANTED] > 0 and not np.isnan(order[O_PRICE]):
-                        filled = advance(order, rows, row, terms.queue, terms.lot)
-                        paid, passive = paid + filled * order[O_PRICE] * side, passive + filled
-                at += 1
-                event = int(moments[at, M_EVENT])
-            elif later == arrives:
-                quote, far, wanted = quotes[int(moments[at, M_ROW])], moments[at, M_FAR], order[O_WANTED]
-                if sent >= far:  # what the best quote cannot take costs a tick more
-                    shown = rows[quote, ASK_SIZE - int(side != BUY)]
-                    paid, order[O_WANTED] = (
-                        paid + wanted * far + (wanted - shown if wanted > shown else 0.0),
-                        0.0,
-                    )
-                    if sent == np.inf:
-                        break
-                place(order, rows, quote, now, side, min(sent, far) * side, order[O_WANTED], terms.queue)
-                arrives = np.inf
-            else:
-                step -= 1
-            where = _place_in_queue(order, rows, quotes[int(moments[at, M_ROW])], moments[at, M_NEAR], side)
-            next_level = int(moments[at, M_LEVEL])
-            if order[O_WANTED] == 0:
-                excesses[phase, level, before] += order[O_PRICE] * side - near
-            if event != NO_CHANGE or where != before or next_level != level or order[O_WANTED] == 0:
-                outcomes[
-                    phase, level, before, event, next_level, where if order[O_WANTED] > 0 else FILLED
-                ] += 1
-        found[i, 0], found[i, 1] = paid / terms.size - mid, passive / terms.size
-    return found
+            asked_at = min(coming, last_call) if now < last_call else np.inf
+        elif now == crossing_at:
+            outcomes[priced, COST] = (
+                paid + wanted * (_crossing_price(moment, wanted, terms) - mid)
+            ) / terms.size
+            outcomes[priced, PASSIVE], outcomes[priced, FILLED_AT] = passive / terms.size, filled_at
+            priced += 1
+        elif sent_price >= moment[M_NEAR] + moment[SPREAD]:  # the far side came to that price meanwhile
+            paid += wanted * (_crossing_price(moment, wanted, terms) - mid)
+            order[O_WANTED] = 0.0
+        else:
+            place(order, rows, quotes[row], now, side, sent_price * side, wanted, terms.queue)
+            arrives_at = np.inf
+        if arrives_at == np.inf and order[O_PRICE] * side != moment[M_NEAR]:
+            sent_price, arrives_at = moment[M_NEAR], now + terms.latency
+
+    if order[O_WANTED] == 0:  # a crossing that is still on its way comes too late to matter
+        situations[steps], outcomes[steps, CROSSED_AT] = 0.0, np.nan
+        steps += 1
+        for step in range(priced, steps):
+            outcomes[step, COST], outcomes[step, PASSIVE] = paid / terms.size, passive / terms.size
+            outcomes[step, FILLED_AT] = filled_at
+    return steps
 
 
-def followed(market: Market, starts: Floats, terms: Terms, crosses: Bools) -> tuple[Floats, Tallies]:
-    """What `follow` gives, with its tallies."""
-    outcomes = np.zeros((*STATES, NO_CHANGE + 1, len(LEVELS), FILLED + 1))
-    tallies = Tallies(np.zeros(STATES), outcomes, np.zeros(STATES))
-    return follow(market, starts, terms, crosses, tallies), tallies
+@kernel()
+def _follow(
+    market: Market, firsts: Ints, rows: Ints, shares_ahead: Floats, terms: Terms, paths: Paths
+) -> None:
+    edges, situations, outcomes = paths
+    for i in range(len(firsts)):
+        room = situations[edges[i] :], outcomes[edges[i] :]
+        edges[i + 1] = edges[i] + _follow_one(market, firsts[i], rows[i], shares_ahead[i], terms, *room)
+
+
+def follow(
+    market: Market, starts: Floats, shares_ahead: Floats, terms: Terms
+) -> Iterator[tuple[Ints, Paths]]:
+    """The paths of orders that start at some decision times, in parts that fit in memory, with their numbers.
+
+    An order is new where `shares_ahead` is NaN, and otherwise already rests behind that share of its queue.
+    """
+    times = market.moments[:, M_TIME]
+    firsts, rows = np.searchsorted(times, starts), market.tape.at(starts)
+    most_steps = np.searchsorted(times, starts + terms.deadline, "right") - firsts + 2
+    parts = np.cumsum(most_steps) // _STEPS_AT_ONCE
+    for part in np.unique(parts):
+        own = np.flatnonzero(parts == part)
+        edges, room = np.zeros(len(own) + 1, np.int64), most_steps[own].sum()
+        situations, outcomes = np.empty((room, SITUATION)), np.empty((room, OUTCOME))
+        _follow(market, firsts[own], rows[own], shares_ahead[own], terms, Paths(edges, situations, outcomes))
+        yield own, Paths(edges, situations[: edges[-1]], outcomes[: edges[-1]])

@@ -3,6 +3,8 @@
 import math
 from typing import NamedTuple
 
+LOOKAHEAD = 0.1  # seconds over which a policy takes the signal, from when its order would arrive
+
 
 class Signal(NamedTuple):
     """A model's chance of each of four things within a short time, if nothing else happens first.

@@ -12,7 +12,8 @@ from bayeshawkes.base.arrays import Floats
 from bayeshawkes.base.display import bullet, format_table, format_value, table_text
 from bayeshawkes.base.errors import InputError, check_count, check_number
 from bayeshawkes.events.kinds import KINDS, MID_STEP, SIDES
-from bayeshawkes.placement.fills import ACTION_DEPTH, ACTION_SIGN, ACTIONS, Fills, chances_of
+from bayeshawkes.placement.fills import Fills, chances_of
+from bayeshawkes.placement.resting import ACTION_DEPTH, ACTION_SIGN, ACTIONS
 
 ASSUMED_FILLS = (0.7, 0.5, 0.3)  # the first two are the paper's
 FILLS_NOTE = "The fill probabilities are your assumption: the model does not estimate them."
@@ -20,7 +21,7 @@ ILLUSTRATION_NOTE = (
     "The fill probabilities are the paper's assumption, so this order is only an illustration. Real queues "
     "fill far less often: to measure them, give quotes with sizes and trades."
 )
-_NEAR_TIE = 0.1  # of the best action's gain in utility over placing no order
+_TIE, _NEAR_TIE = 0.005, 0.1  # of the best action's gain in utility over placing no order
 _SIDE = np.array([0, 0, 1, 1])  # [action]
 _MID_MOVE = MID_STEP[:4]
 # The order's level after each kind of event: 1 is the best quote, and 0 means the price went through it.
@@ -62,7 +63,7 @@ def fills_notes(fills: Any) -> list[str]:
 class Payoff:
     """The change in wealth at the next move, for size l: l Z + W. Arrays are [..., action]."""
 
-    gain: Floats  # E Z, per share
+    gain: Floats  # E Z, for each unit of size
     gain_variance: Floats
     carry: Floats  # E W, from the inventory
     carry_variance: Floats
@@ -96,7 +97,7 @@ class Payoff:
         return cls(gain, np.where(riskless, 0, variances[0]), carry, variances[1], variances[2], aversion)
 
     def moments(self, size: Any) -> tuple[Floats, Floats, Floats]:
-        """Utility, mean and variance at `size` shares."""
+        """Utility, mean and variance at `size`."""
         mean = size * self.gain + self.carry
         variance = np.maximum(
             size**2 * self.gain_variance + 2 * size * self.covariance + self.carry_variance, 0
@@ -116,8 +117,8 @@ class Payoff:
 class Orders(pd.DataFrame):
     """The best order for each action: a DataFrame that prints with its assumptions.
 
-    Rows are ``sell_best``, ``sell_second``, ``buy_best`` and ``buy_second``. ``size`` is in shares,
-    ``mean`` and ``utility`` in money, and ``variance`` in money squared. Write ``orders["size"]``:
+    Rows are ``sell_best``, ``sell_second``, ``buy_best`` and ``buy_second``. ``size`` is in the feed's
+    units, ``mean`` and ``utility`` in money, and ``variance`` in money squared. Write ``orders["size"]``:
     ``orders.size`` is pandas' count of cells.
 
     Attributes
@@ -128,10 +129,11 @@ class Orders(pd.DataFrame):
         The assumptions, in plain words.
     """
 
-    _metadata: ClassVar[list[str]] = ["probabilities", "notes", "_payoff"]
+    _metadata: ClassVar[list[str]] = ["probabilities", "notes", "_payoff", "_max_size"]
     probabilities: pd.Series
     notes: list[str]
     _payoff: Payoff
+    _max_size: float | None
 
     @property
     def _constructor(self) -> Callable[..., pd.DataFrame]:
@@ -157,9 +159,9 @@ class Orders(pd.DataFrame):
         return str(exact[self.index[self["utility"] == self["utility"].max()]].idxmax())
 
     def utility_at(self, sizes: ArrayLike) -> pd.DataFrame:
-        """Each action's utility, in money, at the given sizes in shares."""
-        shares = np.atleast_1d(np.asarray(sizes, dtype=float))
-        return pd.DataFrame(self._payoff.moments(shares[:, None])[0], pd.Index(shares, name="size"), ACTIONS)
+        """Each action's utility, in money, at the given sizes."""
+        given = np.atleast_1d(np.asarray(sizes, dtype=float))
+        return pd.DataFrame(self._payoff.moments(given[:, None])[0], pd.Index(given, name="size"), ACTIONS)
 
     def __repr__(self) -> str:
         return "\n".join([table_text(self), *map(bullet, [verdict(self), *self.notes])])
@@ -170,30 +172,42 @@ class Orders(pd.DataFrame):
         )
 
 
-def orders_table(payoff: Payoff, sizes: Floats, probabilities: Floats, notes: list[str]) -> Orders:
+def orders_table(
+    payoff: Payoff, sizes: Floats, probabilities: Floats, notes: list[str], max_size: float | None
+) -> Orders:
     """The orders of these sizes."""
     columns = dict(zip(("size", "utility", "mean", "variance"), (sizes, *payoff.moments(sizes)), strict=True))
     orders = Orders(columns, pd.Index(ACTIONS, name="action"))
     orders.probabilities, orders.notes = pd.Series(probabilities, KINDS), notes
-    orders._payoff = payoff  # noqa: SLF001
+    orders._payoff, orders._max_size = payoff, max_size  # noqa: SLF001
     return orders
+
+
+def _size_in_words(row: pd.Series, max_size: float | None) -> str:
+    def shown(name: str) -> str:
+        return f"{row[name]:,.0f}" if row["size"] >= 10 else f"{row[name]:,.2f}"
+
+    text = f"size {shown('size')}"
+    if row["size"] == max_size:
+        text += ", which is the limit that you set, not an optimum"
+    if "size_low" in row and row["size_low"] != max_size:
+        high = "the limit" if row["size_high"] == max_size else shown("size_high")
+        text += f" (90% interval {shown('size_low')} to {high})"
+    return text
 
 
 def verdict(orders: Orders) -> str:
     """The best action in a sentence or two."""
     if orders.best is None:
         return "No order improves on placing none."
-    row = orders.loc[orders.best]
-    digits = 0 if row["size"] >= 10 else 2
-    shown = {name: f"{row[name]:,.{digits}f}" for name in ("size", "size_low", "size_high") if name in row}
-    interval = f" (90% interval {shown['size_low']} to {shown['size_high']})" if "size_low" in row else ""
-    gains = (
-        (orders["utility"] - orders.utility_at(0).iloc[0])
-        .dropna()
-        .sort_values(ascending=False, kind="stable")
-    )
-    text = f"Best action: {orders.best}, {shown['size']} shares{interval}."
-    if len(gains) > 1 and (shortfall := 1 - gains.iloc[1] / gains.iloc[0]) < _NEAR_TIE:
-        near = f"a near tie with {gains.index[1]}, which adds {shortfall:.0%} less utility"
-        text += f" It is {near if shortfall >= 0.005 else f'a tie with {gains.index[1]}'}."
+    text = f"Best action: {orders.best}, {_size_in_words(orders.loc[orders.best], orders._max_size)}."  # noqa: SLF001
+    gains = (orders["utility"] - orders.utility_at(0).iloc[0]).dropna()
+    gains = gains.sort_values(ascending=False, kind="stable")
+    if len(gains) < 2:
+        return text
+    runner_up, shortfall = gains.index[1], 1 - gains.iloc[1] / gains.iloc[0]
+    if shortfall < _TIE:
+        return f"{text} It is a tie with {runner_up}."
+    if shortfall < _NEAR_TIE:
+        return f"{text} It is a near tie with {runner_up}, which adds {shortfall:.0%} less utility."
     return text

@@ -13,8 +13,9 @@ from bayeshawkes.events.audit import Audit
 from bayeshawkes.events.day import Day, Days, seconds_into
 from bayeshawkes.events.events import Events, day_at, days_of, only_day
 from bayeshawkes.events.kinds import ASK_DOWN, BID_UP, KINDS
-from bayeshawkes.placement.fills import ACTIONS, Fills, can_measure, chances_of, measure_fills
+from bayeshawkes.placement.fills import Fills, can_measure, chances_of, measure_fills
 from bayeshawkes.placement.orders import Orders, Payoff, fill_chances, fills_notes, orders_table
+from bayeshawkes.placement.resting import ACTIONS
 from bayeshawkes.process.intensity import query_seconds, trajectory_of
 from bayeshawkes.process.next_event import across_draws, along_day, is_wide, moments_of
 from bayeshawkes.process.state import State
@@ -76,13 +77,13 @@ def optimal_orders(
     spread : int
         In ticks.
     rebate : float
-        Money for each share filled; negative for a fee.
+        Money for each unit filled; negative for a fee.
     risk_aversion : float
         Utility is mean - risk_aversion * variance, so its unit is one over money.
     inventory : float
-        Shares held; negative if short.
+        Held, in the feed's units (shares or contracts); negative if short.
     max_size : float, optional
-        A limit in shares.
+        A limit on the size.
 
     Returns
     -------
@@ -114,7 +115,7 @@ def optimal_orders(
             f"{ACTIONS[sizes.argmax()]} gains with no variance or no aversion to it, so its best size is "
             "unbounded. Give max_size=, or probabilities that leave some doubt."
         )
-    orders = orders_table(payoff, sizes, chances, fills_notes(fills))
+    orders = orders_table(payoff, sizes, chances, fills_notes(fills), max_size)
     if isinstance(fills, Fills):
         _add_interval(
             orders,
@@ -208,12 +209,16 @@ def next_event_probabilities(
 
 def known_at(events: Events, day: Day, seconds: float) -> Events:
     """All that was known at a moment of one of the days."""
-    if not can_measure(events):
-        raise InputError(
-            "These events have no sizes and trades to measure fills from. Read them with book=True. "
-            "For a single order, fills= can state them instead, such as (0.7, 0.5, 0.3) or 'paper'."
-        )
     days = days_of(events)
+    if not can_measure(events):
+        if any(own.sizes is None for own in days):
+            problem = "no sizes and trades to measure fills from. Read them with book=True"
+        else:
+            problem = "no trades to measure fills from. Name their file with trades= when you read the quotes"
+        raise InputError(
+            f"These events have {problem}. For a single order, fills= can state them instead, such as "
+            "(0.7, 0.5, 0.3) or 'paper'."
+        )
     return Events([*days[: days.index(day)], day.until(seconds)])
 
 

@@ -28,7 +28,7 @@ def stated_order(source: Result | Events, events: Events, options: Mapping[str, 
     terms |= options
     orders = place_order(source, events, **terms)
     chances = ", ".join(f"{kind} {chance:.3f}" for kind, chance in orders.probabilities.items())
-    limit = "" if terms["max_size"] is None else f", at most {format_value(terms['max_size'])} shares"
+    limit = "" if terms["max_size"] is None else f", size at most {format_value(terms['max_size'])}"
     assumed = ASSUMED_FILLS if isinstance(terms["fills"], str) else terms["fills"]
     fills = (
         "measured fills"
@@ -37,8 +37,8 @@ def stated_order(source: Result | Events, events: Events, options: Mapping[str, 
     )
     orders.notes += [
         f"Terms: {fills}, rebate "
-        f"{terms['rebate']:g} a share, risk aversion {terms['risk_aversion']:g}, inventory "
-        f"{terms['inventory']:g} shares{limit}.",
+        f"{terms['rebate']:g} a unit, risk aversion {terms['risk_aversion']:g}, inventory "
+        f"{terms['inventory']:g}{limit}.",
         f"Probabilities of the next event ({terms['method']}): {chances}.",
     ]
     return orders, _in_words(events, terms["time"])

@@ -56,13 +56,15 @@ def tape_of(day: Day, purpose: str) -> Tape:
     if (gone := day.removals) is not None:
         parts.insert(1, (gone["time"], REMOVAL, gone["side"], gone["price"], gone["size"], gone["joined"]))
     rows = np.zeros((sum(len(part[0]) for part in parts), ASK_BEHIND + 1))
-    places = np.empty(len(rows), np.int64)
-    places[np.argsort(np.concatenate([part[0] for part in parts]), kind="stable")] = np.arange(len(rows))
-    for part, own in zip(parts, np.split(places, np.cumsum([len(part[0]) for part in parts])), strict=False):
+    first = 0
+    for part in parts:
         for column, values in enumerate(part):
-            rows[own, column] = values
+            rows[first : first + len(part[0]), column] = values
+        first += len(part[0])
+    rows = rows[np.argsort(rows[:, TIME], kind="stable")]
     is_quote = rows[:, KIND] == QUOTE
-    return Tape(rows, np.maximum.accumulate(np.where(is_quote, np.arange(len(rows)), is_quote.argmax())))
+    quote_rows = np.where(is_quote, np.arange(len(rows)), is_quote.argmax())
+    return Tape(rows, np.maximum.accumulate(quote_rows))
 
 
 def queue_of(days: Days, queue: str) -> int:
@@ -73,7 +75,9 @@ def queue_of(days: Days, queue: str) -> int:
         raise InputError(
             "queue='exact' needs order ids, as in LOBSTER or Databento's mbo. Use queue='even' or 'behind'."
         )
-    return QUEUES.index(queue) if queue != "auto" else EXACT if has_ids else EVEN
+    if queue == "auto":
+        return EXACT if has_ids else EVEN
+    return QUEUES.index(queue)
 
 
 def lot_of(days: Days, purpose: str) -> float:
@@ -90,13 +94,11 @@ def queue_at(rows: Floats, at: int, side: float, price: float) -> float:
     behind = side * (rows[at, BID + column] - price)
     if behind < 0:
         return 0.0
-    return (
-        rows[at, BID_SIZE + column]
-        if behind == 0
-        else rows[at, BID_BEHIND + column]
-        if behind == 1
-        else np.nan
-    )
+    if behind == 0:
+        return rows[at, BID_SIZE + column]
+    if behind == 1:
+        return rows[at, BID_BEHIND + column]
+    return np.nan
 
 
 @kernel(allocates=False)
@@ -105,9 +107,16 @@ def place(
 ) -> None:
     """Put an order at the back of a queue. One not shown counts as endless, empty, or like the best."""
     shown = queue_at(rows, at, side, price)
-    unshown = np.inf if queue == BEHIND else 0.0 if queue == FRONT else rows[at, BID_SIZE + int(side != BUY)]
+    if not np.isnan(shown):
+        ahead = shown
+    elif queue == BEHIND:
+        ahead = np.inf
+    elif queue == FRONT:
+        ahead = 0.0
+    else:
+        ahead = rows[at, BID_SIZE + int(side != BUY)]
     order[O_SIDE], order[O_PRICE], order[O_PLACED], order[O_WANTED] = side, price, time, size
-    order[O_AHEAD], order[O_TRADED], order[O_QUEUE] = unshown if np.isnan(shown) else shown, 0.0, shown
+    order[O_AHEAD], order[O_TRADED], order[O_QUEUE] = ahead, 0.0, shown
 
 
 @kernel(allocates=False)
@@ -157,5 +166,6 @@ def replay(rows: Floats, quotes: np.ndarray, orders: Floats, size: float, queue:
         while order[O_WANTED] > 0 and at + 1 < len(rows) and rows[at + 1, TIME] <= last:
             at += 1
             advance(order, rows, at, queue, lot)
-        outcomes[i, 0], outcomes[i, 1] = size - order[O_WANTED], np.nan if order[O_WANTED] else rows[at, TIME]
+        outcomes[i, 0] = size - order[O_WANTED]
+        outcomes[i, 1] = np.nan if order[O_WANTED] else rows[at, TIME]
     return outcomes

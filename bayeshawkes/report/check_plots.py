@@ -261,7 +261,7 @@ def _draw_utility(ax: Any, orders: Orders) -> None:
     idle, top = orders.utility_at(0).iloc[0, 0], orders["utility"].max()
     if top > idle:
         ax.set_ylim(idle - 0.3 * (top - idle), top + 0.1 * (top - idle))
-    ax.set(xlabel="order size (shares)", ylabel="utility (money)")
+    ax.set(xlabel="order size", ylabel="utility (money)")
 
 
 def utility(orders: Orders, *, ax: Axes | None = None) -> Figure:

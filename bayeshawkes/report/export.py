@@ -111,5 +111,10 @@ def fills_record(fills: Fills) -> dict[str, Any]:
 
 def backtest_record(result: Backtest) -> dict[str, Any]:
     """A backtest's tables and terms."""
-    terms = {name: getattr(result.policy, name) for name in ("deadline", "latency", "size", "notes")}
-    return {"table": result.table, "single": result.single, "orders": len(result.orders), **terms}
+    of_policy = ("deadline", "latency", "size", "recommended", "validation", "notes")
+    tables = {"table": result.table, "after": result.after, "single": result.single}
+    return {
+        **tables,
+        "orders": len(result.orders),
+        **{name: getattr(result.policy, name) for name in of_policy},
+    }

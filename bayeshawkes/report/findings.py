@@ -10,7 +10,7 @@ from bayeshawkes.diagnostics.predictive import PredictiveCheck, wide_spells
 from bayeshawkes.estimation.fit import Fit, with_its_errors
 from bayeshawkes.events.events import days_of
 from bayeshawkes.events.kinds import KINDS, SIDES
-from bayeshawkes.placement.fills import CONSOLIDATED_NOTE
+from bayeshawkes.placement.caveats import CONSOLIDATED_NOTE
 from bayeshawkes.placement.orders import FILLS_NOTE, verdict
 from bayeshawkes.report.outcomes import FillsBasis, Outcomes, fills_basis, suits
 from bayeshawkes.results import Result, estimate_of
@@ -212,7 +212,7 @@ def _backtest(analysis: Outcomes) -> str:
     text = (
         f"Replayed there with a latency of {_duration(policy.latency)}, an order of size "
         f"{policy.size:g} within {policy.deadline:g} s costs {table['cost']['model']:.2f} ± "
-        f"{table['stderr']['model']:.2f} tick a share by its policy, {table['cost']['join']:.2f} by joining "
+        f"{table['stderr']['model']:.2f} tick a unit by its policy, {table['cost']['join']:.2f} by joining "
         f"the queue and {table['cost']['cross']:.2f} by crossing."
     )
     if any(day.reading is not None and day.reading.consolidated for day in days_of(analysis.events)):

@@ -1,17 +1,24 @@
-"""Plots of measured fills, and of a policy."""
+"""Plots of measured fills, of a policy, and of cost against latency."""
 
 import numpy as np
-from matplotlib.colors import ListedColormap
+import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from bayeshawkes.base.errors import InputError
-from bayeshawkes.events.kinds import LEVELS, TOP_LEVEL
-from bayeshawkes.placement.fills import ACTIONS, HORIZONS, Fills
-from bayeshawkes.placement.following import NO_ORDER, PLACES
-from bayeshawkes.placement.policy import Policy, plan_of
-from bayeshawkes.report.style import GREY, SERIES, SKY, VERMILION, finish, panels
+from bayeshawkes.events.kinds import LEVELS
+from bayeshawkes.placement.backtesting import Backtest
+from bayeshawkes.placement.fills import Fills
+from bayeshawkes.placement.markouts import HORIZONS
+from bayeshawkes.placement.policy import BASELINE_NAMES, Policy, crossing_map
+from bayeshawkes.placement.resting import ACTIONS
+from bayeshawkes.placement.trials import STRATEGIES
+from bayeshawkes.placement.typical import PLACES
+from bayeshawkes.report.style import GREY, ORANGE, SERIES, SKY, VERMILION, finish, panels
 
 _FEWEST_ORDERS = 20  # of a level that is drawn
+_TO_90 = 1.645  # standard errors
+_MAP_POINTS = 60
 
 
 def fills(measured: Fills) -> Figure:
@@ -54,18 +61,18 @@ def fills(measured: Fills) -> Figure:
         moves, errors = (
             measured.after.loc[action, [f"move_{h}s{end}" for h in HORIZONS]] for end in ("", "_stderr")
         )
-        after.errorbar(np.arange(len(HORIZONS)) + shift, moves, 1.645 * errors, **point)
+        after.errorbar(np.arange(len(HORIZONS)) + shift, moves, _TO_90 * errors, **point)
     by_kind.set_xticks(range(table.shape[1]), table.columns)
     by_kind.set(xlabel="next price change", ylabel="chance of a fill by then", ylim=(-0.03, 1.03))
     by_level.set(xlabel="imbalance: log(bid size / ask size)", ylabel="chance of a fill", ylim=(-0.03, 1.03))
     after.axhline(0, color=GREY, lw=1)
     after.set_xticks(range(len(HORIZONS)), [f"{horizon} s" for horizon in HORIZONS])
-    after.set(xlabel="time after a fill", ylabel="mid-price's move in our favour (ticks)", xlim=(-0.6, 1.6))
+    after.set(xlabel="time after a fill", ylabel="mid-price's move in our favour (ticks)")
     return finish(figure)
 
 
 def policy(solved: Policy) -> Figure:
-    """Where a policy crosses in a tight spread, by time left, imbalance and place in the queue.
+    """Where a policy crosses at the usual spread, by time left, imbalance and place in the queue.
 
     Parameters
     ----------
@@ -75,6 +82,8 @@ def policy(solved: Policy) -> Figure:
     Returns
     -------
     matplotlib.figure.Figure
+        For queues of the usual size. A strong signal is a chance that the price runs away which only 1% of
+        seconds exceed, at that imbalance.
 
     See Also
     --------
@@ -90,14 +99,65 @@ def policy(solved: Policy) -> Figure:
         raise InputError(
             f"policy draws a policy, not {type(solved).__name__}. Use solve_policy, or backtest(...).policy."
         )
-    crosses = plan_of(solved).crosses[:, 0]
     figure, axes = panels(len(PLACES), 4, 2.6)
-    edges = np.linspace(0, solved.deadline, len(crosses) + 1), np.append(LEVELS, TOP_LEVEL + 1) - 0.5
-    for ax, place in zip(axes, range(NO_ORDER, -1, -1), strict=True):
-        ax.pcolormesh(*edges, crosses[..., place].T, cmap=ListedColormap([SKY, VERMILION]), vmin=0, vmax=1)
-        title = "no order yet" if place == NO_ORDER else f"{PLACES[place]} of the queue"
-        ax.set(title=title, xlabel="seconds left", xlim=(solved.deadline, 0), yticks=LEVELS[::2])
+    levels = np.linspace(LEVELS[0] - 0.5, LEVELS[-1] + 0.5, 2 * _MAP_POINTS)
+    times_left = np.linspace(solved.deadline, 0, _MAP_POINTS, endpoint=False)
+    for ax, place in zip(axes, reversed(PLACES), strict=True):
+        ax.set_facecolor(SKY)
+        for strong, color in ((True, ORANGE), (False, VERMILION)):
+            crossed = crossing_map(solved, levels, times_left, place, strong=strong)
+            ax.contourf(times_left, levels, crossed.astype(float), [0.5, 1.5], colors=[color])
+        title = "no order yet" if np.isnan(PLACES[place]) else f"{place} of the queue"
+        ax.set(title=title, xlabel="seconds left", yticks=LEVELS[::2])
+        ax.set(xlim=times_left[[0, -1]], ylim=levels[[0, -1]])
     axes[0].set_ylabel("log(our queue / the far one)")
-    for color, label in ((SKY, "rest, or stay"), (VERMILION, "cross")):
+    for color, label in ((SKY, "rest, or stay"), (ORANGE, "cross on a strong signal"), (VERMILION, "cross")):
         axes[0].fill_between([], [], color=color, label=label)
+    if solved.recommended in BASELINE_NAMES:
+        baseline = BASELINE_NAMES[solved.recommended]
+        figure.supxlabel(f"No learnt rule clearly beat {baseline}, so the policy does that.", fontsize=9)
     return finish(figure)
+
+
+def latency(costs: Backtest | pd.DataFrame, *, ax: Axes | None = None) -> Figure:
+    """Each strategy's replayed cost against the latency.
+
+    Parameters
+    ----------
+    costs : Backtest or pandas.DataFrame
+        A backtest, or the table from its ``by_latency``.
+    ax : matplotlib.axes.Axes, optional
+        Draw into this.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        Bars are 90% intervals. The strategies meet one market, so their differences are surer than that.
+
+    See Also
+    --------
+    bayeshawkes.backtest
+
+    Examples
+    --------
+    >>> import bayeshawkes as bh
+    >>> day = bh.example_events(book=True).until("11:00")  # simulated
+    >>> replayed = bh.backtest(bh.fit_mle(day.until("10:40")), day)
+    >>> figure = bh.plots.latency(replayed.by_latency([0, 0.01]))
+    """
+    table = costs.by_latency() if isinstance(costs, Backtest) else costs
+    needed = {f"{name}{end}" for name in STRATEGIES for end in ("", "_stderr")}
+    if not (isinstance(table, pd.DataFrame) and needed <= set(table)):
+        raise InputError(
+            f"latency draws a backtest or its by_latency table, not this {type(costs).__name__}."
+        )
+    figure, (panel,) = panels(1, 1, 3.2, 6.0, ax=ax)
+    for number, (name, line, marker) in enumerate(zip(STRATEGIES, SERIES, "osD^", strict=True)):
+        places = np.arange(len(table)) + 0.06 * (number - 1.5)
+        errors = _TO_90 * table[f"{name}_stderr"].to_numpy()
+        panel.errorbar(
+            places, table[name].to_numpy(), errors, marker=marker, ms=4, lw=1.2, label=name, **line
+        )
+    panel.set_xticks(range(len(table)), [f"{seconds * 1e3:g}" for seconds in table.index])
+    panel.set(xlabel="latency (ms, not to scale)", ylabel="cost (ticks from the mid-price)")
+    return finish(figure, ax=ax)

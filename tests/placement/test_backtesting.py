@@ -1,5 +1,5 @@
 import json
-import warnings
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -7,59 +7,16 @@ import pytest
 
 import bayeshawkes as bh
 from bayeshawkes import diagnostics
-from bayeshawkes.events.events import days_of
-from bayeshawkes.placement.dynamics import Dynamics
-from bayeshawkes.placement.following import STATES, Terms, followed, markets_of
-from bayeshawkes.placement.policy import solve
-from bayeshawkes.placement.tape import EXACT
+from bayeshawkes.events.events import Events, days_of
+from bayeshawkes.events.reconciliation import reconcile
 from bayeshawkes.simulation import generator
 from bayeshawkes.workflows.example import FIRST_START
 from bayeshawkes.workflows.simulated_book import simulate_orders
 from tests.market.quotes import quietly
-from tests.placement.test_fills import ES, OPENING, SOUN, read_orders
+from tests.placement.test_fills import ES, SOUN
 from tests.reference import tilted_day
 
 TILTED = bh.Model("regime", imbalance=True)
-ASK_GOES = ["2 C A 101 3 1", "2 C A 101 2 2", "2.5 A B 101 5 6"]  # and the bid follows
-
-
-@pytest.mark.parametrize(
-    ("messages", "crosses", "latency", "expected"),
-    [
-        ([], True, 0, (0.5, 0)),
-        (["0.0005 C A 101 3 1", "0.0005 C A 101 2 2"], True, 0.001, (1.5, 0)),  # the ask left meanwhile
-        (["3 T A 100 6 0"], False, 0, (-0.5, 1)),
-        (["0.0005 A B 100 9 6", "3 T A 100 6 0"], False, 0, (-0.5, 1)),
-        (["0.0005 A B 100 9 6", "3 T A 100 6 0"], False, 0.001, (0.5, 0)),  # another got in first
-        (ASK_GOES, False, 0, (1.5, 0)),  # it crosses at the deadline
-        ([*ASK_GOES, "4 T A 101 6 0"], False, 0, (0.5, 1)),  # it followed the bid up
-        ([*ASK_GOES, "2.5005 T A 101 6 0"], False, 0.001, (1.5, 0)),  # too late
-    ],
-)
-def test_a_buy_worked_by_hand(messages, crosses, latency, expected):
-    buyer, _ = markets_of(days_of(read_orders(OPENING + messages))[0])
-    found, _ = followed(
-        buyer, np.zeros(1), Terms(10.0, latency, 1.0, EXACT, 1.0), np.full((1, *STATES), crosses)
-    )
-    assert tuple(found[0, :2]) == expected
-
-
-def test_the_solver_agrees_with_a_closed_form_and_with_brute_force():
-    """Two states. From the calm one fills come; in the other the price runs away."""
-    moves, fills, drift = np.array([[0, 0.5], [2.0, 0]]), np.array([0.3, 0]), np.array([0, 3.0])
-    halves = np.full(2, 0.5)
-    alone = Dynamics(0 * moves, fills, 0 * drift, -halves, halves, np.zeros(2))
-    assert solve(alone, 5, 0, 0, may_cross=False)[0][0] == pytest.approx(np.exp(-1.5) - 0.5, abs=0.005)
-
-    costs, step = halves + 0.1, 1e-4
-    for _ in range(50_000):
-        waiting = costs + step * (moves @ costs - moves.sum(axis=1) * costs + drift + fills * (-0.7 - costs))
-        costs = np.minimum(waiting, halves + 0.1 + [0, 0.2])
-    found, crosses = solve(
-        Dynamics(moves, fills, drift, -halves, halves, np.array([0, 0.2])), 5, 0.1, 0.2, may_cross=True
-    )
-    assert found == pytest.approx(costs, abs=0.003)
-    assert crosses[-1].tolist() == [False, True]
 
 
 @pytest.fixture(scope="module")
@@ -111,6 +68,7 @@ def test_the_held_out_part_of_a_real_session(data, file, start, join, score):
     )
     at_once, late = (bh.backtest(fit, events, latency=latency, queue="even").table for latency in (0, 0.001))
     assert at_once["cost"][:2].tolist() == pytest.approx([0.5, join], abs=0.05)
+    assert ((late["cost"] - late["predicted"]).abs() < 0.12).all()
     assert at_once.loc["model", "excess"] < (-0.1 if file == SOUN else 0.02)
     assert late.loc["model", "excess"] <= 2 * late.loc["model", "excess_stderr"]
 
@@ -137,11 +95,42 @@ def test_where_the_imbalance_lasts_until_the_move_both_forecasts_beat_a_coin():
         ({"latency": 30}, "under the deadline"),
         ({"deadline": 10**5}, "shorter deadline"),
         ({"size": 0}, "size must"),
+        ({"size": np.inf}, "size must"),
+        ({"deadline": "soon"}, "deadline .* must"),
+        ({"deadline": np.inf}, "deadline .* must"),
+        ({"latency": None}, "latency .* must"),
+        ({"fee": [1]}, "fee must"),
+        ({"rebate": np.nan}, "rebate must"),
+        ({"queue": "middle"}, "Unknown queue"),
+        ({"queue": 3}, "Unknown queue"),
     ],
 )
 def test_bad_terms(book_day, fit, options, message):
     with pytest.raises(bh.InputError, match=message):
         bh.backtest(fit, book_day, **options)
+
+
+def test_wrong_arguments(book_day, fit):
+    for arguments, message in [((fit, None), "Events"), ((fit, "day.csv"), "Events"), ((book_day, fit), "")]:
+        with pytest.raises(bh.InputError, match=f"xpected.*{message}"):
+            bh.backtest(*arguments)
+
+
+def test_cost_by_latency_repeats_the_backtest_at_each(book_day):
+    day = book_day.until("11:00")
+    fit = bh.fit_mle(day.until("10:40"), TILTED)
+    replayed = bh.backtest(fit, day)
+    costs = replayed.by_latency([0.5, 0.001])
+    for latency, table in {0.001: replayed.table, 0.5: bh.backtest(fit, day, latency=0.5).table}.items():
+        assert costs.loc[latency, table.index].tolist() == table["cost"].tolist()
+    assert costs["join"].is_unique
+    assert len(bh.plots.latency(costs).axes[0].containers) == 4
+    for latencies in (0.001, [], [-1], [30]):
+        with pytest.raises(bh.InputError, match="latenc"):
+            replayed.by_latency(latencies)
+    after = replayed.after.loc["join"]
+    assert after["fills"] == round(replayed.table.loc["join", "passive"] * after["orders"])
+    assert after["move_1s"] < -2 * after["move_1s_stderr"]
 
 
 def test_what_was_fitted_is_not_replayed(fit):
@@ -160,11 +149,41 @@ def test_the_commands(shell, book_day, fit):
     assert advice["buy"]["model"] == bh.solve_policy(fit, early).at(early).loc["buy", "model"]
 
 
-def test_a_price_that_moves_by_jumps_is_refused(book_day):
-    quotes, trades = book_day.book.drop(columns="day"), book_day.trades.drop(columns="day")
-    shift = 0.5 * (quotes["time"] // 300 % 2)
-    quotes[["bid", "ask"]] = quotes[["bid", "ask"]].add(shift, axis=0)
-    with warnings.catch_warnings(action="ignore", category=bh.BayesHawkesWarning):
-        events = bh.read_events(quotes, trades=trades[["time", "price", "size", "side"]], time_unit="s")
-    with pytest.raises(bh.InputError, match="jumps of several ticks"):
-        bh.solve_policy(bh.fit_mle(book_day), events)
+def test_a_file_is_read_in_the_fits_zone(shell, book_day):
+    day, noon = book_day.until("11:00"), pd.Timestamp("2024-01-02 15:00", tz="UTC")
+    for name, table in {"quotes.csv": day.book, "prints.csv": day.trades}.items():
+        stamps = noon + pd.to_timedelta(table["time"], unit="s")
+        table.drop(columns="day").assign(time=stamps).to_csv(name, index=False)
+    reading = ["quotes.csv", "--trades", "prints.csv"]
+    shell("fit", *reading, "--timezone", "America/New_York", "--end", "10:40", "--out", "fit.nc")
+    assert json.loads(shell("place", "fit.nc", *reading, "--at", "10:50", "--json").out)["time"].count(
+        "10:50"
+    )
+    record = json.loads(shell("backtest", "fit.nc", *reading, "--end", "10:50", "--json").out)
+    assert 1000 < record["orders"] < 1200
+    assert "--trades" in shell("place", "fit.nc", "quotes.csv", "--deadline", 30).err
+    assert "--trades" in shell("backtest", "fit.nc", "quotes.csv").err
+
+
+def replays(fit, events):
+    yield lambda: bh.measure_fills(events).notes
+    yield lambda: bh.solve_policy(fit, events).notes
+    yield lambda: bh.backtest(fit, events).policy.notes
+
+
+def test_a_book_that_its_trades_contradict_is_refused_and_a_doubt_is_repeated(book_day):
+    (day,) = days_of(book_day.until("11:30"))
+    fit = bh.fit_mle(Events([day.until(2000)]))
+    swapped, blank = day.trades.copy(), day.sizes.copy()
+    swapped["side"] *= -1
+    blank["ask"][::100] = np.nan
+    for spoilt in (replace(day, trades=swapped), replace(day, sizes=blank)):
+        for replay in replays(fit, Events([spoilt])):
+            with pytest.raises(bh.InputError, match="meaningless"):
+                replay()
+    cut_short = replace(day, trades=day.trades[day.trades["time"] < 4400])
+    for replay in replays(fit, Events([cut_short])):
+        with pytest.warns(bh.BayesHawkesWarning) as caught:
+            notes = replay()
+        assert [str(warning.message) for warning in caught] == [reconcile(cut_short).warning]
+        assert reconcile(cut_short).warning in notes

@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 
 import bayeshawkes as bh
 from bayeshawkes.events.events import days_of
+from bayeshawkes.placement import resting
 from bayeshawkes.placement.fills import replayed
 from bayeshawkes.placement.tape import EXACT
 from tests.market.quotes import quietly
@@ -21,6 +22,7 @@ START = pd.Timestamp("2024-01-02 10:00")
 # Asks of 3 and 2 at 101 and of 4 at 102; bids of 5 at 100 and at 99.
 OPENING = ["-1 A A 101 3 1", "-1 A A 101 2 2", "-1 A A 102 4 3", "-1 A B 100 5 4", "-1 A B 99 5 5"]
 BID_GOES = ["0.9 C B 100 5 4"]
+BID_TRADES = ["0.1 T A 100 1 0", "0.1 C B 100 1 4"]  # a book with no displayed trade is refused
 
 
 def read_orders(messages, end=20):
@@ -46,8 +48,8 @@ def read_orders(messages, end=20):
         (["0.1 M A 101 4 1", "0.2 T B 101 3 0", *BID_GOES], 1, 1, 0),  # one that grows loses its place
         (["0.1 M A 101 2 1", "0.2 T B 101 4 0", *BID_GOES], 1, 0, 0),  # one that shrinks keeps it
         (["0.1 A A 101 9 6", "0.15 C A 101 9 6", "0.2 T B 101 5 0", *BID_GOES], 1, 0, 0),  # a cancel behind
-        (["0.2 T N 101 9 0", *BID_GOES], 1, 0, 0),  # a hidden trade
-        (["0.2 C A 101 3 1", "0.2 C A 101 2 2", "0.2 A B 101 1 6"], 7, 1, 0),  # the other side arrives
+        ([*BID_TRADES, "0.2 T N 101 9 0", "0.9 C B 100 4 4"], 1, 0, 0),  # a hidden trade
+        ([*BID_TRADES, "0.2 C A 101 3 1", "0.2 C A 101 2 2", "0.2 A B 101 1 6"], 7, 1, 0),  # the bid arrives
     ],
 )
 def test_cases_worked_by_hand(messages, size, best, second):
@@ -215,7 +217,45 @@ def test_the_interval_matches_the_spread_over_simulated_days():
 def test_the_move_after_a_fill_is_signed_for_the_order():
     sweep = ["0.2 T B 101 5 0", "0.2 T B 102 1 0", "0.2 C A 101 3 1", "0.2 C A 101 2 2", "3.5 A B 101 1 7"]
     after = bh.measure_fills(read_orders(OPENING + sweep)).after.loc["sell_best"]
-    assert after[["fills", "median_wait", "move_1s", "move_10s"]].tolist() == [1, 0.2, -0.5, -1]
+    assert after[["fills", "median_wait", "move_0.1s", "move_1s", "move_10s"]].tolist() == [
+        1,
+        0.2,
+        -0.5,
+        -0.5,
+        -1,
+    ]
+
+
+def test_the_counts_are_those_behind_the_chances(book_day):
+    fills = bh.measure_fills(book_day)
+    counts = fills.counts
+    assert np.allclose(counts.loc[fills.table.index] / counts.loc["orders"], fills.table, equal_nan=True)
+    assert counts.loc["orders", "all"] == fills.orders
+    (day,), seconds = days_of(book_day), np.arange(book_day.horizon)
+    states = np.unique(np.searchsorted(day.times, seconds[seconds < day.times[-1]], "right"))
+    assert counts.loc["changes", "all"] == (day.spreads[states] == 1).sum()
+
+
+def test_on_a_quiet_book_a_few_orders_stand_for_all():
+    """The bid holds for 2,000 s, and a trade at 1,301.5 s fills every buy that was placed before it."""
+    events = read_orders(
+        [*OPENING, "1301.5 A B 100 1 6", "1301.5 T A 100 6 0", "1999.5 C B 100 5 4", "1999.5 C B 100 1 6"],
+        2001,
+    )
+    few = replayed(days_of(events)[0], 1.0, 1.0, {"filled": EXACT})
+    assert few["replayed"].sum() < resting.MOST_REPLAYS + 6
+    assert few["filled"][:, 2].tolist() == [1] * 1302 + [0] * 698
+    assert np.nanmean(few["wait"][:, 2]) == pytest.approx(651, abs=8)
+
+
+@pytest.mark.parametrize("queue", ["exact", "even"])
+def test_skipping_orders_changes_no_chance_of_a_whole_fill(book_day, monkeypatch, queue):
+    found = []
+    for most in (3, 10**6):
+        monkeypatch.setattr(resting, "MOST_REPLAYS", most)
+        found.append(bh.measure_fills(book_day, 200, queue))
+    for name in ("table", "low", "high", "wide", "counts"):
+        pd.testing.assert_frame_equal(*(getattr(fills, name) for fills in found))
 
 
 def test_orders_follow_from_measured_fills(book_day):

@@ -332,3 +332,11 @@ def test_orders_stay_orders_through_pandas():
         assert type(plain) is pd.DataFrame
     for derived in (orders.head(1), orders.astype(str), pd.concat([orders, orders]), orders > 0):
         assert "sell_best" in repr(derived)
+
+
+def test_a_size_at_its_limit_is_not_called_an_optimum(book_day):
+    fills = bh.measure_fills(book_day.until("12:00"))
+    capped, free = (bh.optimal_orders([0.5, 0, 0, 0.5], fills, tick=0.01, max_size=most) for most in (5, 500))
+    assert "size 5.00, which is the limit that you set, not an optimum." in verdict(capped)
+    assert "limit" not in verdict(free)
+    assert "90% interval" in verdict(free)

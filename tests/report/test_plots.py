@@ -20,14 +20,16 @@ def drawn(ax, label):
 def test_every_plot_renders_with_labelled_axes(analysis, book_day):
     fit, posterior = analysis.mle, analysis.posterior
     panel = pd.DataFrame([fit.params] * 2).assign(symbol="A", model="flocking", loglik=0.0, date="")
+    replayed = bh.backtest(bh.fit_mle(book_day.until("10:40")), book_day.until("11:00"))
     figures = {
         "fills": plots.fills(bh.measure_fills(book_day)),
         "intensities": plots.intensities(fit, start="10:30", end="10:31"),
+        "latency": plots.latency(replayed.by_latency([0, 0.01])),
         "multi_start": plots.multi_start(
             diagnostics.multi_start(fit.events, starts=2, seed=1), fit, posterior
         ),
         "parameters_over_time": plots.parameters_over_time(panel.reset_index(drop=True)),
-        "policy": plots.policy(bh.solve_policy(bh.fit_mle(book_day))),
+        "policy": plots.policy(replayed.policy),
         "posterior": plots.posterior(posterior, fit, analysis.map),
         "predictive": plots.predictive(*analysis.checks.values()),
         "profile": plots.profile(fit, posterior),

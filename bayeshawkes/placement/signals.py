@@ -1,0 +1,48 @@
+"""A day fed to a tracker. A model enters a policy only through `Tracker.signal`, live and in a replay."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from bayeshawkes.base.arrays import Floats
+from bayeshawkes.events.book import quoted, sizes_of
+from bayeshawkes.events.day import Day
+from bayeshawkes.placement.live import LOOKAHEAD, Signal
+from bayeshawkes.placement.tracker import Tracker
+from bayeshawkes.results import Result
+
+PURPOSE = "Trading by a deadline"
+
+
+def decision_times(day: Day) -> Floats:
+    """When a replay asks the policy: at each quote, at each whole second, and at the window's end."""
+    seconds = np.append(np.arange(np.ceil(day.horizon)), day.horizon)
+    return np.union1d(sizes_of(day, PURPOSE)["time"], seconds)
+
+
+def sizes_at(day: Day, times: Floats) -> np.ndarray:
+    """The record of sizes that holds just after each of `times`."""
+    sizes = sizes_of(day, PURPOSE)
+    return sizes[np.searchsorted(sizes["time"], times, "right") - 1]
+
+
+def trackers_along(result: Result, day: Day) -> Iterator[Tracker]:
+    """One tracker, as it stands at each decision time."""
+    times = decision_times(day)
+    sizes = sizes_at(day, times)
+    bids, asks = quoted(day, np.searchsorted(day.times, times, "right"))
+    # The tracker reads only differences, and takes a price of zero for an empty side.
+    floor = min(bids.min(), asks.min()) - 1
+    tracker = Tracker(result, tick=1.0, start=day.start, draws=1)
+    for quote in np.column_stack([times, bids - floor, asks - floor, sizes["bid"], sizes["ask"]]):
+        tracker.update(*quote.tolist())
+        yield tracker
+
+
+def signals_along(result: Result, day: Day, latencies: Sequence[float]) -> Floats:
+    """The tracker's signal as [latency, decision time, field of Signal]."""
+    signals = np.empty((len(latencies), len(decision_times(day)), len(Signal._fields)))
+    for moment, tracker in enumerate(trackers_along(result, day)):
+        for number, latency in enumerate(latencies):
+            signals[number, moment] = tracker.signal(latency, LOOKAHEAD)
+    return signals
