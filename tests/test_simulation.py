@@ -83,7 +83,7 @@ def test_a_seed_repeats_and_a_generator_moves_on():
 
 def test_a_path_does_not_depend_on_the_batches_it_is_drawn_in(monkeypatch):
     whole = bh.simulate(STUDY, 500, seed=1)
-    monkeypatch.setattr(simulation, "_BATCH", 7)
+    monkeypatch.setattr("bayeshawkes.simulation.moves._BATCH", 7)
     assert bh.simulate(STUDY, 500, seed=1) == whole
 
 

@@ -2,7 +2,8 @@
 
 Many of those lie within a deviation or two of zero. In logarithms their posterior is a long tail
 against a steep wall, where chains mix slowly. So each is width * softplus(z), which is
-exponential in z below about one deviation and linear above. That changes no density. Nor does turning
+exponential in z below about one deviation and linear above. With held decays it is the square of that,
+which shortens the far longer tail that their prior has toward zero. That changes no density. Nor does turning
 the axes so that the parameters are about uncorrelated, which nutpie's own scaling of each axis cannot do.
 """
 
@@ -17,7 +18,7 @@ from pytensor.graph.replace import graph_replace
 from bayeshawkes.base.arrays import Floats
 from bayeshawkes.bayes.graph import Graph
 from bayeshawkes.bayes.internals import initial_point
-from bayeshawkes.process.design import information, side_designs
+from bayeshawkes.process.design import designs_of, information
 from bayeshawkes.process.likelihood import score_timeline
 from bayeshawkes.process.timeline import timeline_of
 
@@ -30,7 +31,7 @@ def _widths(graph: Graph, values: Floats) -> Floats:
     """Roughly each coefficient's posterior deviation: from the slope at zero, and else the curvature."""
     days, structure = graph.days, graph.structure
     slopes = score_timeline(timeline_of(days, structure), structure, values)[1].sum(axis=0)
-    curvatures = np.abs(information(side_designs(days, structure), structure, values).diagonal())
+    curvatures = np.abs(information(designs_of(days, structure), values).diagonal())
     # The one stands for the prior, where the data say nothing.
     return 1 / (1 + (np.abs(slopes) + np.sqrt(curvatures)) * structure.ratio_scale(values))
 
@@ -63,9 +64,10 @@ class Coordinates:
             if name.startswith(("ratio", "mu")):
                 # Shared, so that the compiled code serves every data set.
                 log_width = pytensor.shared(np.asarray(np.log(widths[name])), shape=start.shape)
-                log_softplus = pt.log(pt.softplus(own))
+                log_softplus, power = pt.log(pt.softplus(own)), 2.0 if graph.structure.held else 1.0
                 self.log_jacobian -= (pt.softplus(-own) + log_softplus).sum()
-                own, scaled = log_width + log_softplus, np.exp(start) / widths[name]
+                own = log_width + power * log_softplus
+                scaled = (np.exp(start) / widths[name]) ** (1 / power)
                 start = scaled + np.log(-np.expm1(-scaled))
             self._replacements[variable] = variable.type.filter_variable(own)
             self.start = np.append(self.start, start)

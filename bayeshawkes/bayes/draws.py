@@ -8,8 +8,9 @@ import xarray as xr
 
 from bayeshawkes.base.arrays import Floats
 from bayeshawkes.events.day import Days
-from bayeshawkes.model.branching import VIEWS, spectral_radii
+from bayeshawkes.model.branching import VIEWS
 from bayeshawkes.model.structure import Structure
+from bayeshawkes.process.radii import radii_over
 from bayeshawkes.results import DayToDay, Estimate
 
 BY_DAY, DAY_SD = "{}_by_day", "{}_day_sd"
@@ -39,7 +40,8 @@ def label_draws(estimate: Estimate, chains: int) -> xr.Dataset:
     for i in structure.free:
         if structure.families[i] == "beta":
             named[structure.names[i].replace("beta", "half_life")] = np.log(2) / values[..., i]
-    for view, radius in zip(VIEWS, np.moveaxis(spectral_radii(structure.cells(values)), -1, 0), strict=True):
+    radii = radii_over(estimate.days, structure, values)
+    for view, radius in zip(VIEWS, np.moveaxis(radii, -1, 0), strict=True):
         if np.ptp(radius) > 0:
             named[f"radius_{view}"] = radius
     coords = {dim: np.arange(size) for dim, size in zip(_DIMS, values.shape, strict=False)}

@@ -1,13 +1,12 @@
 """One independent part of the posterior as a NumPy density, whose mass is that part's evidence."""
 
-from collections.abc import Sequence
-
 import numpy as np
 from scipy.linalg import helmert
 
 from bayeshawkes.base.arrays import Bools, Floats, Ints
 from bayeshawkes.bayes.bridge import log_mass
 from bayeshawkes.model.priors import family_prior, log_prior
+from bayeshawkes.model.structure import Part
 from bayeshawkes.process.design import daily_information
 from bayeshawkes.process.likelihood import score_draws
 from bayeshawkes.process.timeline import timeline_of
@@ -20,16 +19,16 @@ def inside(decays: Floats, box: Floats) -> Bools:
 
 
 class PartDensity:
-    """Prior times likelihood of some sides, around the given rows of an estimate's draws.
+    """Prior times likelihood of one part, around the given rows of an estimate's draws.
 
     The coordinates are the logarithms of (mu, beta, ratio), the slopes, and for what varies by day, the
     logarithm of its spread and the days' contrasts, scaled as in the PyMC model. The stock's own value is
     integrated out.
     """
 
-    def __init__(self, estimate: Estimate, sides: Sequence[int], rows: Ints) -> None:
-        self.structure, self.days, self.sides = estimate.structure, estimate.days, sides
-        self.free = self.structure.free_in(sides)
+    def __init__(self, estimate: Estimate, part: Part, rows: Ints) -> None:
+        self.structure, self.days, self.part = estimate.structure, estimate.days, part
+        self.free = self.structure.free_in(part)
         day_to_day, draws = estimate.day_to_day, estimate.draws[rows]
         by_day = draws[:, None] if day_to_day is None else day_to_day.values[rows]
         spreads = np.zeros_like(draws) if day_to_day is None else day_to_day.spreads[rows]
@@ -63,37 +62,35 @@ class PartDensity:
             unit = self._unit(spreads)[:, None]
             contrasts = contrasts.reshape(len(points), len(self._contrasts), len(self._varying)) * unit
             by_day = np.repeat(logs[:, None], len(self.days), axis=1)
-            density = log_prior(self.structure, self._values(logs), self.sides) + logs[:, ~self._signed].sum(
-                axis=1
-            )
+            jacobian = logs[:, ~self._signed].sum(axis=1)
+            density = log_prior(self.structure, self._values(logs), self.part) + jacobian
             if len(self._varying):
                 by_day[..., self._varying] += self._contrasts.T @ contrasts
-                prior = family_prior(self.structure.priors, "day_sd").scipy()
-                density += (prior.logpdf(spreads) + log_spreads).sum(axis=1)
+                prior = family_prior(self.structure.priors, "day_sd")
+                density += (prior.density(spreads) + log_spreads).sum(axis=1)
                 normal = np.log(unit / spreads[:, None]) - (contrasts / spreads[:, None]) ** 2 / 2
                 density += (normal - np.log(2 * np.pi) / 2).sum(axis=(1, 2))
             decays = logs[:, self.structure.families[self.free] == "beta"]
             possible = np.isfinite(density) & inside(decays, box)
             timeline = timeline_of(self.days, self.structure)
-            density[possible] += score_draws(
-                timeline, self.structure, self._values(by_day[possible]), self.sides
-            )
+            scores = score_draws(timeline, self.structure, self._values(by_day[possible]), self.part)
+            density[possible] += scores.sum(axis=1)
         return np.where(possible & np.isfinite(density), density, -np.inf)
 
 
-def log_decays(estimate: Estimate, sides: Sequence[int]) -> Floats:
-    """The free log decays of these sides as [draw, decay]; where they vary by day, the days' mean."""
+def log_decays(estimate: Estimate, part: Part) -> Floats:
+    """The free log decays of a part as [draw, decay]; where they vary by day, the days' mean."""
     by_day = estimate.draws[:, None] if estimate.day_to_day is None else estimate.day_to_day.values
-    return np.log(by_day[..., estimate.structure.free_in(sides, "beta")]).mean(axis=1)
+    return np.log(by_day[..., estimate.structure.free_in(part, "beta")]).mean(axis=1)
 
 
 def box_evidence(
-    estimate: Estimate, sides: Sequence[int], rows: Ints, box: Floats, rng: np.random.Generator
+    estimate: Estimate, part: Part, rows: Ints, box: Floats, rng: np.random.Generator
 ) -> tuple[float, float]:
     """The log mass of a box of log decays, and its standard error, from the `rows` of draws inside it."""
     structure = estimate.structure
-    if not len(structure.free_in(sides)):
+    if not len(structure.free_in(part)):
         values = estimate.values_for(estimate.days, 1)
-        return score_draws(timeline_of(estimate.days, structure), structure, values, sides)[0], 0.0
-    density = PartDensity(estimate, sides, rows)
+        return score_draws(timeline_of(estimate.days, structure), structure, values, part).sum(), 0.0
+    density = PartDensity(estimate, part, rows)
     return log_mass(lambda points: density(points, box), density.points, rng)

@@ -10,15 +10,16 @@ from scipy.linalg import helmert
 
 from bayeshawkes.base.arrays import Floats
 from bayeshawkes.base.errors import InputError, check_choice
-from bayeshawkes.bayes.moving import picked
 from bayeshawkes.bayes.observed import observe
+from bayeshawkes.bayes.scatter import picked
 from bayeshawkes.bayes.stack import quiet_imports
-from bayeshawkes.bayes.starts import peak_starts
+from bayeshawkes.bayes.starts import starts_for
 from bayeshawkes.bayes.symbolic import likelihood_on
-from bayeshawkes.estimation.mle import check_enough, maximise_likelihood
+from bayeshawkes.estimation.mle import check_enough
 from bayeshawkes.events.day import Days
 from bayeshawkes.events.events import Events, days_of
-from bayeshawkes.model.model import ModelLike, as_model, structure_of
+from bayeshawkes.model.binding import model_for
+from bayeshawkes.model.model import ModelLike, structure_of
 from bayeshawkes.model.priors import FLAT, Prior, decay_bounds, family_prior, prior_medians, prior_of
 from bayeshawkes.model.structure import Structure
 from bayeshawkes.process.design import daily_information
@@ -86,7 +87,7 @@ def _starting_at(start: Floats, name: str, prior: Prior, bounds: tuple[Any, Any]
         )
     return pm.CustomDist(
         name,
-        *[upper] * (upper is not None),
+        *([] if upper is None else [upper]),
         dist=dist,
         logp=lambda value, *ceiling: pm.logp(dist(*ceiling, None), value),
         support_point=lambda *_: pt.as_tensor(np.asarray(start, float)),
@@ -129,7 +130,7 @@ class Graph:
                 day_values = picked(self.values, (size,), np.tile(np.arange(size), (len(days), 1)), backend)
             total = likelihood_on(timeline_of(days, structure), structure, backend)(day_values).sum()
             if start is None:
-                pm.Potential("likelihood", total + self._wall(centre))
+                pm.Potential("likelihood", total if structure.held else total + self._wall(centre))
             else:
                 pm.Deterministic("likelihood", total)
                 observe(day_values, days, structure, backend)
@@ -148,7 +149,7 @@ class Graph:
         """Hold later chains in box[decay, (low, high)]. Inside it the density stays as it is."""
         for shared, ends in zip(self._box, box.clip(-_FAR, _FAR).T, strict=True):
             limits = shared.get_value()
-            limits[self.structure.free_in((0, 1), "beta")] = ends
+            limits[self.structure.free_in(family="beta")] = ends
             shared.set_value(limits)
 
     def _variable(
@@ -195,12 +196,13 @@ class Graph:
         return sampled
 
     def _to_jumps(self, sampled: Any) -> Any:
-        """Multiply each free branching ratio by its decay."""
+        """Multiply each free branching ratio by its decay, and each free slope by its scale."""
         structure, size = self.structure, len(self.structure.names)
-        is_ratio = np.isin(np.arange(size), structure.free_in((0, 1), "alpha"))
+        is_ratio = np.isin(np.arange(size), structure.free_in(family="alpha"))
         shape = (len(self.days), size)[-sampled.ndim :]
         decays = np.where(is_ratio, np.arange(np.prod(shape)).reshape(shape)[..., structure.decay_of], -1)
-        return sampled * (picked(sampled, shape, decays, self._backend) + ~is_ratio)
+        scales = np.where(np.isin(np.arange(size), structure.free), structure.scales, 1.0)
+        return sampled * (picked(sampled, shape, decays, self._backend) + scales * ~is_ratio)
 
     def _vary_by_day(self, centre: Any, information: Floats | None) -> tuple[Any, Any]:
         """The stock's own values and each day's, whose logarithms are normal around them.
@@ -268,12 +270,12 @@ def build_model(
     >>> sorted(variable.name for variable in bh.build_model(events).free_RVs)
     ['beta_ask', 'beta_bid', 'mu', 'ratio']
     """
-    model = as_model(model, priors=priors)
+    model = model_for(days_of(events), model, priors=priors)
     days, structure = days_of(events), structure_of(model)
     varying = varying_positions(days, structure, hierarchical)
     try:
         check_enough(events, model)
-        start = peak_starts(maximise_likelihood(events, model))[0]
+        start = starts_for(events, model)[0]
     except InputError:
         if varying:
             raise

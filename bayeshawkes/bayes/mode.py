@@ -5,17 +5,21 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from bayeshawkes.base.arrays import Floats
-from bayeshawkes.base.errors import InputError, warn
+from bayeshawkes.base.errors import InputError, check_choice, warn
 from bayeshawkes.bayes.graph import Graph
-from bayeshawkes.bayes.starts import peak_starts
-from bayeshawkes.estimation.climbing import Surface, fit_at_mode
-from bayeshawkes.estimation.fit import Fit
-from bayeshawkes.estimation.mle import check_enough, maximise_likelihood
+from bayeshawkes.bayes.starts import starts_for
+from bayeshawkes.bayes.symbolic import BACKENDS
+from bayeshawkes.estimation.ascent import Surface, fit_at_mode
+from bayeshawkes.estimation.fit import Fit, parameter_status
+from bayeshawkes.estimation.held import held_mode, unbounded_at_zero
+from bayeshawkes.estimation.mle import check_enough
 from bayeshawkes.events.day import Days
 from bayeshawkes.events.events import Events, days_of
-from bayeshawkes.model.model import Model, ModelLike, as_model, structure_of
-from bayeshawkes.model.priors import FLAT, prior_of
+from bayeshawkes.model.binding import model_for
+from bayeshawkes.model.model import Model, ModelLike, structure_of
+from bayeshawkes.model.priors import densities
 from bayeshawkes.model.structure import Structure
+from bayeshawkes.process.timeline import timeline_of
 
 
 class _Density(Surface):
@@ -31,13 +35,17 @@ class _Density(Surface):
         mode = "FAST_COMPILE" if backend == "numba" else "NUMBA"
         self._function = pymc.compile_fn(outputs, inputs=pymc.value_vars, mode=mode)
         self._places = np.hstack(list(self._graph.positions.values()))
-        priors = [prior_of(structure.priors, parameter) for parameter in structure.parameters]
-        self.may_be_zero &= [prior == FLAT or prior.scipy().pdf(0) > 0 for prior in priors]
+        density = densities(structure, np.arange(len(structure.parameters)))
+        self._in_logs = np.flatnonzero(unbounded_at_zero(density) & structure.held)
+        self._in_logs = np.intersect1d(self._in_logs, structure.free)
+        self.may_be_zero &= density(np.zeros(len(structure.parameters))) > -np.inf
+        self.may_be_zero[self._in_logs] = False
 
     def evaluate(self, sampled: Floats) -> tuple[float, Floats]:
         gradient = np.zeros(len(sampled))
         value, gradient[self._places] = self._function(self._graph.point(sampled))
-        return value, gradient
+        gradient[self._in_logs] += 1 / sampled[self._in_logs]
+        return value + np.log(sampled[self._in_logs]).sum(), gradient
 
 
 def fit_map(
@@ -52,6 +60,8 @@ def fit_map(
     """Find the posterior mode by optimising the PyMC model's log density.
 
     The density is that of (mu, beta, ratio), with no Jacobian, so ``priors="flat"`` gives the MLE.
+    With held decays the default prior has no mode in a ratio, so there it is the mode in the ratio's
+    logarithm, found part by part with Newton's method.
 
     Parameters
     ----------
@@ -62,8 +72,9 @@ def fit_map(
     fixed : mapping, optional
         Parameters to hold at a value, by name; per second.
     start : mapping, optional
-        Values by name from which to climb to the nearest mode. By default the climb starts from
-        every peak of the profile likelihood that may hold mass, and the highest mode is kept.
+        Values by name from which to ascend to the nearest mode. By default an ascent starts from
+        every peak of the profile likelihood that may hold mass, and the highest mode is kept. Held decays
+        leave one mode, whatever the start.
     backend : {"numba", "scan"}
 
     Returns
@@ -82,18 +93,39 @@ def fit_map(
     >>> round(bh.fit_map(events, priors="flat").loglik - bh.fit_mle(events).loglik, 3) == 0
     True
     """
-    model = as_model(model, fixed=fixed, priors=priors)
+    model = model_for(days_of(events), model, fixed=fixed, priors=priors)
+    check_choice("backend", backend, BACKENDS)
     check_enough(events, model)
     structure = structure_of(model)
     if not len(structure.free):
         raise InputError("Every parameter is fixed, so there is nothing to estimate. Use log_likelihood.")
-    starts = peak_starts(maximise_likelihood(events, model)) if start is None else [structure.values(start)]
-    return climb_to_map(events, model, starts, backend)
+    return map_from(events, model, None if start is None else [structure.values(start)], backend)
 
 
-def climb_to_map(events: Events, model: Model, starts: Sequence[Floats], backend: str = "numba") -> Fit:
-    """The highest mode that these starts lead to, with its warnings issued."""
-    fit = fit_at_mode(model, events, _Density(days_of(events), structure_of(model), backend), starts, "map")
+def _held_map(events: Events, model: Model) -> Fit:
+    structure = structure_of(model)
+    mode = held_mode(days_of(events), structure)
+    status = parameter_status(structure, mode.values, mode.exposure)
+    return Fit(
+        model,
+        events,
+        method="map",
+        values=mode.values,
+        cov=mode.cov,
+        status=status,
+        loglik=mode.loglik,
+        converged=mode.converged,
+    )
+
+
+def map_from(events: Events, model: Model, starts: Sequence[Floats] | None, backend: str = "numba") -> Fit:
+    """The highest mode that these starts, or else the usual ones, lead to, with its warnings issued."""
+    days, structure = days_of(events), structure_of(model)
+    if structure.held and not timeline_of(days, structure).coarse_days:
+        fit = _held_map(events, model)
+    else:
+        starts = starts or starts_for(events, model)
+        fit = fit_at_mode(model, events, _Density(days, structure, backend), starts, "map")
     for message in fit.warnings:
         warn(message)
     return fit

@@ -15,9 +15,10 @@ from bayeshawkes.base.arrays import Floats
 from bayeshawkes.bayes.stack import quiet_imports
 from bayeshawkes.bayes.symbolic import likelihood_on
 from bayeshawkes.events.day import Days
+from bayeshawkes.events.kinds import OTHER
+from bayeshawkes.model.observation import changes_of, scored_count
 from bayeshawkes.model.structure import Structure
-from bayeshawkes.process.levels import chain_of
-from bayeshawkes.process.timeline import TimeBlocks
+from bayeshawkes.process.timeline import Spans
 from bayeshawkes.simulation import RunawayError, simulate_day
 
 with quiet_imports():
@@ -31,10 +32,11 @@ _RUNAWAY_FACTOR, _RUNAWAY_EVENTS = 10, 10_000  # most paths from the prior run a
 class SimulatedCounts(Op):
     """From values [day, parameter] and a seed to a path's events in each block; NaN on a runaway day."""
 
-    def __init__(self, days: Days, structure: Structure, timed: TimeBlocks) -> None:
-        self.days, self.structure, self.cuts, self.observed = days, structure, timed.cuts, timed.observed
-        self.chain = chain_of(days) if structure.layout.imbalance else None
-        self.cap = max(_RUNAWAY_FACTOR * max(len(day.times) for day in days), _RUNAWAY_EVENTS)
+    def __init__(self, days: Days, structure: Structure, spans: Spans) -> None:
+        self.days, self.structure, self.cuts, self.observed = days, structure, spans.cuts, spans.observed
+        self.cap = max(
+            _RUNAWAY_FACTOR * max(scored_count(day, structure) for day in days.singly), _RUNAWAY_EVENTS
+        )
 
     def make_node(self, values: Any, seed: Any) -> Apply:
         """The output has one count for each observed block."""
@@ -46,7 +48,10 @@ class SimulatedCounts(Op):
         rng, counts = np.random.default_rng(int(seed)), np.full((len(self.days), BLOCKS_A_DAY), np.nan)
         for row, day, own, cuts in zip(counts, self.days, values, self.cuts, strict=True):
             with suppress(RunawayError):
-                times = simulate_day(self.structure, own, day, rng, self.cap, chain=self.chain).times
+                changes = changes_of(
+                    simulate_day(self.structure, own, day, rng, self.cap, self.days), self.structure
+                )
+                times = changes.times[changes.kinds != OTHER]
                 row[:] = np.bincount(np.searchsorted(cuts, times, "right"), minlength=BLOCKS_A_DAY)
         return counts.ravel()[self.observed]
 
@@ -72,21 +77,21 @@ def _drawn(simulator: SimulatedCounts, values: Any, size: Any) -> Any:
     return simulator(values, pt.floor(pm.Uniform.dist(0, 2.0**52)))
 
 
-def _scored(timed: TimeBlocks, likelihood: Callable[[Any], Any], counts: Any, values: Any) -> Any:
-    by_span = values[np.arange(len(timed.counts)) // BLOCKS_A_DAY]
-    return likelihood(by_span)[np.flatnonzero(timed.observed)]
+def _scored(spans: Spans, likelihood: Callable[[Any], Any], counts: Any, values: Any) -> Any:
+    by_span = values[np.arange(len(spans.counts)) // BLOCKS_A_DAY]
+    return likelihood(by_span)[np.flatnonzero(spans.observed)]
 
 
 def observe(day_values: Any, days: Days, structure: Structure, backend: str) -> None:
     """Add the variable ``events`` to the open model. Its log density is each block's log-likelihood."""
-    timed = TimeBlocks(days, structure, BLOCKS_A_DAY)
-    pm.modelcontext(None).add_coord("block", np.flatnonzero(timed.observed))
+    spans = Spans(days, structure, BLOCKS_A_DAY)
+    pm.modelcontext(None).add_coord("block", np.flatnonzero(spans.observed))
     pm.CustomDist(
         "events",
         day_values,
-        dist=partial(_drawn, SimulatedCounts(days, structure, timed)),
-        logp=partial(_scored, timed, likelihood_on(timed.as_days(), structure, backend)),
+        dist=partial(_drawn, SimulatedCounts(days, structure, spans)),
+        logp=partial(_scored, spans, likelihood_on(spans.as_days(), structure, backend)),
         signature="(day,parameter)->(block)",
-        observed=timed.counts[timed.observed].astype(float),
+        observed=spans.counts[spans.observed].astype(float),
         dims="block",
     )

@@ -81,11 +81,11 @@ def weigh(
     estimate: Estimate, part: str, pieces: Sequence[Piece], rng: np.random.Generator
 ) -> list[tuple[Peak, Piece]]:
     """The pieces of a part as peaks, heaviest first, each with its piece."""
-    structure, sides = estimate.structure, estimate.structure.parts[part]
-    logs, errors = np.transpose([box_evidence(estimate, sides, *piece, rng) for piece in pieces])
-    masses, names = softmax(logs), [structure.names[i] for i in structure.free_in(sides, "beta")]
+    structure, own = estimate.structure, estimate.structure.parts[part]
+    logs, errors = np.transpose([box_evidence(estimate, own, *piece, rng) for piece in pieces])
+    masses, names = softmax(logs), [structure.names[i] for i in structure.free_in(own, "beta")]
     spreads = np.sqrt((((np.eye(len(masses)) - masses) * errors.clip(max=1e3)) ** 2).sum(axis=1)) * masses
-    decays, found = log_decays(estimate, sides), []
+    decays, found = log_decays(estimate, own), []
     for piece, *figures in zip(pieces, masses, spreads, logs, errors, strict=True):
         medians = np.exp(np.median(decays[piece.rows], axis=0)).tolist()
         found.append((Peak(part, dict(zip(names, medians, strict=True)), *map(float, figures)), piece))
@@ -115,10 +115,10 @@ def recombined(pool: Estimate, rows: dict[str, Ints]) -> Estimate:
     structure = pool.structure
 
     def picked(array: Floats) -> Floats:
-        return sum(
-            array[rows[part].ravel()] * np.isin(structure.sides, sides)
-            for part, sides in structure.parts.items()
-        )  # type: ignore[return-value]
+        mixed = np.empty((next(iter(rows.values())).size, *array.shape[1:]))
+        for name, part in structure.parts.items():
+            mixed[..., part.owned] = array[rows[name].ravel()][..., part.owned]
+        return mixed
 
     varied = pool.day_to_day
     varied = varied and replace(varied, values=picked(varied.values), spreads=picked(varied.spreads))

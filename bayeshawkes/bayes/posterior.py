@@ -25,10 +25,14 @@ from bayeshawkes.estimation.uncertainty import approximation_error
 from bayeshawkes.events import storage
 from bayeshawkes.events.events import Events, days_of
 from bayeshawkes.events.kinds import SIDES
+from bayeshawkes.model.binding import data_warnings
 from bayeshawkes.model.model import Model, structure_of
+from bayeshawkes.model.observation import describe_scored
 from bayeshawkes.model.priors import DEFAULT_PRIORS
-from bayeshawkes.process.timeline import TimeBlocks, timeline_of
+from bayeshawkes.process.timeline import Spans, timeline_of
 from bayeshawkes.results import Estimate, Result
+from bayeshawkes.results import totals as in_totals
+from bayeshawkes.results.scoring import block_scores
 from bayeshawkes.simulation import generator
 
 _MOST_MASS_ERROR = 0.02
@@ -58,7 +62,8 @@ class Posterior(Result):
         R-hat under 1.01, bulk ESS of at least 400, and no divergence; judged within each peak too.
     divergences : int
     settings : dict
-        The sampler's settings, with the seed.
+        The sampler's settings, with the seed. ``approximated`` lists any cells whose draws come from a
+        Laplace approximation, and not from NUTS.
     warnings : list of str
         What needs care, in plain words.
     """
@@ -78,13 +83,16 @@ class Posterior(Result):
         draws, day_to_day = unlabel_draws(self._labelled, structure, settings["seed"])
         self._labels = {peak.side: stats[PEAK_LABEL.format(peak.side)].values for peak in weighed}
         flat = {part: labels.ravel() for part, labels in self._labels.items()}
-        label = f"{model.name} ({'hierarchical ' * bool(day_to_day)}posterior)"
+        label = f"{model.name} ({'hierarchical posterior' if day_to_day else 'posterior'})"
         super().__init__(model, events, draws, label, day_to_day=day_to_day, peak_labels=flat)
         self.divergences = int(stats["diverging"].sum())
         found = self._convergence_problems()
         self.converged = not found
-        self.warnings = [f"The posterior of {model.name} did not converge: {'; '.join(found)}."] * bool(found)
-        self.warnings += self._estimate.clock_notes if structure.interval else []
+        self.warnings = data_warnings(self._estimate.days, structure)
+        if found:
+            self.warnings.append(f"The posterior of {model.name} did not converge: {'; '.join(found)}.")
+        if structure.interval:
+            self.warnings += self._estimate.clock_notes
         if rival_peaks:
             self.warnings.append(
                 f"{'; '.join(rival_peaks)}. These draws were saved before peaks were weighed, so they may "
@@ -111,9 +119,9 @@ class Posterior(Result):
     @cached_property
     def _all_peaks(self) -> list[Peak]:
         estimate, found = self._estimate, []
-        for part, sides in estimate.structure.parts.items():
+        for part, cells in estimate.structure.parts.items():
             if not (own := [peak for peak in self._weighed if peak.side == part]):
-                pieces = [whole(log_decays(estimate, sides))]
+                pieces = [whole(log_decays(estimate, cells))]
                 own = [peak for peak, _ in weigh(estimate, part, pieces, generator(self.settings["seed"]))]
             found += own
         return found
@@ -134,21 +142,25 @@ class Posterior(Result):
         interval clock couples them: there ``side`` is ``both``, with each side's decays by name.
         """
         estimate, rows = self._estimate, []
-        for part, sides in estimate.structure.parts.items():
-            names = [estimate.structure.names[i] for i in estimate.structure.free_in(sides, "beta")]
-            medians = dict(zip(names, np.exp(np.median(log_decays(estimate, sides), axis=0)), strict=True))
-            own = [(p.decays, p.mass, p.stderr) for p in self._weighed if p.side == part] or [
-                (medians, 1.0, 0.0)
-            ]
-            for decays, mass, error in own:
+        for part, cells in estimate.structure.parts.items():
+            names = [estimate.structure.names[i] for i in estimate.structure.free_in(cells, "beta")]
+            medians = dict(zip(names, np.exp(np.median(log_decays(estimate, cells), axis=0)), strict=True))
+            weighed = [(p.decays, p.mass, p.stderr) for p in self._weighed if p.side == part]
+            for decays, mass, error in weighed or [(medians, 1.0, 0.0)]:
                 named = {name.replace(f"_{part}", ""): value for name, value in decays.items()}
-                rows += [{"side": part, **named, "mass": mass, "stderr": error}] * (mass >= NEGLIGIBLE_MASS)
+                if mass >= NEGLIGIBLE_MASS:
+                    rows.append({"side": part, **named, "mass": mass, "stderr": error})
         table = pd.DataFrame(rows)
         return table[["side", *sorted(table.filter(like="beta")), "mass", "stderr"]]
 
     @property
     def log_evidence(self) -> float:
-        """The log marginal likelihood, by bridge sampling on first use. It depends on the priors."""
+        """The log marginal likelihood, by bridge sampling on first use. It depends on the priors.
+
+        It is NaN where some cells were approximated; ``sample_all=True`` gives it.
+        """
+        if self.settings.get("approximated"):
+            return math.nan
         parts = self._estimate.structure.parts
         return float(
             sum(logsumexp([p.log_evidence for p in self._all_peaks if p.side == part]) for part in parts)
@@ -157,13 +169,15 @@ class Posterior(Result):
     @property
     def log_evidence_stderr(self) -> float:
         """The Monte Carlo standard error of `log_evidence`."""
+        if self.settings.get("approximated"):
+            return math.nan
         return math.hypot(
             *(p.mass * p.log_evidence_stderr for p in self._all_peaks if p.mass >= NEGLIGIBLE_MASS)
         )
 
     def _of_part(self, names: Iterable[str], part: str) -> list[str]:
         """Those of the quantities that belong to one part."""
-        sides = "|".join(SIDES[side] for side in self._estimate.structure.parts[part])
+        sides = "|".join(SIDES[side] for side in self._estimate.structure.parts[part].sides)
         return [name for name in names if re.match(rf"(half_life|[a-z]+)_({sides})", name)]
 
     def _in_peak(self, part: str, number: int) -> dict[str, Floats]:
@@ -191,13 +205,27 @@ class Posterior(Result):
             )
         return list(dict.fromkeys(found))
 
-    def summary(self, *, derived: bool = False) -> pd.DataFrame:
+    def _totals(self, *, derived: bool) -> pd.DataFrame:
+        names, weights = in_totals.totals_of(self._estimate.structure)
+        draws = (weights @ self._estimate.draws.T).reshape(len(names), self._labelled.sizes["chain"], -1)
+        varies = np.ptp(draws, axis=(1, 2)) > 0
+        table = describe({name: own for name, own, kept in zip(names, draws, varies, strict=True) if kept})
+        table = table.reindex(names)
+        table.loc[~varies, ["mean", "sd", "q5", "q95"]] = draws[~varies, 0, :1] * [1, 0, 1, 1]
+        if derived:
+            table = pd.concat([table, self._table.filter(regex="^radius_|_day_sd$", axis=0)])
+        return table.rename_axis("parameter")
+
+    def summary(self, *, derived: bool = False, totals: bool | None = None) -> pd.DataFrame:
         """One row for each parameter, by name. Rates are per second.
 
         Parameters
         ----------
         derived : bool
             Add branching ratios, half-lives (seconds), spectral radii and what varies by day.
+        totals : bool, optional
+            With held decays, sum each branching ratio over the timescales. That is the default for a model
+            of over 400 parameters, such as ``flow``.
 
         Returns
         -------
@@ -206,8 +234,10 @@ class Posterior(Result):
             These describe the whole posterior. Where it has several peaks, ``note`` marks the rows that
             average across them, and ``peak_mean`` is the mean in the heaviest.
         """
+        if in_totals.wants_totals(self._estimate.structure, totals):
+            return self._totals(derived=derived)
         names = self.model.parameters
-        others = [name for name in self._table.index if name not in names] if derived else []
+        others = self._table.index.difference(names, sort=False).tolist() if derived else []
         table = self._table.reindex(names + others).rename_axis("parameter")
         if self._several:
             table = table.assign(peak_mean=np.nan, note="")
@@ -239,13 +269,13 @@ class Posterior(Result):
             The new `idata`.
         """
         estimate = self._estimate
-        timed = TimeBlocks(estimate.days, estimate.structure, check_count("blocks", blocks))
-        scores = timed.gather(estimate.block_scores(estimate.days, timed.timeline))[:, timed.observed]
+        spans = Spans(estimate.days, estimate.structure, check_count("blocks", blocks))
+        scores = spans.gather(block_scores(estimate, estimate.days, spans.timeline))[:, spans.observed]
         shaped = scores.reshape(self._labelled.sizes["chain"], self._labelled.sizes["draw"], -1)
         coords = {
             "chain": self._labelled["chain"],
             "draw": self._labelled["draw"],
-            "block": np.flatnonzero(timed.observed),
+            "block": np.flatnonzero(spans.observed),
         }
         pointwise = xr.Dataset({"events": (("chain", "draw", "block"), shaped)}, coords)
         self.idata = to_idata(self._current_groups() | {"log_likelihood": pointwise})
@@ -260,10 +290,10 @@ class Posterior(Result):
     @cached_property
     def _integral_notes(self) -> list[str]:
         estimate = self._estimate
-        timeline, cov = (
-            timeline_of(estimate.days, estimate.structure),
-            np.atleast_2d(np.cov(estimate.draws.T)),
-        )
+        timeline = timeline_of(estimate.days, estimate.structure)
+        if not timeline.coarse_days:
+            return []
+        cov = np.atleast_2d(np.cov(estimate.draws.T))
         if estimate.day_to_day is not None:  # the days' own values are what the likelihood sees
             cov = np.cov(estimate.day_to_day.values.mean(axis=1).T)
         error = approximation_error(timeline, estimate.structure, estimate.values_by_day(estimate.days), cov)
@@ -281,12 +311,12 @@ class Posterior(Result):
         )
 
     def _display(self) -> tuple[str, pd.DataFrame, list[str]]:
-        table = self.summary(derived=True)
-        table = table[~table.index.str.fullmatch(r"ratio_.*(?<!_day_sd)")].round(
-            {"ess_bulk": 0, "ess_tail": 0}
-        )
+        days, structure = self._estimate.days, self._estimate.structure
+        table = self.summary(derived=True, totals=structure.held).round({"ess_bulk": 0, "ess_tail": 0})
+        if not structure.held:
+            table = table[~table.index.str.fullmatch(r"ratio_.*(?<!_day_sd)")]
         title = (
-            f"Posterior of {self.model.name} on {self._estimate.days.description}, "
+            f"Posterior of {self.model.name} on {describe_scored(days, structure)}, "
             f"{self.settings['chains']} chains "
             f"of {self.settings['draws']:,} draws. Rates are per second, half-lives in seconds."
         )
@@ -296,16 +326,16 @@ class Posterior(Result):
             + ". A mean across them may lie in the valley, so params and peak_mean are those of the heaviest."
             for peaks in self._several.values()
         ]
-        return (
-            title,
-            table,
-            [
-                self._convergence_note(),
-                *several,
-                *dict.fromkeys(self.warnings + self._estimate.clock_notes),
-                *self._integral_notes,
-            ],
-        )
+        notes = [self._convergence_note(), *several]
+        if approximated := self.settings.get("approximated"):
+            notes.append(
+                f"The cells {', '.join(approximated)} keep a Laplace approximation, the same for all days, "
+                "so their R-hat and ESS show nothing. sample_all=True (--sample-all) runs NUTS on them too."
+            )
+        if structure.held:
+            notes.append(in_totals.NOTE)
+        notes += dict.fromkeys(self.warnings + self._estimate.clock_notes)
+        return title, table, notes + self._integral_notes
 
     def save(self, path: PathLike) -> None:
         """Write the posterior, with its model and events, to a NetCDF file that `load` and ArviZ open.
@@ -331,8 +361,8 @@ def _weighed_now(
     """Format 1 did not weigh peaks. Its draws stay as they are, and gain their peaks' labels and masses."""
     structure, stats, peaks = structure_of(model), groups["sample_stats"].copy(), []
     pool = Estimate("", structure, days_of(events), *unlabel_draws(groups["posterior"], structure, seed))
-    for part, sides in structure.parts.items():
-        if len(pieces := divide(log_decays(pool, sides))) > 1:
+    for part, cells in structure.parts.items():
+        if len(pieces := divide(log_decays(pool, cells))) > 1:
             labels = np.empty(len(pool.draws), int)
             for number, (peak, piece) in enumerate(weigh(pool, part, pieces, generator(seed))):
                 labels[piece.rows] = number

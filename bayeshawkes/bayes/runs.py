@@ -16,7 +16,7 @@ from bayeshawkes.bayes.posterior import Posterior
 from bayeshawkes.bayes.stack import group_of
 from bayeshawkes.events.events import Events
 from bayeshawkes.model.model import Model
-from bayeshawkes.model.structure import Structure
+from bayeshawkes.model.structure import Part, Structure
 from bayeshawkes.results import Estimate
 from bayeshawkes.simulation import generator
 
@@ -26,7 +26,8 @@ _STRAYS = 0.02  # a share of draws that does not matter
 _FEWEST = 50  # draws of a piece
 
 
-def _joined(runs: Sequence[Any], group: str) -> xr.Dataset:
+def joined_group(runs: Sequence[Any], group: str) -> xr.Dataset:
+    """One group of some runs, chain after chain."""
     joined = xr.concat([group_of(run, group) for run in runs], "chain", data_vars="all")
     for name in [name for name, variable in joined.items() if variable.dtype == object]:
         joined[name] = joined[name].fillna("")  # a file has no way to hold a missing text
@@ -44,9 +45,9 @@ def _mixed_stats(stats: xr.Dataset, rows: Sequence[Ints]) -> xr.Dataset:
     return xr.Dataset(arrays, {"chain": np.arange(len(rows[0])), "draw": stats["draw"].values})
 
 
-def _apart(start: Floats, other: Floats, structure: Structure, sides: Sequence[int]) -> Floats:
+def _apart(start: Floats, other: Floats, structure: Structure, part: Part) -> Floats:
     """The box of log decays that ends halfway from `start` to `other`, along the decay that differs most."""
-    own, theirs = (np.log(values[structure.free_in(sides, "beta")]) for values in (start, other))
+    own, theirs = (np.log(values[structure.free_in(part, "beta")]) for values in (start, other))
     box = np.tile([-np.inf, np.inf], (len(own), 1))
     if (gaps := np.abs(own - theirs)).any():
         axis = gaps.argmax()
@@ -67,7 +68,7 @@ class Runs:
 
     def _pool(self) -> Estimate:
         graph = self.graph
-        raw = _joined(self._done, "posterior")
+        raw = joined_group(self._done, "posterior")
         return pooled(raw, graph.days, graph.structure, graph.varying, self.settings["seed"])
 
     def _mixed(
@@ -83,7 +84,7 @@ class Runs:
             rows[part], labels[part] = mix(masses, [piece.rows for piece in ordered], *shape, rng)
             peaks += [peak for peak, _ in found]
             heavy[part] = ordered[: sum(mass >= NEGLIGIBLE_MASS for mass in masses)]
-        stats = _mixed_stats(_joined(self._done, "sample_stats"), list(rows.values()))
+        stats = _mixed_stats(joined_group(self._done, "sample_stats"), list(rows.values()))
         for part in dict.fromkeys(peak.side for peak in peaks):
             stats[PEAK_LABEL.format(part)] = (("chain", "draw"), labels[part])
         groups = {"posterior": label_draws(recombined(pool, rows), shape[0]), "sample_stats": stats}
@@ -103,16 +104,15 @@ class Runs:
             self._done.append(self.run(start))
         pool, pieces, outside = self._pool(), dict[str, list[Piece]](), {}
         runs = np.arange(len(pool.draws)) * len(starts) // len(pool.draws)
-        for part, sides in structure.parts.items():
-            decays = log_decays(pool, sides)
+        for part in structure.parts:
+            decays = log_decays(pool, structure.parts[part])
             within = np.array([inside(decays, wall[part]) for wall in walls])  # [run, draw]
             outside[part] = ~within[runs, np.arange(len(runs))]
             valid, pieces[part] = np.flatnonzero(~outside[part]), []
             for piece in divide(decays[valid]):
                 rows = valid[piece.rows]
-                covering = (
-                    within[:, rows].mean(axis=1) > 1 - _STRAYS
-                )  # runs whose wall leaves this piece whole
+                # The runs whose wall leaves this piece whole.
+                covering = within[:, rows].mean(axis=1) > 1 - _STRAYS
                 pieces[part].append(Piece(rows[covering[runs[rows]]], piece.box))
             pieces[part] = [
                 piece for piece in pieces[part] if len(piece.rows) >= min(_FEWEST, len(valid) // 8)
@@ -128,7 +128,8 @@ class Runs:
             (outside[part] & inside(log_decays(pool, structure.parts[part]), piece.box)).sum()
             > _STRAYS * len(piece.rows)
             for part, own in heavy.items()
-            for piece in own[len(own) == 1 :]
+            if len(own) > 1
+            for piece in own
         )
         if (posterior.converged and not cramped) or all(len(own) == 1 for own in pieces.values()):
             return posterior
@@ -157,7 +158,7 @@ class Runs:
         """A run in one piece of each part. It takes small steps, since a valley's side is steep."""
         structure, start = explored.structure, explored.values
         for part, piece in chosen.items():
-            own = np.isin(structure.sides, structure.parts[part])
+            own = structure.parts[part].owned
             start = np.where(own, np.median(explored.draws[piece.rows], axis=0), start)
         self.graph.confine(np.concatenate([piece.box for piece in chosen.values()]))
         return self.run(start, target_accept=max(self.settings["target_accept"], _CAREFUL_ACCEPTANCE))

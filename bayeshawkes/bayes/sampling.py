@@ -1,6 +1,7 @@
 """Sampling the posterior: from events to a checked Posterior."""
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,18 +9,22 @@ import numpy as np
 from bayeshawkes.base.arrays import Floats
 from bayeshawkes.base.errors import InputError, check_choice, check_count, check_number, warn
 from bayeshawkes.base.threads import thread_count
-from bayeshawkes.bayes.graph import Graph, daily_information, varying_positions
+from bayeshawkes.bayes.by_part import sample_by_part
+from bayeshawkes.bayes.graph import Graph, varying_positions
 from bayeshawkes.bayes.nuts import JAX_SAMPLERS, SAMPLERS
 from bayeshawkes.bayes.posterior import Posterior
 from bayeshawkes.bayes.runs import Runs
-from bayeshawkes.bayes.starts import peak_starts
+from bayeshawkes.bayes.starts import starts_for
 from bayeshawkes.bayes.symbolic import BACKENDS
-from bayeshawkes.estimation.mle import check_enough, maximise_likelihood
+from bayeshawkes.estimation.mle import check_enough
 from bayeshawkes.events.events import Events, days_of
-from bayeshawkes.model.model import ModelLike, as_model, structure_of
+from bayeshawkes.model.binding import model_for
+from bayeshawkes.model.model import ModelLike, structure_of
 from bayeshawkes.model.priors import FLAT, family_prior, prior_of
 from bayeshawkes.model.structure import Structure
+from bayeshawkes.model.terms import check_flag
 from bayeshawkes.process.bursts import bursts_of
+from bayeshawkes.process.design import daily_information
 from bayeshawkes.process.timeline import timeline_of
 from bayeshawkes.simulation import Seed, generator
 
@@ -64,12 +69,14 @@ def sample(
     backend: str = "numba",
     target_accept: float = 0.9,
     progress: bool = False,
+    sample_all: bool = False,
     **options: Any,
 ) -> Posterior:
     """Sample the posterior with NUTS.
 
     Chains run in every peak that may hold mass. Where they find several, each is weighed by bridge
-    sampling, and the result is equally weighted draws in those proportions.
+    sampling, and the result is equally weighted draws in those proportions. With held decays there is one
+    peak, and each independent part of the model is sampled by itself.
 
     Parameters
     ----------
@@ -82,7 +89,8 @@ def sample(
     priors : mapping, optional
         By family or by name, as text: ``{"ratio": "Exponential(2)", "beta_ask": "LogNormal(log(500), 1)"}``.
         The defaults are ``mu`` LogNormal(log(0.1), 3) and ``beta`` LogNormal(log(10), 4), per
-        second; ``ratio`` Exponential(1); ``slope`` Normal(0, 1); ``day_sd`` HalfNormal(0.5).
+        second; ``ratio`` Exponential(1), or Gamma(0.25, 1) with held decays; ``slope`` Normal(0, 1), for
+        one standard deviation of a user's covariate; ``day_sd`` HalfNormal(0.5).
     fixed : mapping, optional
         Parameters to hold at a value, by name; per second.
     hierarchical : bool or sequence of {"mu", "beta", "ratio"}
@@ -95,6 +103,9 @@ def sample(
         Raise it toward 1 against divergences.
     progress : bool
         Show the sampler's progress bar.
+    sample_all : bool
+        In ``flow``, run NUTS on the cells of sizes too. They have many times the events of the price cells,
+        so by default they keep a Laplace approximation, the same for all days.
     **options
         Passed to ``nutpie.sample`` or ``pymc.sample``, such as ``cores``. PyMC's ``random_seed``,
         ``progressbar`` and ``nuts_sampler`` serve for `seed`, `progress` and `sampler`, and
@@ -129,8 +140,9 @@ def sample(
             f"idata_kwargs takes only log_likelihood here, not {', '.join(extras)}. For the rest, use "
             "pymc.sample on build_model(events)."
         )
-    options |= {"idata_kwargs": extras} if extras else {}
-    model = as_model(model, fixed=fixed, priors=priors)
+    if extras:
+        options["idata_kwargs"] = extras
+    model = model_for(days_of(events), model, fixed=fixed, priors=priors)
     days, structure = days_of(events), structure_of(model)
     _check_proper(structure)
     check_enough(events, model)
@@ -155,15 +167,22 @@ def sample(
         cores = thread_count() if rows * structure.layout.timescales >= _ROWS_WORTH_THREADS else 1
     cores = check_count("cores", cores)
 
-    starts = peak_starts(maximise_likelihood(events, model))
-    graph = Graph(days, structure, backend, varying, daily_information(days, structure, starts[0], varying))
     arguments = {**settings, "chains": chains, "cores": min(cores, chains), **options}
     settings |= {"chains": chains, "seed": int(seed), "sampler": sampler, "backend": backend}
 
-    def run(start: Floats, **changed: Any) -> Any:
+    def run(graph: Graph, start: Floats, **changed: Any) -> Any:
         return SAMPLERS[sampler](graph, start, int(rng.integers(2**32)), progress, **arguments | changed)
 
-    posterior = Runs(model, events, graph, settings, run).posterior(starts)
+    if structure.held:
+        posterior = sample_by_part(
+            model, events, varying, settings, run, sample_all=check_flag("sample_all", sample_all)
+        )
+    else:
+        starts = starts_for(events, model)
+        graph = Graph(
+            days, structure, backend, varying, daily_information(days, structure, starts[0], varying)
+        )
+        posterior = Runs(model, events, graph, settings, partial(run, graph)).posterior(starts)
     if pointwise:
         posterior.add_log_likelihood()
     for message in posterior.warnings:

@@ -10,12 +10,13 @@ import pytensor.tensor as pt
 from pytensor.graph.basic import Variable
 
 from bayeshawkes.base.errors import InputError, check_choice
-from bayeshawkes.bayes.op import HawkesLogLikelihood
+from bayeshawkes.bayes.op import HawkesLogLikelihood, route_data
 from bayeshawkes.bayes.scan import scan_log_likelihood
 from bayeshawkes.events.events import Events, days_of
-from bayeshawkes.model.model import ModelLike, as_model, structure_of
-from bayeshawkes.model.structure import Parameter, Structure
-from bayeshawkes.process.bursts import bursts_of
+from bayeshawkes.model.binding import model_for
+from bayeshawkes.model.model import ModelLike, structure_of
+from bayeshawkes.model.structure import Parameter, Structure, some
+from bayeshawkes.process.likelihood import route_of
 from bayeshawkes.process.timeline import Timeline, timeline_of
 
 BACKENDS = ("numba", "scan")
@@ -28,25 +29,20 @@ def likelihood_on(timeline: Timeline, structure: Structure, backend: str) -> Cal
     Its calls share their data, so that PyTensor merges those of ``logp()`` and ``dlogp()`` into one pass.
     """
     check_choice("backend", backend, BACKENDS)
-    coarse = bool(timeline.coarse_days)
-    if backend == "scan" and coarse:
+    if backend == "scan" and timeline.coarse_days:
         raise InputError(
             "The interval clock walks each burst for many sets of times, which a scan is far too slow for. "
             "Use backend='numba'."
         )
     if backend == "scan":
-        return lambda values: scan_log_likelihood(
-            pt.concatenate([values, pt.zeros_like(values[:, :1])], axis=1)[:, structure.index],
-            timeline,
-            structure.layout,
-        )
+        return lambda values: scan_log_likelihood(values, timeline, structure)
+    route = route_of(timeline, structure)
     # As shared variables the data stay out of the compiled code, which then serves every data set.
     data = [
-        pytensor.shared(array, f"events_{next(_serial)}", borrow=True)
-        for array in (bursts_of(timeline) if coarse else timeline.arrays)
+        pytensor.shared(array, f"events_{next(_serial)}", borrow=True) for array in route_data(route).values()
     ]
-    op = HawkesLogLikelihood(structure.layout.timescales, coarse)
-    return lambda values: op(values, structure.index, *data)[0]
+    op = HawkesLogLikelihood(route)
+    return lambda values: op(values, *data)[0]
 
 
 def _column(parameter: Parameter, value: Any) -> Any:
@@ -89,17 +85,17 @@ def symbolic_log_likelihood(
     >>> round(float(total.eval(mode="FAST_COMPILE")), 1)
     17.8
     """
-    structure = structure_of(as_model(model))
+    structure = structure_of(model_for(days_of(events), model))
     free = [structure.names[i] for i in structure.free]
     if not hasattr(params, "items"):
-        raise InputError(f"params must map names to values. The names are: {', '.join(free)}.")
+        raise InputError(f"params must map names to values. The names are: {some(free)}.")
     params = dict(params.items())
     for name in params:
         check_choice("free parameter", name, free)
     days, columns = len(days_of(events)), []
     for parameter in structure.parameters:
         if parameter.fixed is None and parameter.name not in params:
-            raise InputError(f"params lacks {parameter.name}. Give a value for each of: {', '.join(free)}.")
+            raise InputError(f"params lacks {parameter.name}. Give a value for each of: {some(free)}.")
         column = _column(parameter, params.get(parameter.name, parameter.fixed))
         if column.ndim > 1 or column.type.shape not in ((), (1,), (None,), (days,)):
             raise InputError(

@@ -109,7 +109,7 @@ def fit(
 
 def _fits_to_compare(files: list[Path], names: list[str] | None, shape: Any, reading: dict[str, Any]) -> Any:
     from bayeshawkes.estimation.comparison import labelled
-    from bayeshawkes.model.catalog import RECIPES
+    from bayeshawkes.model.catalog import MODELS_OF_MOVES
     from bayeshawkes.results import Result
     from bayeshawkes.workflows.contest import fit_each
 
@@ -117,10 +117,10 @@ def _fits_to_compare(files: list[Path], names: list[str] | None, shape: Any, rea
         saved = [bh.load(file) for file in files]
         if not any(isinstance(result, bh.Events) for result in saved):
             return labelled(saved, Result)
-    events = options.read_for(map(shape, names or RECIPES), files, reading)
+    events = options.read_for(map(shape, names or MODELS_OF_MOVES), files, reading)
     if names:
         return labelled([bh.fit_mle(events, shape(name)) for name in names], bh.Fit)
-    fits, left_out = fit_each(events, map(shape, RECIPES))
+    fits, left_out = fit_each(events, map(shape, MODELS_OF_MOVES))
     notes = list(left_out.values())
     if not fits:
         raise InputError(notes[0])

@@ -16,22 +16,25 @@ from bayeshawkes.events.book import imbalance_at
 from bayeshawkes.events.day import Day, Days, seconds_into
 from bayeshawkes.events.events import Events, days_of
 from bayeshawkes.events.kinds import OTHER
+from bayeshawkes.model.cells import MOVES
 from bayeshawkes.placement.placing import METHODS, next_event_probabilities
 from bayeshawkes.process.next_event import is_wide
-from bayeshawkes.results import (
-    Result,
+from bayeshawkes.results import Result, estimate_of, events_for
+from bayeshawkes.results.scoring import (
     check_one_clock,
-    estimate_of,
-    events_for,
+    count_impossible,
     impossible_note,
     seen_seconds,
+    span_scores,
 )
 
 BASELINES = ("coin", "logistic")
 _UNITS_A_DAY = 20  # taken as independent, for a standard error
 
 
-def held_out(results: Result | Iterable[Result] | Mapping[str, Result], events: Events) -> pd.DataFrame:
+def held_out(
+    results: Result | Iterable[Result] | Mapping[str, Result], events: Events, *, changes: str = "moves"
+) -> pd.DataFrame:
     """Log-likelihood per event on data that the results have not seen.
 
     A posterior is scored as in its ``score`` method.
@@ -43,6 +46,9 @@ def held_out(results: Result | Iterable[Result] | Mapping[str, Result], events: 
         Later days; or the whole of a day whose first part was fitted, as ``day.until("14:00")``.
         Then only the rest is scored, with the first part as its history. Any other overlap with
         what was fitted is refused.
+    changes : {"moves", "all"}
+        Score the paper's events, the one-tick moves, which puts every model on one scale; or, with ``flow``
+        models alone, all changes of the book.
 
     Returns
     -------
@@ -69,10 +75,17 @@ def held_out(results: Result | Iterable[Result] | Mapping[str, Result], events: 
     after = seen_seconds(named.values(), days)
     units = len(days) * (1 if len(days) >= DAYS_FOR_CLUSTERING else _UNITS_A_DAY)
     scored = {
-        label: [by_span.reshape(units, -1).sum(axis=1) for by_span in estimate.span_scores(days, after)]
+        label: [
+            by_span.reshape(units, -1).sum(axis=1) for by_span in span_scores(estimate, days, after, changes)
+        ]
         for label, estimate in named.items()
     }
     best, counts = max(scored.values(), key=lambda pair: pair[0].sum())
+    if any(own.sum() != counts.sum() for _, own in scored.values()):
+        raise InputError(
+            "These models see different one-tick moves in these events, so their scores are not on one "
+            "scale. Read the events with ties='last', or score flow by itself."
+        )
     if not (total := int(counts.sum())):
         raise InputError("There is no event to score. Hold out a longer stretch.")
     rows: dict[str, tuple[float, ...]] = {}
@@ -81,7 +94,7 @@ def held_out(results: Result | Iterable[Result] | Mapping[str, Result], events: 
             difference, error = ratio_and_error(scores - best, counts)
             rows[label] = (total, scores.sum(), scores.sum() / total, difference, error, 0)
         else:
-            impossible = named[label].impossible(days, after or -1.0)
+            impossible = count_impossible(named[label], days, after or -1.0, changes)
             warn(impossible_note(label, impossible))
             rows[label] = (total, -np.inf, -np.inf, -np.inf, np.nan, impossible)
     columns = ["events", "loglik", "per_event", "difference", "stderr", "impossible"]
@@ -118,10 +131,15 @@ def has_sizes(result: Result, events: Events) -> bool:
 def _forecasts(result: Result, events: Events, method: str, at: str, start: Any) -> tuple[Floats, Ints]:
     """Probabilities by a method or a baseline, and the kinds that followed."""
     check_choice("method", method, (*METHODS, *BASELINES))
-    days = days_of(events)
+    days, estimate = days_of(events), estimate_of(result)
+    if estimate.structure.scheme != MOVES:
+        raise InputError(
+            f"This check is of forecasts of the next one-tick move, but {estimate.label} forecasts the next "
+            "change of any kind. Use held_out, or Tracker.price_move."
+        )
     if method == "logistic":
         wide, imbalance, outcomes = _states(days, at, start)
-        return logistic(_states(estimate_of(result).days, at), wide, imbalance), outcomes
+        return logistic(_states(estimate.days, at), wide, imbalance), outcomes
     asked = [_questions(day, at, start) for day in days]
     probabilities = [
         coin(is_wide(day, times))
@@ -175,7 +193,9 @@ def log_scores(
     """
     events, rows = events_for(result, events), {}
     sized = has_sizes(result, events)
-    added = BASELINES[: 1 + sized] if (at == "seconds" or sized if baselines is None else baselines) else ()
+    if baselines is None:
+        baselines = at == "seconds" or sized
+    added = [name for name in BASELINES if baselines and (sized or name != "logistic")]
     for method in (*METHODS, *added):
         probabilities, outcomes = _forecasts(result, events, method, at, start)
         with np.errstate(divide="ignore"):

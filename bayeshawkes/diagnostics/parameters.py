@@ -11,13 +11,14 @@ from bayeshawkes.base.arrays import Floats
 from bayeshawkes.base.errors import InputError
 from bayeshawkes.estimation.comparison import labelled
 from bayeshawkes.estimation.fit import Fit
-from bayeshawkes.events.kinds import KINDS
 from bayeshawkes.model import branching
-from bayeshawkes.model.cells import Cells
 from bayeshawkes.model.model import ModelLike, as_model, structure_of
 from bayeshawkes.model.priors import family_prior, log_prior
+from bayeshawkes.model.structure import Structure
+from bayeshawkes.process.radii import radii_over
 from bayeshawkes.process.timeline import timeline_of
 from bayeshawkes.results import Estimate, Result, estimate_of
+from bayeshawkes.results.scoring import block_scores
 
 if TYPE_CHECKING:
     from bayeshawkes.bayes.posterior import Posterior
@@ -52,10 +53,11 @@ def estimates(*results: Result) -> pd.DataFrame:
     result: Any
     for result in labelled(results, Result).values():
         if not isinstance(result, Fit):
-            parts.append(result.summary()[["mean", "sd", "q5", "q95"]])
+            parts.append(result.summary(totals=False)[["mean", "sd", "q5", "q95"]])
         else:
             parts.append(result.params.rename(result.method))
-            parts += [result.stderr.rename("mle_stderr")] * (result.method == "mle")
+            if result.method == "mle":
+                parts.append(result.stderr.rename("mle_stderr"))
     table = pd.concat(parts, axis=1).rename_axis("parameter")
     if table.columns.has_duplicates:
         raise InputError(
@@ -64,16 +66,19 @@ def estimates(*results: Result) -> pd.DataFrame:
     return table
 
 
-def _cells(source: Result | Mapping[str, float], model: ModelLike) -> Cells:
+def _values(source: Result | Mapping[str, float], model: ModelLike) -> tuple[Structure, Floats]:
     if isinstance(source, Result):
-        estimate = estimate_of(source)
-        return estimate.structure.cells(estimate.values)
+        return estimate_of(source).structure, estimate_of(source).values
     structure = structure_of(as_model(model))
-    return structure.cells(structure.values(source))
+    return structure, structure.values(source)
 
 
 def branching_matrices(source: Result | Mapping[str, float], model: ModelLike = "flocking") -> pd.DataFrame:
-    """The expected number of events of each kind that one event causes directly.
+    """The branching ratios, alpha / beta summed over timescales, by the kind caused and its cause.
+
+    A ratio is what one event would cause if the spread stayed in one regime and every feature at zero. It
+    is not a count of offspring: the gate shuts, and the state changes, while the excitation lasts. For the
+    share of events that each source did cause, see `bayeshawkes.explain.attribution`.
 
     Parameters
     ----------
@@ -99,13 +104,18 @@ def branching_matrices(source: Result | Mapping[str, float], model: ModelLike = 
     >>> len(bh.diagnostics.branching_matrices(fit))
     12
     """
-    index = pd.MultiIndex.from_product([branching.VIEWS, KINDS], names=["view", "effect"])
-    matrices = branching.branching_matrices(_cells(source, model))
-    return pd.DataFrame(matrices.reshape(-1, 4), index, pd.Index(KINDS, name="cause"))
+    structure, values = _values(source, model)
+    index = pd.MultiIndex.from_product([branching.VIEWS, structure.scheme.kinds], names=["view", "effect"])
+    matrices = branching.branching_matrices(structure, values).reshape(len(index), -1)
+    return pd.DataFrame(matrices, index, pd.Index(structure.terms.sources, name="cause"))
 
 
 def spectral_radii(source: Result | Mapping[str, float], model: ModelLike = "flocking") -> pd.Series:
     """The spectral radii of the branching matrices: how much of the activity feeds on itself.
+
+    Where a result has slopes, each cell's ratios are first multiplied by the mean of exp(slopes . features)
+    over the fitted time in which that cell was open. Values given by name have no such time, so their radii
+    are for features at zero.
 
     Parameters
     ----------
@@ -128,7 +138,12 @@ def spectral_radii(source: Result | Mapping[str, float], model: ModelLike = "flo
     >>> len(bh.diagnostics.spectral_radii(fit))
     3
     """
-    return pd.Series(branching.spectral_radii(_cells(source, model)), branching.VIEWS, name="radius")
+    structure, values = _values(source, model)
+    if isinstance(source, Result):
+        radii = radii_over(estimate_of(source).days, structure, values)
+    else:
+        radii = branching.spectral_radii(structure, values)
+    return pd.Series(radii, branching.VIEWS, name="radius")
 
 
 def log_densities(estimate: Estimate) -> tuple[Floats, Floats]:
@@ -138,10 +153,13 @@ def log_densities(estimate: Estimate) -> tuple[Floats, Floats]:
         prior = log_prior(structure, estimate.draws)
     else:  # the priors describe the days' geometric mean
         with np.errstate(divide="ignore"):
-            prior = log_prior(structure, np.exp(np.log(day_to_day.values).mean(axis=1)))
+            centres = np.exp(np.log(np.abs(day_to_day.values)).mean(axis=1))
+        prior = log_prior(
+            structure, np.where(structure.signed, estimate.draws, centres)
+        )  # slopes do not vary
         spreads = day_to_day.spreads[:, day_to_day.spreads.any(axis=0)]
-        prior += family_prior(structure.priors, "day_sd").scipy().logpdf(spreads).sum(axis=1)
-    return prior, estimate.block_scores(estimate.days, timeline_of(estimate.days, structure)).sum(axis=1)
+        prior += family_prior(structure.priors, "day_sd").density(spreads).sum(axis=1)
+    return prior, block_scores(estimate, estimate.days, timeline_of(estimate.days, structure)).sum(axis=1)
 
 
 def prior_sensitivity(posterior: "Posterior") -> pd.DataFrame:

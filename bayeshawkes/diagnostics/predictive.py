@@ -12,7 +12,8 @@ from bayeshawkes.base.errors import check_count
 from bayeshawkes.events.day import Day
 from bayeshawkes.events.events import Events, days_of
 from bayeshawkes.events.kinds import OTHER
-from bayeshawkes.model.model import ModelLike, as_model, structure_of
+from bayeshawkes.model.binding import model_for
+from bayeshawkes.model.model import ModelLike, structure_of
 from bayeshawkes.model.priors import draw_prior
 from bayeshawkes.model.structure import Structure
 from bayeshawkes.results import Result, estimate_of, events_for
@@ -188,6 +189,6 @@ def prior_predictive_check(
     >>> events = bh.example_events()  # simulated
     >>> check = bh.diagnostics.prior_predictive_check(events, draws=10, seed=1)
     """
-    model, rng = as_model(model, priors=priors), generator(seed)
+    model, rng = model_for(days_of(events), model, priors=priors), generator(seed)
     values = draw_prior(structure := structure_of(model), check_count("draws", draws), rng)
     return _check(f"{model.name} (prior)", events, structure, values, rng)

@@ -14,7 +14,6 @@ from bayeshawkes.estimation.bootstrap import bootstrap_pvalue
 from bayeshawkes.estimation.mle import maximise_likelihood
 from bayeshawkes.events.day import Days
 from bayeshawkes.events.events import Events, days_of, only_day
-from bayeshawkes.events.kinds import KINDS
 from bayeshawkes.model.model import Model
 from bayeshawkes.process.bursts import with_drawn_times
 from bayeshawkes.process.intensity import Trajectory, query_seconds, trajectory_of
@@ -33,18 +32,23 @@ def _trajectories(
         yield trajectory_of(day, estimate.structure, values)
 
 
+def _kinds(result: Result) -> tuple[str, ...]:
+    return estimate_of(result).structure.scheme.kinds
+
+
 def _along_day(quantity: str, result: Result, events: Events | None, times: ArrayLike | None) -> pd.DataFrame:
     events = events_for(result, events)
     day = only_day(events, quantity)
-    seconds = events.times if times is None else query_seconds(day, times)
-    values = getattr(next(_trajectories(result, events)), quantity)(seconds)
-    return pd.DataFrame(values, pd.Index(seconds, name="time"), KINDS)
+    trajectory = next(_trajectories(result, events))
+    seconds = trajectory.ends[trajectory.event_rows()[0]] if times is None else query_seconds(day, times)
+    values = getattr(trajectory, quantity)(seconds)
+    return pd.DataFrame(values, pd.Index(seconds, name="time"), _kinds(result))
 
 
 def intensities(
     result: Result, events: Events | None = None, *, times: ArrayLike | None = None
 ) -> pd.DataFrame:
-    """The four intensities just before given times, per second; zero while unobserved.
+    """Each kind's intensity just before given times, per second; zero while unobserved.
 
     Parameters
     ----------
@@ -131,8 +135,12 @@ def expected_counts(result: Result, events: Events | None = None) -> pd.DataFram
     """
     events = events_for(result, events)
     paths = _trajectories(result, events, generator(0) if estimate_of(result).structure.interval else None)
-    expected = np.sum([path.row_compensators().sum(axis=0) for path in paths], axis=0)
-    table = pd.DataFrame({"observed": events.counts, "expected": expected}).rename_axis("kind")
+    kinds = _kinds(result)
+    observed, expected = np.zeros(len(kinds), int), np.zeros(len(kinds))
+    for path in paths:
+        observed += np.bincount(path.event_rows()[1], minlength=len(kinds))
+        expected += path.row_compensators().sum(axis=0)
+    table = pd.DataFrame({"observed": observed, "expected": expected}, pd.Index(kinds, name="kind"))
     return table.assign(z=(table["observed"] - expected) / np.sqrt(table["expected"]))
 
 
@@ -150,7 +158,8 @@ def residuals(
         By default the result's own.
     clock : {"interval", "exact"}
         "interval" draws each event's time within its step of the clock, by its likelihood. "exact" takes the
-        times as given, which on a coarse clock rejects even a true model.
+        times as given, which on a coarse clock rejects even a true model. ``flow``, and a model with a user's
+        series, always take them as given.
     seed : int or numpy.random.Generator
         For those draws.
 
@@ -180,9 +189,9 @@ def residuals(
     for number, path in enumerate(_trajectories(result, events_for(result, events), rng)):
         rows, kinds = path.event_rows()
         reached, rescaled = path.row_compensators().cumsum(axis=0)[rows, kinds], np.empty(len(rows))
-        for kind in range(4):
+        for kind in np.unique(kinds):
             rescaled[kinds == kind] = np.diff(reached[kinds == kind], prepend=0)
-        labels = pd.Categorical.from_codes(kinds, KINDS)
+        labels = pd.Categorical.from_codes(kinds, _kinds(result))
         frames.append(
             pd.DataFrame({"day": number, "time": path.ends[rows], "kind": labels, "residual": rescaled})
         )
@@ -196,7 +205,7 @@ def _ks_table(result: Result, events: Events | None, clock: str) -> pd.DataFrame
         (len(own), own.mean(), *(kstest(own, "expon")[:2] if len(own) else (np.nan, np.nan)))
         for _, own in residuals(result, events, clock=clock).groupby("kind", observed=False)["residual"]
     ]
-    return pd.DataFrame(rows, pd.Index(KINDS, name="kind"), ["events", "mean", "distance", "pvalue"])
+    return pd.DataFrame(rows, pd.Index(_kinds(result), name="kind"), ["events", "mean", "distance", "pvalue"])
 
 
 def _refitted_distances(model: Model, clock: str, events: Events) -> Floats:

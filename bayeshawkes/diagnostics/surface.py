@@ -14,9 +14,10 @@ from bayeshawkes.estimation.fit import AT_ZERO, ESTIMATED, Fit
 from bayeshawkes.estimation.mle import check_enough
 from bayeshawkes.estimation.profile import MOST_SLOPE
 from bayeshawkes.events.events import Events, days_of
-from bayeshawkes.model.model import ModelLike, as_model, structure_of
+from bayeshawkes.model.binding import model_for
+from bayeshawkes.model.model import ModelLike, structure_of
 from bayeshawkes.model.structure import Structure
-from bayeshawkes.process.design import information, side_designs
+from bayeshawkes.process.design import designs_of, information
 from bayeshawkes.process.likelihood import score_timeline
 from bayeshawkes.process.timeline import timeline_of
 from bayeshawkes.results import estimate_of
@@ -103,7 +104,7 @@ def conditioning(
         )
     groups = [f"{p.family} {p.timescale}" for p in structure.parameters]
     typical = np.array(pd.Series(values).where(used).groupby(groups).transform("mean"))
-    typical[structure.signed] = 1.0
+    typical[structure.signed] = structure.scales[structure.signed]
     for family, size in (scales or {}).items():
         check_choice("family", family, _START_RANGES)
         typical[structure.families == family] = check_number(f"the scale of {family}", size, above=0)
@@ -111,7 +112,7 @@ def conditioning(
         raise InputError(
             "conditioning uses the exact-time Hessian. Pass a fit with clock='exact', or read fit.stderr."
         )
-    full = information(side_designs(estimate.days, structure), structure, values)
+    full = information(designs_of(estimate.days, structure), values)
     eigenvalues, directions = np.linalg.eigh((full * typical * typical[:, None])[np.ix_(used, used)])
     weakest = directions[:, 0] * np.sign(directions[np.abs(directions[:, 0]).argmax(), 0])
     flattest = 1 / eigenvalues[0] if eigenvalues[0] > 0 else np.inf
@@ -127,10 +128,10 @@ def _fastest_first(structure: Structure, values: Floats) -> Floats:
     for side, order in enumerate(np.argsort(-cells.decays, kind="stable")):
         cells.jumps[side], cells.decays[side] = cells.jumps[side][:, order], cells.decays[side][order]
     padded = np.append(values, 0.0)
-    padded[structure.index] = table
+    padded[structure.index] = table / structure.weights
     renamed = structure.fixed_values.copy()
     renamed[structure.free] = padded[structure.free]
-    return renamed if np.array_equal(structure.table(renamed), table) else values
+    return renamed if np.allclose(structure.table(renamed), table, rtol=1e-12, atol=0) else values
 
 
 def multi_start(
@@ -139,7 +140,7 @@ def multi_start(
     """The paper's search: local optimisers from random starts, to show how far their answers spread.
 
     Starts are log-uniform: 0.001 to 1 for baselines, 0.01 to 10,000 for decays and 0.01 to 1,000 for
-    jumps, per second; slopes start between -1 and 1. L-BFGS-B climbs in the logarithms, and Nelder-Mead takes
+    jumps, per second; slopes start between -1 and 1. L-BFGS-B works in the logarithms, and Nelder-Mead takes
     over if it fails. `fit_mle` needs none of this.
 
     Parameters
@@ -166,7 +167,7 @@ def multi_start(
     >>> len(bh.diagnostics.multi_start(events, starts=3, seed=1))
     3
     """
-    model = as_model(model)
+    model = model_for(days_of(events), model)
     check_enough(events, model)
     structure = structure_of(model)
     timeline, rng = timeline_of(days_of(events), structure), generator(seed)
@@ -174,21 +175,21 @@ def multi_start(
     if not len(free):
         raise InputError("Every parameter is fixed, so there is nothing to search. Free at least one.")
 
-    signed = structure.signed[free]
+    signed, scales = structure.signed[free], structure.scales[free]
 
     def objective(logs: Floats) -> tuple[float, Floats]:
         # Given these limits as bounds, L-BFGS-B would often leap to a corner at once and stay there.
         values[free] = np.where(
-            signed, np.clip(logs, -MOST_SLOPE, MOST_SLOPE), np.exp(np.clip(logs, -25, 25))
+            signed, np.clip(logs, -MOST_SLOPE, MOST_SLOPE) * scales, np.exp(np.clip(logs, -25, 25))
         )
         scores, gradients = score_timeline(timeline, structure, values)
-        return -scores.sum(), -gradients.sum(axis=0)[free] * np.where(signed, 1, values[free])
+        return -scores.sum(), -gradients.sum(axis=0)[free] * np.where(signed, scales, values[free])
 
     ranges = np.log([_START_RANGES.get(family, (0.4, 2.5)) for family in structure.families[free]])
     rows = []
     for _ in range(check_count("starts", starts)):
         start = rng.uniform(*ranges.T)
-        # SciPy's own tolerance stops a climb toward a zero early, which would pass for another peak.
+        # SciPy's own tolerance stops an ascent toward a zero early, which would pass for another peak.
         found = minimize(objective, start, jac=True, method="L-BFGS-B", options={"ftol": 1e-12})
         if not found.success:
             found = minimize(lambda logs: objective(logs)[0], found.x, method="Nelder-Mead")

@@ -19,7 +19,8 @@ from bayeshawkes.events.events import Events, days_of
 from bayeshawkes.events.identity import same_days
 from bayeshawkes.model.model import Model
 from bayeshawkes.model.nesting import is_nested
-from bayeshawkes.results import Result, check_one_clock, estimate_of
+from bayeshawkes.results import Result, estimate_of
+from bayeshawkes.results.scoring import check_one_clock
 from bayeshawkes.simulation import Seed
 
 EVIDENCE_NOTE = "The evidence and the probabilities depend on the priors: a wider prior lowers the evidence."
@@ -46,6 +47,11 @@ def labelled(results: Any, kind: type[AnyResult]) -> dict[str, AnyResult]:
 
 def _check_same_data(fits: Collection[Result]) -> None:
     check_one_clock(map(estimate_of, fits))
+    if len({estimate_of(fit).structure.scheme for fit in fits}) > 1:
+        raise InputError(
+            "These likelihoods are of different events: flow scores every change of the book, and the other "
+            "models only one-tick moves. diagnostics.held_out puts them on one scale."
+        )
     if any(not same_days(days_of(one.events), days_of(other.events)) for one, other in combinations(fits, 2)):
         raise InputError(
             "These are fits to different data, so their likelihoods cannot be compared. Fit every model to "
@@ -66,7 +72,8 @@ def compare(fits: Iterable[Result] | Mapping[str, Result]) -> pd.DataFrame:
         One row for each, in the order given: ``parameters`` (free ones), ``loglik``, ``aic``,
         ``bic``, ``delta_aic`` and ``delta_bic`` (zero for the best), ``converged``. A posterior has
         those of its model's MLE, and adds ``log_evidence``, ``log_evidence_stderr`` and ``probability``:
-        its share of the evidence among the posteriors. These three depend on the priors.
+        its share of the evidence among the posteriors. These three depend on the priors. A
+        hierarchical posterior has no MLE, so it has only those three, and its spreads count as parameters.
 
     See Also
     --------
@@ -82,16 +89,21 @@ def compare(fits: Iterable[Result] | Mapping[str, Result]) -> pd.DataFrame:
     named = labelled(fits, Result)
     _check_same_data(named.values())
     posteriors: dict[str, Any] = {name: own for name, own in named.items() if not isinstance(own, Fit)}
-    maxima = [
-        own if isinstance(own, Fit) else maximise_likelihood(own.events, own.model) for own in named.values()
-    ]
-    rows = [(len(estimate_of(fit).structure.free), fit.loglik, fit.aic, fit.bic) for fit in maxima]
+    rows, converged = [], []
+    for own in named.values():
+        estimate = estimate_of(own)
+        if estimate.day_to_day is not None:  # the pooled model's maximum would be another model's
+            spreads = int(np.count_nonzero(estimate.day_to_day.spreads[0]))
+            rows.append((len(estimate.structure.free) + spreads, np.nan, np.nan, np.nan))
+            converged.append(own.converged)
+            continue
+        fit = own if isinstance(own, Fit) else maximise_likelihood(own.events, own.model)
+        rows.append((len(estimate.structure.free), fit.loglik, fit.aic, fit.bic))
+        converged.append(own.converged and fit.converged)
     table = pd.DataFrame(rows, pd.Index(named, name="model"), ["parameters", "loglik", "aic", "bic"])
     for criterion in ("aic", "bic"):
         table[f"delta_{criterion}"] = table[criterion] - table[criterion].min()
-    table["converged"] = [
-        own.converged and fit.converged for own, fit in zip(named.values(), maxima, strict=True)
-    ]
+    table["converged"] = converged
     if posteriors:
         for name in ("log_evidence", "log_evidence_stderr"):
             table[name] = pd.Series({label: getattr(own, name) for label, own in posteriors.items()})
@@ -198,11 +210,9 @@ def lr_test(
             f"The test of {null.label} against {full.label} is unreliable: "
             "a fit stopped short of its maximum."
         )
-    else:
-        statistic = (
-            statistic if statistic > 1e-8 else 0.0
-        )  # equal maxima can differ by the solver's tolerance
-    if null.structure.layout.timescales == full.structure.layout.timescales:
+    elif statistic <= 1e-8:  # equal maxima can differ by the solver's tolerance
+        statistic = 0.0
+    if full.structure.held or null.structure.layout.timescales == full.structure.layout.timescales:
         pvalue = float(chdtrc(df, max(statistic, 0.0)))
         note = (
             "The chi-square p-value is inexact, and usually conservative, where the null puts a coefficient "

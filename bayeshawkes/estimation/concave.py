@@ -1,4 +1,4 @@
-"""The inner problem: with the decays held, a side's log-likelihood is concave in its coefficients.
+"""The inner problem: with the decays held, a part's log-likelihood is concave in its coefficients.
 
 It is solved in shares, a coefficient times its exposure, which is the number of events that the
 coefficient accounts for. In shares the objective is sum(log intensity) - sum(shares), on shares >= 0.
@@ -47,7 +47,7 @@ def _newton_target(shares: Floats, gradient: Floats, information: Floats, events
 
 
 def maximise(terms: Terms, shares: Floats, events: int, tolerance: float) -> Solution:
-    """Climb from positive `shares` until the duality gap certifies the optimum to `tolerance`."""
+    """Ascend from positive `shares` until the duality gap certifies the optimum to `tolerance`."""
     if events == 0:
         return Solution(np.zeros_like(shares), 0.0, 0.0)
     logs, gradient, information = terms(shares)

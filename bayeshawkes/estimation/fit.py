@@ -7,22 +7,26 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtri
 
 from bayeshawkes.base.arrays import Floats
 from bayeshawkes.base.display import format_value
 from bayeshawkes.base.files import PathLike
 from bayeshawkes.estimation.profile import MOST_SLOPE
 from bayeshawkes.estimation.search import resolvable_decays
-from bayeshawkes.estimation.uncertainty import clustered_errors, upper_bounds
+from bayeshawkes.estimation.uncertainty import clustered_errors, curvature_draws, upper_bounds, with_margins
 from bayeshawkes.events import storage
 from bayeshawkes.events.events import Events
+from bayeshawkes.model.binding import data_warnings
 from bayeshawkes.model.model import Model, structure_of
+from bayeshawkes.model.observation import describe_scored, scored_count
 from bayeshawkes.model.priors import FLAT, prior_of
-from bayeshawkes.model.structure import Structure
-from bayeshawkes.process.design import side_designs
+from bayeshawkes.model.structure import Structure, some
+from bayeshawkes.process.design import designs_of
 from bayeshawkes.process.likelihood import score_timeline
 from bayeshawkes.process.timeline import timeline_of
 from bayeshawkes.results import Result, estimate_of
+from bayeshawkes.results import totals as in_totals
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -49,7 +53,9 @@ def parameter_status(
         if parameter.fixed is not None:
             status.append(FIXED)
         elif parameter.family == "slope":
-            status.append(AT_EDGE if abs(values[i]) >= MOST_SLOPE else ESTIMATED)
+            status.append(
+                AT_EDGE if abs(values[i] / parameter.scale) >= MOST_SLOPE * (1 - 1e-12) else ESTIMATED
+            )
         elif parameter.family == "beta":
             used = active[structure.decay_of == i].any()
             status.append(UNIDENTIFIED if not used else AT_EDGE if i in at_edge else ESTIMATED)
@@ -71,8 +77,10 @@ class Fit(Result):
     params, stderr : pandas.Series
         Estimates and standard errors by name, per second. A standard error is NaN where the
         parameter is fixed, at zero, at the edge of its range or not identified.
+    covariance : pandas.DataFrame
+        Of the estimates, by name both ways; NaN where there is no standard error.
     loglik, aic, bic : float
-        Totals; BIC counts the scored events.
+        Totals; BIC counts the scored events. For ``flow`` they are of all changes of the book.
     converged : bool
     profile : pandas.DataFrame
         For an MLE, the log-likelihood along each free decay (``decay``, ``beta``, ``loglik``),
@@ -122,6 +130,11 @@ class Fit(Result):
         return pd.Series(np.sqrt(self._cov.diagonal()), self.model.parameters, name="stderr")
 
     @property
+    def covariance(self) -> pd.DataFrame:
+        """The estimates' covariance, from the curvature at the maximum; in their units, per second."""
+        return pd.DataFrame(self._cov.copy(), self.model.parameters, self.model.parameters)
+
+    @property
     def aic(self) -> float:
         """Akaike's criterion; lower is better."""
         return 2 * len(self._estimate.structure.free) - 2 * self.loglik
@@ -129,7 +142,8 @@ class Fit(Result):
     @property
     def bic(self) -> float:
         """The Bayesian information criterion; lower is better."""
-        return len(self._estimate.structure.free) * math.log(len(self.events)) - 2 * self.loglik
+        structure = self._estimate.structure
+        return len(structure.free) * math.log(scored_count(self._estimate.days, structure)) - 2 * self.loglik
 
     @property
     def peaks(self) -> pd.DataFrame:
@@ -137,17 +151,17 @@ class Fit(Result):
         found = self.profile[self.profile["peak"].astype(bool)].drop(columns="peak")
         return found.sort_values(["decay", "loglik"], ascending=[True, False], ignore_index=True)
 
-    def _named(self, state: str) -> str:
-        return ", ".join(
-            n for n, own in zip(self.model.parameters, self._estimate.status, strict=True) if own == state
-        )
+    def _named(self, state: str, family: str) -> list[str]:
+        structure = self._estimate.structure
+        chosen = (np.array(self._estimate.status) == state) & (structure.families == family)
+        return [structure.names[i] for i in np.flatnonzero(chosen)]
 
     def _find_warnings(self) -> list[str]:
-        found, label = [], self._estimate.label
+        found, label = data_warnings(self._estimate.days, self._estimate.structure), self._estimate.label
         if not self.converged:
             found.append(f"The fit of {label} did not converge. Try fewer parameters, or more events.")
         # A slope at its edge only says that its cell had a few events, all at one extreme.
-        if names := ", ".join(name for name in self._named(AT_EDGE).split(", ") if name.startswith("beta")):
+        if names := some(self._named(AT_EDGE, "beta")):
             found.append(
                 f"{names} of {label} ended at the edge of the range that the data can resolve, so it "
                 "is a bound and not an estimate. At the slow edge it stands for a trend through the day."
@@ -160,10 +174,10 @@ class Fit(Result):
                     f"by {self.clock_error['stderrs']:.1f} standard errors. Allow for that, or use finer "
                     f"stamps."
                 )
-        unseen = [name for name in self._named(UNIDENTIFIED).split(", ") if name.startswith("mu_")]
+        unseen = self._named(UNIDENTIFIED, "mu")
         if unseen and self.method == "mle":
             found.append(
-                f"The data say nothing on {', '.join(unseen)} of {label}, as when a period or regime "
+                f"The data say nothing on {some(unseen)} of {label}, as when a period or regime "
                 "has no observed time. Do not simulate or score with such baselines: widen the window, or "
                 "drop the period."
             )
@@ -172,26 +186,44 @@ class Fit(Result):
     @cached_property
     def _upper_bounds(self) -> Floats:
         bounds = np.full(len(self._estimate.status), np.nan)
-        if self._estimate.maximises_likelihood and self.clock_error is None:
-            structure, resolvable = self._estimate.structure, resolvable_decays(self._estimate.days)
-            for design in side_designs(self._estimate.days, structure):
-                own = np.flatnonzero(
-                    (np.array(self._estimate.status) == AT_ZERO) & (structure.sides == design.side)
-                )
-                bounds[own] = upper_bounds(
-                    design, structure, self._estimate.values, self._cov, own, resolvable
-                )
+        estimate, structure = self._estimate, self._estimate.structure
+        if estimate.maximises_likelihood and self.clock_error is None and not structure.held:
+            resolvable, at_zero = resolvable_decays(estimate.days), np.array(estimate.status) == AT_ZERO
+            for design in designs_of(estimate.days, structure):
+                own = np.flatnonzero(at_zero & design.part.owned)
+                bounds[own] = upper_bounds(design, structure, estimate.values, self._cov, own, resolvable)
         return bounds
 
-    def summary(self) -> pd.DataFrame:
+    def _totals(self) -> pd.DataFrame:
+        names, weights = in_totals.totals_of(self._estimate.structure)
+        variances = np.einsum("tp,tp->t", weights @ np.nan_to_num(self._cov), weights)
+        errors = np.sqrt(np.where(variances > 0, variances, np.nan))
+        estimates = weights @ self._estimate.values
+        # A sum of ratios is positive and skewed, as a gamma law of the same mean and variance is.
+        signed = (weights[:, self._estimate.structure.signed] != 0).any(axis=1)
+        table = pd.DataFrame({"estimate": estimates, "stderr": errors}, pd.Index(names, name="parameter"))
+        for column, share in (("q5", 0.05), ("q95", 0.95)):
+            table[column] = with_margins(estimates, errors, ndtri(share), skewed=~signed)
+        return table
+
+    def summary(self, *, totals: bool | None = None) -> pd.DataFrame:
         """One row for each parameter. All numbers are per second.
+
+        Parameters
+        ----------
+        totals : bool, optional
+            With held decays, sum each branching ratio over the timescales. That is the default for a model
+            of over 400 parameters, such as ``flow``.
 
         Returns
         -------
         pandas.DataFrame
             ``estimate``; ``stderr``; with ten days or more, ``stderr_by_day``, clustered by day;
-            ``upper_95``, the one-sided profile-likelihood bound of an estimate at zero; ``note``.
+            ``upper_95``, the one-sided profile-likelihood bound of an estimate at zero, where the decays are
+            fitted; ``note``. Totals have ``estimate``, ``stderr`` and the 90% interval ``q5`` to ``q95``.
         """
+        if in_totals.wants_totals(self._estimate.structure, totals):
+            return self._totals()
         table = pd.DataFrame({"estimate": self.params, "stderr": self.stderr}).rename_axis("parameter")
         if len(self._estimate.days) >= DAYS_FOR_CLUSTERING:
             timeline = timeline_of(self._estimate.days, self._estimate.structure)
@@ -206,7 +238,12 @@ class Fit(Result):
         return table
 
     def _notes(self) -> list[str]:
-        notes = list(dict.fromkeys(self.warnings + self._estimate.clock_notes))
+        notes, held = (
+            list(dict.fromkeys(self.warnings + self._estimate.clock_notes)),
+            self._estimate.structure.held,
+        )
+        if held:
+            notes.append(in_totals.NOTE)
         if self.clock_error is not None:
             change, shift = self.clock_error["loglik"], self.clock_error["stderrs"]
             notes.append(
@@ -221,7 +258,7 @@ class Fit(Result):
                     for beta, loglik in zip(peaks["beta"][1:], peaks["loglik"][1:], strict=True)
                 ]
                 notes.append(f"The log-likelihood has other peaks along {decay}, at {', '.join(lower)}.")
-        if self._estimate.structure.layout.timescales > 1 and self.method == "mle":
+        if self._estimate.structure.layout.timescales > 1 and self.method == "mle" and not held:
             notes.append("With several timescales the maximum comes from a search, with no guarantee.")
         if 1 < len(self._estimate.days) < DAYS_FOR_CLUSTERING:
             notes.append(
@@ -231,11 +268,12 @@ class Fit(Result):
         return notes
 
     def _display(self) -> tuple[str, pd.DataFrame, list[str]]:
+        days, structure = self._estimate.days, self._estimate.structure
         title = (
-            f"{self.method.upper()} of {self.model.name} on {self._estimate.days.description}: "
+            f"{self.method.upper()} of {self.model.name} on {describe_scored(days, structure)}: "
             f"log-likelihood {self.loglik:.3f}, AIC {self.aic:.1f}, BIC {self.bic:.1f}. Rates are per second."
         )
-        return title, self.summary(), self._notes()
+        return title, self.summary(totals=structure.held), self._notes()
 
     def save(self, path: PathLike) -> None:
         """Write the fit, with its model and events, to a NetCDF file that `load` opens.
@@ -272,15 +310,8 @@ def restore_fit(events: Events, details: dict[str, Any], groups: "Mapping[str, x
 
 
 def with_its_errors(fit: Fit, pairs: int = 200) -> Result:
-    """Draws from the normal law that a fit's errors describe, in logarithms for the decays; for intervals."""
-    structure, values = estimate_of(fit).structure, estimate_of(fit).values
-    cov, errors = np.nan_to_num(fit._cov), np.nan_to_num(fit.stderr.to_numpy())  # noqa: SLF001
-    scales = np.where(errors > 0, errors, 1)
-    shifts = errors * np.random.default_rng(0).multivariate_normal(
-        np.zeros(len(values)), cov / scales / scales[:, None], pairs, check_valid="ignore"
-    )
-    shifts = np.vstack([shifts, -shifts])
-    draws = np.where(structure.signed, values + shifts, np.abs(values + shifts))
-    decays = structure.families == "beta"
-    draws[:, decays] = values[decays] * np.exp(shifts[:, decays] / values[decays])
-    return Result(fit.model, fit.events, draws, estimate_of(fit).label)
+    """A fit as draws from the law that its errors describe, for intervals."""
+    estimate = estimate_of(fit)
+    cov = fit.covariance.to_numpy()
+    draws = curvature_draws(estimate.structure, estimate.values, cov, 2 * pairs, np.random.default_rng(0))
+    return Result(fit.model, fit.events, draws, estimate.label)

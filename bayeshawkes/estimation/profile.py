@@ -1,8 +1,9 @@
-"""A side's profile likelihood: the best that its coefficients can do at given decays."""
+"""A part's profile likelihood: the best that its coefficients and slopes can do at given decays."""
 
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy.optimize import minimize
@@ -10,15 +11,15 @@ from scipy.optimize import minimize
 from bayeshawkes.base.arrays import Floats
 from bayeshawkes.base.errors import InputError
 from bayeshawkes.estimation.concave import maximise
-from bayeshawkes.events.kinds import LEVELS, SIDES
+from bayeshawkes.events.kinds import SIDES
+from bayeshawkes.model.cells import LANES
 from bayeshawkes.model.structure import Structure
-from bayeshawkes.process.design import SideDesign, log_intensity_terms
-from bayeshawkes.process.kernels.recursion import score_blocks
-from bayeshawkes.process.timeline import DAY_NUMBER
+from bayeshawkes.process.design import Design
+from bayeshawkes.process.likelihood import Route, route_of, score_route
 
-MOST_SLOPE = 5.0  # a factor of 150 for each level
+MOST_SLOPE = 5.0  # a factor of 150 for each level, or each unit of a covariate
 _MOST_STEPS = 40
-_FIRST_STEP = 0.1  # of a climb, in a decay's logarithm
+_FIRST_STEP = 0.1  # of `refine`, in a decay's logarithm
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,60 +28,60 @@ class Point:
 
     loglik: float
     decays: Floats  # fastest first
-    values: Floats  # [parameter], zero on the other side
+    values: Floats  # [parameter], zero outside the part
     shares: Floats  # [free coefficient], to start a nearby solution from
     certified: bool
 
 
-class SideProfile:
-    """Solves one side's concave problem at any decays, each time from the last solution."""
+class Profile:
+    """Solves one part's concave problem at any decays, each time from the last solution."""
 
-    def __init__(self, design: SideDesign, structure: Structure) -> None:
+    def __init__(self, design: Design, structure: Structure) -> None:
         self.design, self.structure = design, structure
-        layout, side = structure.layout, design.side
-        own = structure.filling[side].any(axis=0)
-        self._fixed = structure.fixed_values * own
-        self._free = np.array(
-            [i for i in structure.free if own[i] and structure.families[i] in ("mu", "alpha")], int
-        )
-        self._filling = structure.filling[side, : layout.coefficients][:, self._free]
+        layout, part = design.layout, design.part
+        self._fixed = structure.fixed_values * part.owned
+        free = structure.free_in(part)
+        self._free = free[(structure.families[free] != "beta") & ~structure.signed[free]]
+        self._filling = part.filling[: layout.coefficients, self._free]
         self._used = np.flatnonzero(self._filling.any(axis=1))
         self._pairs = np.ix_(self._used, self._used)
-        self._offset = structure.table(self._fixed)[side, : layout.coefficients]
-        self.decay_positions = layout.split(structure.index[side]).decays
-        self.free_decays = np.flatnonzero(np.isin(self.decay_positions, structure.free))
-        self._features = design.allocate(layout.timescales)
-        self._integrals = np.empty((layout.timescales, len(LEVELS) if layout.imbalance else 1, 3, 4))
+        self._offset = part.row(self._fixed)[: layout.coefficients]
+        self.decay_positions = layout.split(part.index).decays
+        self.free_decays = np.flatnonzero(np.isin(self.decay_positions, free))
+        self._memories = design.allocate(layout.timescales)
+        self._integrals = np.empty((len(design.states), layout.layers, LANES))
         self._traced = np.full(layout.timescales, np.nan)
         self.shares = np.ones(len(self._free))
-        self._slope_positions = layout.split(structure.index[side]).slopes
-        self._free_slopes = np.flatnonzero(np.isin(self._slope_positions, structure.free))
-        self._slopes = structure.fixed_values[self._slope_positions]
-        entries = layout.split(np.arange(layout.width))
-        self._in_cell = np.zeros((3, layout.coefficients))
-        for cell in range(3):
-            self._in_cell[cell, np.append(entries.jumps[cell], entries.baselines[cell])] = 1
+        # The slopes are for one unit of their features.
+        self._slope_positions = np.flatnonzero(part.owned & structure.signed)
+        self._slope_scales = structure.scales[self._slope_positions]
+        first_slope = layout.coefficients + layout.timescales
+        self._slope_filling = part.filling[first_slope:, self._slope_positions] * self._slope_scales
+        self._free_slopes = np.flatnonzero(np.isin(self._slope_positions, free))
+        self._slopes = self._slopes_in(structure.fixed_values)
+
+    def _slopes_in(self, values: Floats) -> Floats:
+        return values[self._slope_positions] / self._slope_scales
 
     def resume(self, point: Point) -> None:
         """Start the next solution from this one."""
-        self.shares, self._slopes = point.shares, point.values[self._slope_positions]
+        self.shares, self._slopes = point.shares, self._slopes_in(point.values)
 
     def start_from(self, values: Floats, exposures: Floats) -> None:
         """Start the next solution from these parameters, which have these exposures."""
-        self.shares, self._slopes = (values * exposures)[self._free], values[self._slope_positions]
+        self.shares, self._slopes = (values * exposures)[self._free], self._slopes_in(values)
 
     def hold(self, position: int, value: float) -> None:
         """Change the value of a fixed coefficient."""
         self._fixed[position] = value
-        self._offset = self.structure.table(self._fixed)[
-            self.design.side, : self.structure.layout.coefficients
-        ]
+        self._offset = self.design.part.row(self._fixed)[: self.design.layout.coefficients]
 
     def solve(self, decays: Floats, *, rough: bool = False) -> Point:
         """The optimum at `decays`, taken fastest first. `rough` is enough to compare grid points."""
         decays = np.sort(decays)[::-1]
         for k in np.flatnonzero(decays != self._traced):
-            self._integrals[k : k + 1] = self.design.trace(decays[k], self._features[k : k + 1])
+            layers = slice(k * self.design.layout.groups, (k + 1) * self.design.layout.groups)
+            self._integrals[:, layers] = self.design.trace(decays[k], self._memories[layers])
         self._traced = decays
         tolerance = 1e-2 + 1e-5 * self.design.count if rough else 1e-8 + 1e-11 * self.design.count
         point, newton = self._at_slopes(decays, tolerance)
@@ -103,13 +104,12 @@ class SideProfile:
 
     def _newton_step(self, coefficients: Floats, active: Floats, information: Floats) -> tuple[Floats, float]:
         """Newton's step in the slopes, with the `active` coefficients following, and what it should gain."""
-        once, twice = (
-            self._in_cell * self.design.exposures(self._integrals, self._slopes, n) for n in (1, 2)
-        )
-        gradient, curvature = (
-            self.design.level_sums - once @ coefficients,
-            np.diag(twice @ coefficients + 1e-9),
-        )
+        filling = self._slope_filling
+        crossed, curved = self.design.slope_terms(self._integrals, filling @ self._slopes, coefficients)
+        once = filling.T @ crossed
+        gradient = self.design.feature_sums @ filling - once @ coefficients
+        curvature = filling.T @ curved @ filling
+        curvature += np.diag(1e-9 + 1e-10 * curvature.diagonal())  # for features that never vary, or coincide
         free = self._free_slopes
         free = free[(np.abs(self._slopes[free]) < MOST_SLOPE) | (gradient[free] * self._slopes[free] < 0)]
         crossed = once[free] @ active
@@ -119,7 +119,7 @@ class SideProfile:
         profiled = curvature - crossed @ np.linalg.solve(information + ridge, crossed.T)
         if (np.linalg.eigvalsh(profiled - 1e-3 * curvature) > 0).all():
             curvature = profiled
-        step = np.zeros(3)
+        step = np.zeros(len(self._slopes))
         full = np.linalg.solve(curvature, gradient[free])
         slopes = self._slopes[free]
         step[free] = (slopes + full / np.abs(full).max(initial=1)).clip(-MOST_SLOPE, MOST_SLOPE) - slopes
@@ -130,16 +130,15 @@ class SideProfile:
     ) -> tuple[Point, Callable[[], tuple[Floats, float]]]:
         """The concave problem's optimum, and the means to take a step in the slopes from it."""
         design, events = self.design, self.design.count
-        exposures = design.exposures(self._integrals, self._slopes)
+        slopes = self._slope_filling @ self._slopes
+        exposures = design.exposures(self._integrals, slopes)
         exposure = exposures @ self._filling
         per_share = np.divide(1, exposure, out=np.zeros_like(exposure), where=exposure > 1e-100)
         entries = self._filling * per_share
         used = entries[self._used]
 
         def terms(shares: Floats) -> tuple[float, Floats, Floats]:
-            logs, gradient, information = log_intensity_terms(
-                self._features, design.edges, self._offset + entries @ shares
-            )
+            logs, gradient, information = design.terms(self._memories, self._offset + entries @ shares)
             with np.errstate(invalid="ignore", over="ignore"):
                 # The sums of an entry that is held at zero can overflow where an intensity is tiny.
                 gradient, information = gradient[self._used] @ used, used.T @ information[self._pairs] @ used
@@ -157,8 +156,8 @@ class SideProfile:
         values[self._free], values[self.decay_positions] = shares * per_share, decays
         loglik = solution.value - float(exposures @ self._offset)
         if len(self._slopes):
-            values[self._slope_positions] = self._slopes
-            loglik += float(self._slopes @ design.level_sums)
+            values[self._slope_positions] = self._slopes * self._slope_scales
+            loglik += float(slopes @ design.feature_sums)
 
         def newton() -> tuple[Floats, float]:
             active = shares > 0
@@ -167,18 +166,18 @@ class SideProfile:
 
         return Point(loglik, decays, values, shares, solution.gap <= tolerance), newton
 
+    @cached_property
+    def _route(self) -> Route:
+        # The profile is of exact times, also where the model's clock is not.
+        timeline = replace(self.design.timeline, coarse_days=())
+        return route_of(timeline, self.structure, self.design.part)
+
     def gradients(self, point: Point) -> tuple[Floats, Floats]:
         """The profile's slope in each log decay and each parameter: at an optimum, the likelihood's own."""
-        timeline, layout, side = self.design.timeline, self.structure.layout, self.design.side
-        tables = np.tile(self.structure.table(point.values), (timeline.blocks[-1, DAY_NUMBER] + 1, 1, 1))
-        gradients = np.zeros_like(tables)
-        score_blocks(
-            tables, layout.timescales, timeline.arrays, side, np.zeros(len(timeline.blocks)), gradients
-        )
-        by_entry = gradients[:, side].sum(axis=0)
-        return layout.split(by_entry).decays * point.decays, by_entry @ self.structure.filling[side]
+        by_parameter = score_route(self._route, point.values)[1].sum(axis=0)
+        return by_parameter[self.decay_positions] * point.decays, by_parameter
 
-    def climb(self, start: Point, moving: np.ndarray, limits: Floats) -> Point:
+    def refine(self, start: Point, moving: np.ndarray, limits: Floats) -> Point:
         """The local maximum near `start` in the decays numbered `moving`, within limits[decay, :]."""
         self.resume(start)
         best = self.solve(start.decays)
@@ -216,8 +215,11 @@ class SideProfile:
     def check_possible(self, point: Point) -> None:
         """Refuse a model under which some event cannot happen at any decay."""
         if not math.isfinite(point.loglik):
+            parts = self.structure.exact_parts
+            name = next(name for name in parts if parts[name].cells == self.design.part.cells)
+            place = f"on the {name} side" if name in SIDES else f"for the {name} events"
             raise InputError(
-                f"The likelihood has no maximum on the {SIDES[self.design.side]} side: an event is "
+                f"The likelihood has no maximum{'' if name == 'both' else ' ' + place}: an event is "
                 "impossible under the fixed values, or lies in a regime or period that lasts no time. "
                 "Free the baseline, or use a model with fewer baselines."
             )

@@ -1,4 +1,4 @@
-"""The outer problem: scan a side's decays, refine every peak and keep the highest."""
+"""The outer problem: scan a part's decays, refine every peak and keep the highest."""
 
 import math
 from dataclasses import dataclass
@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayeshawkes.base.arrays import Floats, Ints
-from bayeshawkes.estimation.profile import Point, SideProfile
+from bayeshawkes.estimation.profile import Point, Profile
 from bayeshawkes.events.day import Days
 from bayeshawkes.events.kinds import OTHER
 
@@ -18,7 +18,7 @@ _MOST_SWEEPS = 6
 
 @dataclass(frozen=True, eq=False)
 class Scan:
-    """The profile along one decay, with the side's other decays held."""
+    """The profile along one decay, with the part's other decays held."""
 
     grid: Floats
     logliks: Floats
@@ -26,8 +26,8 @@ class Scan:
 
 
 @dataclass(frozen=True, eq=False)
-class SideResult:
-    """A side's best point, and the scan through it along each free decay."""
+class PartResult:
+    """A part's best point, and the scan through it along each free decay."""
 
     best: Point
     scans: dict[int, Scan]  # by the decay's position among the parameters
@@ -46,7 +46,7 @@ def resolvable_decays(days: Days) -> tuple[float, float]:
     return 0.1 / longest, 2 / max(float(shortest), 1e-12)
 
 
-def decay_limits(profile: SideProfile, resolvable: tuple[float, float]) -> Floats:
+def decay_limits(profile: Profile, resolvable: tuple[float, float]) -> Floats:
     """Each decay's (low, high): the resolvable range, narrowed to keep the order with fixed decays."""
     held = profile.structure.fixed_values[profile.decay_positions]
     limits = np.column_stack([held, held])
@@ -65,7 +65,7 @@ def local_maxima(heights: Floats) -> Ints:
     return np.union1d(np.flatnonzero(raised), [heights.argmax()])
 
 
-def _scan(profile: SideProfile, decays: Floats, k: int, limits: Floats) -> Scan:
+def _scan(profile: Profile, decays: Floats, k: int, limits: Floats) -> Scan:
     low, high = limits[k]
     grid = np.geomspace(low, high, max(math.ceil(POINTS_PER_DECADE * math.log10(high / low)), 1) + 1)
     others = np.delete(decays, k)
@@ -83,13 +83,13 @@ def _scan(profile: SideProfile, decays: Floats, k: int, limits: Floats) -> Scan:
     for i in local_maxima(logliks):
         slot = int((others > grid[i]).sum())
         bracket = np.tile(grid[[max(i - 1, 0), min(i + 1, len(grid) - 1)]], (len(decays), 1))
-        peak = profile.climb(points[i], np.array([slot]), bracket)
+        peak = profile.refine(points[i], np.array([slot]), bracket)
         peaks.append((float(next(iter(set(peak.decays) - set(others)), grid[i])), peak))
     return Scan(grid, logliks, sorted(peaks, key=lambda peak: -peak[1].loglik))
 
 
-def search(profile: SideProfile, resolvable: tuple[float, float]) -> SideResult:
-    """Find a side's maximum. With one free decay it is global; with more it is a search."""
+def search(profile: Profile, resolvable: tuple[float, float]) -> PartResult:
+    """Find a part's maximum. With one free decay it is global; with more it is a search."""
     limits, free = decay_limits(profile, resolvable), profile.free_decays
     # Free decays wait near their slowest, where they explain little, and are placed one at a time.
     waiting = limits[:, 0] * (limits[:, 1] / limits[:, 0]) ** np.linspace(0.02, 0, len(limits))
@@ -104,13 +104,15 @@ def search(profile: SideProfile, resolvable: tuple[float, float]) -> SideResult:
             scan = scans[profile.decay_positions[k]] = _scan(profile, best.decays, slot, limits)
             rivals = [point for _, point in scan.peaks]
             if len(free) > 1:
-                rivals = [profile.climb(point, free, limits) for point in rivals[:3]]
+                rivals = [profile.refine(point, free, limits) for point in rivals[:3]]
             best = max([*rivals, best], key=lambda point: point.loglik)
         profile.check_possible(best)
         settled = settled or (sweep > 0 and best.loglik - before < _WORTH_ANOTHER_SWEEP)
         if settled:
             break
     on_limit = np.isclose(best.decays, limits.T, rtol=1e-6, atol=0).sum(axis=0) > 0
-    level = np.abs(profile.gradients(best)[0]) <= 1e-2 * math.sqrt(max(profile.design.count, 1))
-    converged = settled and best.certified and bool((level | on_limit).all())
-    return SideResult(best, scans, [profile.decay_positions[k] for k in free if on_limit[k]], converged)
+    converged = settled and best.certified
+    if len(free):
+        level = np.abs(profile.gradients(best)[0]) <= 1e-2 * math.sqrt(max(profile.design.count, 1))
+        converged = converged and bool((level | on_limit).all())
+    return PartResult(best, scans, [profile.decay_positions[k] for k in free if on_limit[k]], converged)

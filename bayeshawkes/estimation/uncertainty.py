@@ -1,16 +1,18 @@
-"""Standard errors, and one-sided bounds for coefficients that are estimated at zero."""
+"""Standard errors, draws from them, and one-sided bounds for coefficients that are estimated at zero."""
 
 import math
+from typing import Any
 
 import numpy as np
+from scipy.special import gammaincinv, ndtr
 
 from bayeshawkes.base.arrays import Bools, Floats, Ints
 from bayeshawkes.base.blocks import error_of_sum
 from bayeshawkes.base.threads import one_blas_thread
-from bayeshawkes.estimation.profile import Point, SideProfile
+from bayeshawkes.estimation.profile import Point, Profile
 from bayeshawkes.estimation.search import decay_limits
 from bayeshawkes.model.structure import Structure
-from bayeshawkes.process.design import SideDesign
+from bayeshawkes.process.design import Design
 from bayeshawkes.process.likelihood import score_timeline
 from bayeshawkes.process.timeline import Timeline
 
@@ -42,6 +44,37 @@ def clustered_errors(cov: Floats, day_gradients: Floats) -> Floats:
     return errors
 
 
+def with_margins(means: Floats, errors: Floats, scores: Any, *, skewed: Bools) -> Floats:
+    """The values at normal `scores` of laws with these means and errors: gamma if `skewed`, else normal."""
+    usable = skewed & (means > 0) & (errors > 0)
+    shapes = np.divide(means, errors, out=np.ones_like(means), where=usable) ** 2
+    gamma = gammaincinv(shapes, ndtr(scores)) * means / shapes
+    return np.where(usable, np.maximum(gamma, 1e-100 * means), means + errors * scores)
+
+
+def curvature_draws(
+    structure: Structure, values: Floats, cov: Floats, count: int, rng: np.random.Generator
+) -> Floats:
+    """Values [draw, parameter] with about this mean and covariance, in antithetic pairs.
+
+    They are normal, in logarithms for the decays, and folded at zero. With held decays most ratios lie within
+    an error of zero, so there each margin is the gamma law that has the same curvature in logarithms.
+    """
+    errors, known = np.sqrt(np.nan_to_num(cov.diagonal())), np.flatnonzero(cov.diagonal() > 0)
+    correlation = cov[np.ix_(known, known)] / errors[known] / errors[known, None]
+    eigenvalues, directions = np.linalg.eigh(np.nan_to_num(correlation))
+    half = rng.standard_normal((-(-count // 2), len(known))) * np.sqrt(eigenvalues.clip(0)) @ directions.T
+    scores = np.vstack([half, -half])[:count]
+    draws = np.tile(values, (count, 1))
+    positive, decays = ~structure.signed[known], structure.families[known] == "beta"
+    drawn = with_margins(values[known], errors[known], scores, skewed=positive & structure.held)
+    drawn[:, decays] = values[known[decays]] * np.exp(
+        scores[:, decays] * (errors / values.clip(1e-300))[known[decays]]
+    )
+    draws[:, known] = np.where(positive, np.abs(drawn), drawn)
+    return draws
+
+
 def _next_value(value: float, drop: float, steepness: float) -> float:
     """Where the parabola through the origin with this height and slope falls by the one-sided drop."""
     bend = max(steepness * value - drop, 0) / value**2
@@ -51,7 +84,7 @@ def _next_value(value: float, drop: float, steepness: float) -> float:
 
 
 def _upper_bound(
-    profile: SideProfile, top: Point, position: int, value: float, inverse: Floats, limits: Floats
+    profile: Profile, top: Point, position: int, value: float, inverse: Floats, limits: Floats
 ) -> float:
     """Newton's method in the held coefficient and the log decays at once, from a `value` under the bound."""
     low, high, decays = value / 1.001, math.inf, top.decays
@@ -60,7 +93,7 @@ def _upper_bound(
         profile.hold(position, value)
         point = profile.solve(decays)
         if careful := attempt >= _QUICK_STEPS:  # the curvature at the top did not serve
-            point = profile.climb(point, profile.free_decays, limits)
+            point = profile.refine(point, profile.free_decays, limits)
         by_decay, by_coefficient = profile.gradients(point)
         step = np.zeros(len(decays)) if careful else np.clip(inverse @ by_decay, -0.5, 0.5)
         decays = np.clip(point.decays * np.exp(step), *limits.T)
@@ -79,17 +112,17 @@ def _upper_bound(
 
 @one_blas_thread
 def upper_bounds(
-    design: SideDesign,
+    design: Design,
     structure: Structure,
     values: Floats,
     cov: Floats,
     positions: Ints,
     resolvable: tuple[float, float],
 ) -> list[float]:
-    """The one-sided 95% profile-likelihood bounds of a side's coefficients whose estimates are zero."""
-    exposures, bounds = design.parameter_exposures(structure, values), []
+    """The one-sided 95% profile-likelihood bounds of a part's coefficients whose estimates are zero."""
+    exposures, bounds = design.parameter_exposures(values), []
     for position in positions.tolist():
-        profile = SideProfile(design, structure.holding({position: 0.0}))
+        profile = Profile(design, structure.holding({position: 0.0}))
         own = profile.decay_positions
         profile.start_from(values, exposures)
         inverse = np.nan_to_num(cov[np.ix_(own, own)]) / np.outer(values[own], values[own])

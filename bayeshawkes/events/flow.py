@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
@@ -128,12 +129,21 @@ def _unseen(day: Day, times: Floats) -> Bools:
     return unseen
 
 
+_FLOWS: WeakKeyDictionary[Day, Flow] = WeakKeyDictionary()
+
+
 def flow_of(day: Day) -> Flow:
     """A day's order flow.
 
     Its price changes are the day's own. Where the rule for ties kept several on one stamp, that stamp's
     sizes and trades come with the last of them, so that they foretell none.
     """
+    if day not in _FLOWS:
+        _FLOWS[day] = _classified(day)
+    return _FLOWS[day]
+
+
+def _classified(day: Day) -> Flow:
     book = sizes_of(day, PURPOSE)
     times = _moments(day, book["time"][1:])
     stamps = stamps_of(day, times)

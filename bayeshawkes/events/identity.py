@@ -29,7 +29,7 @@ def _wall_or_instant(first: Any, second: Any) -> tuple[Any, Any]:
     return first, second.tz_convert(first.tz)
 
 
-def _lag(day: Day, other: Day) -> float:
+def lag_between(day: Day, other: Day) -> float:
     """Seconds from the start of `day` to that of `other`, as far as their clocks tell."""
     if day.start is None or other.start is None:
         return 0.0
@@ -58,7 +58,7 @@ def _same_changes(day: Day, other: Day) -> bool:
 def same_days(days: Sequence[Day], others: Sequence[Day]) -> bool:
     """Whether these are the same events, of one instrument and at one time wherever both state those."""
     return len(days) == len(others) and all(
-        _same_changes(day, other) and _lag(day, other) == 0 and not _different_instruments(day, other)
+        _same_changes(day, other) and lag_between(day, other) == 0 and not _different_instruments(day, other)
         for day, other in zip(days, others, strict=True)
     )
 
@@ -95,7 +95,7 @@ def _coincide(day: Day, other: Day, lag: float) -> bool | None:
 
 def _common_lag(day: Day, other: Day) -> float | None:
     """The lag at which `other` shows the same market as `day`; None if it shows another."""
-    lag = _lag(day, other)
+    lag = lag_between(day, other)
     agreement = _coincide(day, other, lag)
     if agreement:
         return lag
@@ -147,7 +147,7 @@ def _repeated_days(days: Sequence[Day]) -> set[tuple[int, int]]:
         if isinstance(day.start, pd.Timestamp) and not day.simulated
     ]
     for (*_, one), (*_, other) in pairwise(sorted(dated)):
-        meet = _lag(days[one], days[other]) < days[one].horizon - _FINEST_MATCH
+        meet = lag_between(days[one], days[other]) < days[one].horizon - _FINEST_MATCH
         if meet and overlap(days[one], days[other]):
             pairs.add((min(one, other), max(one, other)))
     return pairs

@@ -4,23 +4,32 @@ import numpy as np
 
 from bayeshawkes.base.arrays import Floats
 from bayeshawkes.events.kinds import REGIMES
-from bayeshawkes.model.cells import CELL_KIND, CELL_REGIME, Cells
+from bayeshawkes.model.structure import Structure
 
 VIEWS = ("overall", *REGIMES)
 
 
-def branching_matrices(cells: Cells) -> Floats:
-    """Expected direct offspring as [..., view, child kind, parent kind], in the order of VIEWS.
+def branching_matrices(structure: Structure, values: Floats, factors: Floats | None = None) -> Floats:
+    """Branching ratios, summed over timescales, as [..., view, kind, source] in the order of VIEWS.
 
-    The overall matrix takes each jump's larger value of the two regimes, so it bounds both.
+    The overall matrix takes each jump's larger value of the two regimes, so it bounds both. Each cell's
+    ratios are multiplied by any factors [..., side, cell].
     """
-    ratios = cells.jumps / cells.decays[..., None, :, None]
-    matrices = np.zeros((*ratios.shape[:-4], 3, 4, *ratios.shape[-2:]))
-    matrices[..., 1 + CELL_REGIME[None, :], CELL_KIND, :, :] = ratios
-    matrices[..., 0, :, :, :] = matrices.max(axis=-4)
-    return matrices.sum(axis=-2)
+    cells = structure.cells(values)
+    ratios = cells.jumps[..., : structure.layout.sources] / cells.decays[..., None, :, None]
+    if factors is not None:
+        ratios *= factors[..., None, None]
+    by_regime = structure.scheme.by_kind(
+        ratios, axis=ratios.ndim - 4
+    )  # [..., regime, kind, timescale, source]
+    overall = by_regime.max(axis=-4, keepdims=True)
+    return np.concatenate([overall.sum(axis=-2), by_regime.sum(axis=-2)], axis=-3)
 
 
-def spectral_radii(cells: Cells) -> Floats:
-    """The largest absolute eigenvalue of each branching matrix, as [..., view]."""
-    return np.abs(np.linalg.eigvals(branching_matrices(cells))).max(axis=-1)
+def spectral_radii(structure: Structure, values: Floats, factors: Floats | None = None) -> Floats:
+    """The largest absolute eigenvalue of each branching matrix, as [..., view].
+
+    Users' sources are left out, since nothing in the model excites them.
+    """
+    matrices = branching_matrices(structure, values, factors)[..., : len(structure.scheme.kinds)]
+    return np.abs(np.linalg.eigvals(matrices)).max(axis=-1)

@@ -1,5 +1,6 @@
 """Model: a named model with its timescales, periods, fixed and tied parameters, and priors."""
 
+import copy
 import functools
 import inspect
 import os
@@ -9,32 +10,25 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeAlias
 
-import numpy as np
 import pandas as pd
 
 from bayeshawkes.base.display import Readable
-from bayeshawkes.base.errors import InputError, check_choice, check_count, unknown
-from bayeshawkes.events.clock import ONE_DAY, clock_label, parse_clock
-from bayeshawkes.model.catalog import RECIPES
-from bayeshawkes.model.cells import Layout
-from bayeshawkes.model.priors import check_priors, prior_of
-from bayeshawkes.model.structure import Structure, build_structure
+from bayeshawkes.base.errors import InputError, check_choice, check_count, check_number, unknown
+from bayeshawkes.model.catalog import RECIPES, FlowRecipe
+from bayeshawkes.model.cells import MOVES
+from bayeshawkes.model.expansion import build_structure
+from bayeshawkes.model.priors import HELD_PRIORS, check_priors, prior_of
+from bayeshawkes.model.structure import Structure
+from bayeshawkes.model.terms import (
+    Terms,
+    check_flag,
+    covariate_scales,
+    held_decays,
+    period_starts,
+    series_names,
+)
 
 ModelLike: TypeAlias = "Model | str | os.PathLike[str]"
-
-
-def _period_starts(time_of_day: Sequence[Any] | None) -> tuple[str, ...]:
-    if time_of_day is None:
-        return ()
-    listed = hasattr(time_of_day, "__iter__") and not isinstance(time_of_day, str)
-    clocks = [parse_clock(start) for start in time_of_day] if listed else []
-    whole_minutes = all(isinstance(c, pd.Timedelta) and c < ONE_DAY and c.value % 60e9 == 0 for c in clocks)
-    if not listed or not whole_minutes or len(set(clocks)) < len(clocks):
-        raise InputError(
-            f"time_of_day must list the distinct minutes at which periods start, such as "
-            f"['09:30', '10:00', '15:30'], not {time_of_day!r}."
-        )
-    return tuple(clock_label(clock)[:5] for clock in sorted(clocks))
 
 
 def _tie_groups(tied: Any) -> tuple[tuple[str, ...], ...]:
@@ -46,6 +40,27 @@ def _tie_groups(tied: Any) -> tuple[tuple[str, ...], ...]:
     return tuple(tuple(group) for group in groups)
 
 
+def _check_together(base: str, terms: Terms, timescales: int, clock: str) -> None:
+    """Refuse options that cannot be combined."""
+    if terms.held_decays and timescales not in (1, len(terms.held_decays)):
+        raise InputError(
+            f"This model holds {len(terms.held_decays)} decays, so it cannot have {timescales} timescales. "
+            "Leave timescales out, and list the decays that you want in decays=."
+        )
+    if terms.imbalance and terms.recipe.features:
+        raise InputError(f"{base} has both queues' sizes, and so their imbalance. Leave imbalance out.")
+    if clock == "interval" and terms.recipe.scheme != MOVES:
+        raise InputError(
+            f"{base} takes the last book of each stamp, so there are no times within a stamp to integrate "
+            "over. Leave clock out: it then drops the decays that the clock cannot resolve."
+        )
+    if clock == "interval" and terms.has_series:
+        raise InputError(
+            "The interval clock cannot place a covariate's change or a source within a step of the clock. "
+            'Use clock="exact", where they count from the end of their stamp.'
+        )
+
+
 class Model(Readable):
     """A model, described as data. Wherever one is taken, its name or a model file also serves.
 
@@ -53,7 +68,7 @@ class Model(Readable):
     ----------
     base : str
         ``flocking``, ``no-flocking``, ``flocking-split``, ``no-flocking-split``, ``no-self``,
-        ``no-narrow``, ``aliased`` or ``regime``.
+        ``no-narrow``, ``aliased``, ``regime``, or ``flow``, the model of every change at the top of the book.
     timescales : int
         Decays for each side, each with its own jumps. Names gain ``_1``, ``_2``, ..., fastest first.
     time_of_day : sequence of str, optional
@@ -75,6 +90,25 @@ class Model(Readable):
     clock : {"exact", "interval"}
         "exact" takes the times as given. "interval" integrates over where each event fell in its step of the
         clock, which removes the bias of decays that last only a few steps.
+    mirror : bool, optional
+        The bid shares the ask's parameters, under the ask's names. By default only in ``flow``. Users'
+        series whose names differ by buy and sell, bid and ask, or up and down swap places on the bid side.
+    decays : "grid" or sequence of float, optional
+        Hold the decays at these rates per second, each with its own jumps. "grid" is 100,000, 10,000, ...
+        0.1, the default in ``flow``. The ratios' default prior is then Gamma(0.25, 1).
+    covariates : sequence of str, optional
+        Series from `Events.with_covariates`. Each multiplies a cell's intensity by exp(slope * value), and
+        adds ``slope_ask_up_tight_on_<name>`` and so on. Its prior is on the slope for one standard deviation.
+    sources : sequence of str, optional
+        Streams from `Events.with_sources`. Each excites every cell, by ``alpha_ask_up_tight_from_<name>``
+        and so on.
+    scales : mapping, optional
+        Each covariate's [centre, unit]. A fit takes them from its events, and keeps them in its model: the
+        unit is the standard deviation, and the centre is zero unless the mean is three of those away.
+    median_size : float, optional
+        For ``flow``, the size against which queues are measured. A fit takes it from its events.
+    trades : bool
+        False leaves the trades out of ``flow``. A fit does so where its events show none.
 
     Examples
     --------
@@ -94,35 +128,67 @@ class Model(Readable):
         name: str | None = None,
         imbalance: bool = False,
         clock: str = "exact",
+        mirror: bool | None = None,
+        decays: str | Sequence[float] | None = None,
+        covariates: Sequence[str] | None = None,
+        sources: Sequence[str] | None = None,
+        scales: Mapping[str, Sequence[float]] | None = None,
+        median_size: float | None = None,
+        trades: bool = True,
     ) -> None:
         check_choice("model", base, RECIPES)
         check_choice("clock", clock, ("exact", "interval"))
         if not (fixed is None or hasattr(fixed, "items")):
             raise InputError(f"fixed must map names to values, such as {{'beta_ask': 500}}, not {fixed!r}.")
-        self._base = base
-        self._timescales = check_count("timescales", timescales)
-        self._starts = _period_starts(time_of_day)
-        self._tied = _tie_groups(tied)
-        held = {} if fixed is None else dict(fixed.items())
-        if not isinstance(imbalance, bool | np.bool_):
-            raise InputError(f"imbalance must be True or False, not {imbalance!r}.")
-        layout = Layout(self._timescales, max(len(self._starts), 1), bool(imbalance))
-        structure = build_structure(base, layout, self._starts, held, self._tied)
-        self._fixed = {key: float(value) for key, value in held.items()}
-        self._structure = replace(
-            structure,
-            priors=check_priors({} if priors is None else priors, structure),
-            interval=clock == "interval",
+        recipe = RECIPES[base]
+        if mirror is not None:
+            recipe = replace(recipe, mirror=check_flag("mirror", mirror))
+        if not check_flag("trades", trades):
+            if not isinstance(recipe, FlowRecipe):
+                raise InputError(
+                    f"Only flow sees trades, so {base} has none to leave out. Drop trades=False."
+                )
+            recipe = replace(recipe, trades=False)
+        held = held_decays(recipe.decays if decays is None else decays)
+        timescales = check_count("timescales", timescales)
+        covariates = series_names("covariates", covariates)
+        terms = Terms(
+            recipe,
+            timescales=len(held) or timescales,
+            starts=period_starts(time_of_day),
+            held_decays=held,
+            imbalance=check_flag("imbalance", imbalance),
+            covariates=covariates,
+            user_sources=series_names("sources", sources),
+            scales=covariate_scales(scales, covariates),
+            median_size=None if median_size is None else check_number("median_size", median_size, above=0),
         )
-        self._label = None if name is None else str(name)
+        _check_together(base, terms, timescales, clock)
+        self._base, self._label = base, None if name is None else str(name)
+        self._decays = decays if decays is None or isinstance(decays, str) else list(held)
+        self._trades = bool(trades)
+        self._tied = _tie_groups(tied)
+        fixed_values = {} if fixed is None else dict(fixed.items())
+        structure = build_structure(terms, fixed_values, self._tied)
+        self._fixed = {key: float(value) for key, value in fixed_values.items()}
+        self._priors = check_priors({} if priors is None else priors, structure)
+        self._structure = replace(
+            structure, priors=(HELD_PRIORS if held else {}) | self._priors, interval=clock == "interval"
+        )
 
     @property
     def name(self) -> str:
         """The label in tables: as given, or else the base with what was added to it."""
+        terms, usual = self._structure.terms, RECIPES[self._base]
         additions = {
-            f"{self._timescales} timescales": self._timescales > 1,
-            f"{len(self._starts)} periods": self._starts,
-            "imbalance": self._structure.layout.imbalance,
+            f"{terms.timescales} timescales": terms.timescales > 1 and not terms.held_decays,
+            f"{terms.timescales} held decays": terms.held_decays != held_decays(usual.decays),
+            "mirrored" if terms.recipe.mirror else "unmirrored": terms.recipe.mirror != usual.mirror,
+            f"{len(terms.starts)} periods": terms.starts,
+            "imbalance": terms.imbalance,
+            "no trades": not self._trades,
+            f"on {' + '.join(terms.covariates)}": terms.covariates,
+            f"from {' + '.join(terms.user_sources)}": terms.user_sources,
             "interval clock": self._structure.interval,
             f"{len(self._fixed)} fixed": self._fixed,
             "tied": self._tied,
@@ -136,23 +202,39 @@ class Model(Readable):
 
     def to_dict(self) -> dict[str, Any]:
         """The arguments that rebuild this model, as plain values. They are also a model file's keys."""
-        return {
+        terms = self._structure.terms
+        arguments = {
             "base": self._base,
-            "timescales": self._timescales,
-            "time_of_day": list(self._starts),
+            "timescales": 1 if terms.held_decays else terms.timescales,
+            "time_of_day": list(terms.starts),
             "fixed": dict(self._fixed),
             "tied": [list(group) for group in self._tied],
-            "priors": dict(self._structure.priors),
+            "priors": dict(self._priors),
             "name": self._label,
-            **({"imbalance": True} if self._structure.layout.imbalance else {}),
-            **({"clock": "interval"} if self._structure.interval else {}),
         }
+        optional = {
+            "imbalance": terms.imbalance,
+            "clock": self._structure.interval and "interval",
+            "decays": copy.copy(self._decays),
+            "covariates": list(terms.covariates),
+            "sources": list(terms.user_sources),
+            "scales": {name: list(scale) for name, scale in terms.scales.items()},
+            "median_size": terms.median_size,
+        }
+        arguments |= {key: value for key, value in optional.items() if value}
+        if terms.recipe.mirror != RECIPES[self._base].mirror:
+            arguments["mirror"] = terms.recipe.mirror
+        if not self._trades:
+            arguments["trades"] = False
+        return arguments
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Model) and self.to_dict() == other.to_dict()
+        """Equal as stated: what a fit takes from its events does not count."""
+        from_events = {"scales": None, "median_size": None}
+        return isinstance(other, Model) and self.to_dict() | from_events == other.to_dict() | from_events
 
     def __hash__(self) -> int:
-        return hash((self._base, self._timescales, self._starts))
+        return hash((self._base, self._structure.terms.timescales, self._structure.starts))
 
     def _display(self) -> tuple[str, pd.DataFrame, list[str]]:
         rows = [

@@ -23,7 +23,8 @@ from bayeshawkes.placement.signals import signals_along
 from bayeshawkes.placement.single import single_table
 from bayeshawkes.placement.terms import checked_latency, terms_of
 from bayeshawkes.placement.trials import SIDES, STRATEGIES, Trials, cost_table, starts_in
-from bayeshawkes.results import Result, estimate_of, events_for, seen_seconds
+from bayeshawkes.results import Result, estimate_of, events_for
+from bayeshawkes.results.scoring import seen_seconds
 
 LATENCIES = (0.0, 0.0001, 0.0003, 0.001, 0.003, 0.01)  # seconds
 _PURPOSE = "A backtest"

@@ -147,7 +147,7 @@ def _probability_draws(
     drawn = estimate.values_for(single, check_count("draws", draws))[:, 0]
     moments = moments_of(day, structure, times)
     if len(times) == 1:  # one moment needs only what the memories still hold, not a walk through the day
-        state = State(structure.cells(drawn))
+        state = State(structure, drawn)
         state.catch_up(day, times[0])
         yield from across_draws(state, moments, chain, exact=exact)[:, None]
         return

@@ -12,7 +12,7 @@ from bayeshawkes.base.errors import InputError, check_choice, check_count, check
 from bayeshawkes.events.book import JUST_BEFORE, as_levels, log_imbalance
 from bayeshawkes.events.clock import FINE_CLOCK, ONE_DAY, parse_clock
 from bayeshawkes.events.day import Days
-from bayeshawkes.events.kinds import KIND_OF_MOVE, KINDS, OTHER, TOP_LEVEL
+from bayeshawkes.events.kinds import KIND_OF_MOVE, KINDS, TOP_LEVEL
 from bayeshawkes.placement.live import Signal, Top
 from bayeshawkes.process.next_event import Moments, across_draws, rates_at
 from bayeshawkes.process.state import State
@@ -64,7 +64,7 @@ class Tracker:
         self._tick, self._chain = check_number("tick", tick, above=0), estimate.chain
         today = Days([replace(day.until(0), start=day.start if start is None else parse_clock(start))])
         drawn = estimate.values_for(today, check_count("draws", draws))[:, 0]
-        self._state = State(structure.cells(np.vstack([drawn, estimate.values_by_day(today)])))
+        self._state = State(structure, np.vstack([drawn, estimate.values_by_day(today)]))
         self._schedule = period_schedule(replace(today[0], horizon=ONE_DAY.total_seconds()), structure.starts)
         rule = day.reading.options if day.reading else {}
         self._step, self._phase = max(round(day.resolution * 1e9), 1), day.phase
@@ -139,6 +139,9 @@ class Tracker:
     def _level_at(self, time: float) -> int:
         return self._next_level if time >= self._level_from else self._level
 
+    def _features(self, time: float) -> Any:
+        return np.array([] if self._chain is None else [self._level_at(time) - TOP_LEVEL], float)
+
     def _apply(self, state: State) -> None:
         """Add the waiting changes. On a stamp of a coarse clock they are spread over its step."""
         assert self._settled is not None
@@ -146,7 +149,8 @@ class Tracker:
         (bid, ask), gap = self._settled, on_stamp * self._step / 1e9 / max(len(self._waiting), 1)
         for place, (low, high) in enumerate(self._waiting):
             time = max(self._time + gap * (place + 0.5), state.time)
-            state.add(time, KIND_OF_MOVE.get((low - bid, high - ask), OTHER))
+            kind = KIND_OF_MOVE.get((low - bid, high - ask))
+            state.add(time, 0 if kind is None else 1 << kind)
             bid, ask = low, high
 
     def _now(self, time: float | None) -> tuple[State, Moments]:
@@ -158,14 +162,14 @@ class Tracker:
         self._apply(state)
         now = max(self._time if time is None else time, state.time)
         bid, ask = self._waiting[-1] if self._waiting else self._settled
-        wide, level = np.array([ask - bid > 1], np.int64), np.array([self._level_at(now)], np.int64)
-        return state, Moments(np.array([now], float), wide, level, *self._schedule)
+        wide = np.array([ask - bid > 1], np.int64)
+        return state, Moments(np.array([now], float), wide, self._features(now)[None], *self._schedule)
 
     def intensities(self, time: float | None = None) -> pd.Series:
         """The four intensities per second, as of the last update or a later `time` in seconds."""
         state, moment = self._now(time)
         excitation = state.excitation(moment.times[0], moment.wide[0])[-1:]
-        return pd.Series(rates_at(moment, state.baselines[-1], state.factors[-1], excitation)[0], KINDS)
+        return pd.Series(rates_at(moment, state.rates.of_draw(-1), excitation)[0], KINDS)
 
     def probabilities(self, time: float | None = None, *, method: str = "exact") -> pd.Series:
         """The chance that each kind comes next, as of the last update or a later `time` in seconds.
@@ -191,7 +195,7 @@ class Tracker:
         now, (edges, periods) = max(self._time, state.time), self._schedule
         period, wide = periods[bisect.bisect_right(edges, now)], int(self.top.ask - self.top.bid > 1)
         ask_up, ask_down, bid_up, bid_down = state.expected_counts(
-            now + after, within, period, wide, self._level_at(now)
+            now + after, within, period, wide, self._features(now)
         )
         return Signal(
             up=-math.expm1(-ask_up - bid_up),

@@ -14,8 +14,10 @@ import numpy as np
 from bayeshawkes.base.arrays import Floats, Ints
 from bayeshawkes.base.compiling import kernel
 from bayeshawkes.events.day import Day
+from bayeshawkes.model.cells import MOVES
 from bayeshawkes.model.model import Model, structure_of
 from bayeshawkes.model.structure import Structure
+from bayeshawkes.process.codes import DAY_NUMBER, FIRST, PERIOD
 from bayeshawkes.process.kernels.interval import (
     S_BLOCK,
     S_FIRST,
@@ -26,9 +28,6 @@ from bayeshawkes.process.kernels.interval import (
     score_bursts,
 )
 from bayeshawkes.process.timeline import (
-    DAY_NUMBER,
-    FIRST,
-    PERIOD,
     Timeline,
     build_timeline,
     burst_ends,
@@ -140,9 +139,9 @@ def _laid_out(timeline: Timeline, efforts: list[Ints], seed: int) -> Bursts:
     durations[np.repeat(known[:, S_OFFSET], lengths) + within] = timeline.durations[
         np.repeat(known[:, S_FIRST], lengths) + within
     ]
-    return Bursts(
-        durations, timeline.codes, timeline.per_row(PERIOD).astype(np.uint16), segments, timeline.exposures
-    )
+    assert timeline.exposures is not None
+    periods = timeline.per_row(PERIOD).astype(np.uint16)
+    return Bursts(durations, timeline.codes, periods, segments, timeline.exposures)
 
 
 def score(
@@ -185,7 +184,12 @@ def bursts_of(timeline: Timeline, *, finer: bool = False, seed: int = 0) -> Burs
 
 
 def with_drawn_times(day: Day, structure: Structure, values: Floats, rng: np.random.Generator) -> Day:
-    """The day with one set of times for each burst, drawn by its likelihood under `values`."""
+    """The day with one set of times for each burst, drawn by its likelihood under `values`.
+
+    A model that the interval clock refuses takes the times as they are.
+    """
+    if structure.scheme != MOVES or structure.terms.has_series:
+        return day
     timeline = build_timeline([day], replace(structure, interval=True))
     if not timeline.coarse_days:
         return day

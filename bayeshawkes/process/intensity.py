@@ -6,19 +6,13 @@ from numpy.typing import ArrayLike
 from bayeshawkes.base.arrays import Floats
 from bayeshawkes.base.errors import InputError
 from bayeshawkes.events.day import Day, Days, seconds_into
-from bayeshawkes.model.cells import KIND_SIDE, TIGHT, WIDE, Cells, by_kind
+from bayeshawkes.events.kinds import OTHER
+from bayeshawkes.model.cells import LANES, TIGHT, WIDE
 from bayeshawkes.model.structure import Structure
-from bayeshawkes.process.kernels.recursion import trace_memories
-from bayeshawkes.process.timeline import (
-    CODE_KIND,
-    CODE_LEVEL,
-    IMPULSE,
-    IN_REGIME,
-    NO_EVENT,
-    PERIOD,
-    Timeline,
-    timeline_of,
-)
+from bayeshawkes.process.codes import PERIOD
+from bayeshawkes.process.kernels.memory import trace_memories
+from bayeshawkes.process.rates import rates_of
+from bayeshawkes.process.timeline import Timeline, timeline_of
 
 
 def query_seconds(day: Day, times: ArrayLike) -> Floats:
@@ -35,41 +29,50 @@ def query_seconds(day: Day, times: ArrayLike) -> Floats:
     return given.astype(float)
 
 
+def _memories(timeline: Timeline, decays: Floats) -> Floats:
+    """R just after each row's beginning, as [timescale, row, source]."""
+    tables, codes = timeline.tables, timeline.codes[:-1]
+    slots = np.arange(1, len(codes) + 1, dtype=np.uint32)
+    traces = np.zeros((len(decays), len(tables.impulses), len(codes) + 1, LANES))
+    for k, decay in enumerate(decays):
+        for group, impulses in enumerate(tables.impulses):
+            rows = timeline.durations[:-1], codes, tables.states, impulses
+            unused = np.zeros((1, len(tables.regimes), LANES))
+            trace_memories(*rows, decay, 0.0, slots, traces[k, group : group + 1], 0, unused, False)
+    traces[:, :, 1:] += tables.impulses[:, codes]
+    return traces.swapaxes(1, 2).reshape(len(decays), len(codes) + 1, -1)
+
+
 class Trajectory:
     """One day's state under given parameters. Arrays end in an axis for the kind of event.
 
-    Row i of the timeline runs from begins[i] to ends[i]; `memories` holds R just after its
-    beginning, so any later moment in the row follows by decay alone.
+    Row i of the timeline runs from begins[i] to ends[i]. memories[side][timescale, i] holds R just after
+    its beginning, so any later moment in the row follows by decay alone.
     """
 
-    def __init__(self, timeline: Timeline, cells: Cells) -> None:
-        self.ends, self.codes = timeline.ends[:-1], timeline.codes[:-1]  # less the endless last row
+    def __init__(self, timeline: Timeline, structure: Structure, values: Floats) -> None:
+        tables, codes = timeline.tables, timeline.codes[:-1]  # less the endless last row
+        self.scheme, self.rates = structure.scheme, rates_of(structure, values)
+        self.ends = timeline.ends[:-1]
         self.begins = np.append(0.0, self.ends[:-1])
         self.periods = timeline.per_row(PERIOD)[:-1]
-        self.baselines = by_kind(cells.baselines).transpose(2, 0, 1)  # [period, regime, kind]
-        self.jumps = by_kind(cells.jumps)  # [regime, kind, timescale, source]
-        self.factors = by_kind(cells.factors()).transpose(2, 0, 1)  # [level, regime, kind]
-        self.decays = cells.decays[KIND_SIDE].T  # [timescale, kind]
-        rows = len(self.ends)
-        self.memories = np.zeros((*cells.decays.shape, rows + 1, 4))  # [side, timescale, row, source]
-        slots = np.arange(1, rows + 1, dtype=np.uint32)
-        for (side, k), decay in np.ndenumerate(cells.decays):
-            trace_memories(
-                timeline.durations[:-1],
-                self.codes,
-                decay,
-                slots,
-                self.memories[side, k : k + 1],
-                len(self.factors),
-            )
-        self.memories[:, :, 1:] += IMPULSE[self.codes]
+        self.kinds, self.states = tables.kinds[codes], tables.states[codes]
+        self.regimes = tables.regimes[self.states]
+        gates = self.scheme.by_kind(tables.gates.reshape(len(tables.gates), 2, -1), axis=1)
+        self.factors = (gates * self.rates.factors(tables.features)).sum(axis=1)  # [state, kind]; 0 if closed
+        ask_decays, bid_decays = structure.cells(values).decays
+        ask = _memories(timeline, ask_decays)
+        self.memories = (
+            ask,
+            ask if np.array_equal(ask_decays, bid_decays) else _memories(timeline, bid_decays),
+        )
 
     def rows_before(self, times: Floats) -> np.ndarray:
         """The row that holds each time, leaving out an event at that very time."""
         rows = np.searchsorted(self.ends, times)
         # An event on the very edge of a period or a halt has a row of no length, in what follows the edge.
         following = np.minimum(rows + 1, len(self.ends) - 1)
-        on_edge = (self.ends[following] == times) & (CODE_KIND[self.codes[following]] != NO_EVENT)
+        on_edge = (self.ends[following] == times) & (self.kinds[following] != OTHER)
         return np.where(on_edge, following, rows)
 
     def rows_after(self, times: Floats) -> np.ndarray:
@@ -77,16 +80,24 @@ class Trajectory:
         return np.minimum(np.searchsorted(self.ends, times, "right"), len(self.ends) - 1)
 
     def excitation(self, rows: np.ndarray, times: Floats, regime: int) -> Floats:
-        """The intensity above baseline in a regime, as [time, timescale, kind]."""
-        at_begin = np.einsum("cks,ckrs->rkc", self.jumps[regime], self.memories[:, :, rows][KIND_SIDE])
-        return at_begin * np.exp(-self.decays * (times - self.begins[rows])[:, None, None])
+        """The intensity above baseline in a regime, before any factor, as [time, timescale, kind]."""
+        at_begin = np.empty((len(rows), *self.rates.decays.shape))
+        for side, by_timescale in enumerate(self.memories):
+            kinds = np.flatnonzero(self.scheme.kind_sides == side)
+            for k, memories in enumerate(by_timescale):
+                at_begin[:, k, kinds] = memories[rows] @ self.rates.jumps[regime, kinds, k].T
+        return at_begin * np.exp(-self.rates.decays * (times - self.begins[rows])[:, None, None])
 
     def _gated(self, rows: np.ndarray, times: Floats) -> tuple[Floats, Floats]:
-        """Baselines and excitation in each row's own regime; both are zero while unobserved."""
-        inside = IN_REGIME[self.codes[rows], :, None] * self.factors[CODE_LEVEL[self.codes[rows]]]
-        baselines = np.einsum("rgc,rgc->rc", inside, self.baselines[self.periods[rows]])
-        tight, wide = (inside[:, g, None] * self.excitation(rows, times, g) for g in (TIGHT, WIDE))
-        return baselines, tight + wide
+        """Baselines and excitation in each row's own state; both are zero while unobserved."""
+        baselines = np.zeros((len(rows), len(self.scheme.kinds)))
+        excitation = np.zeros((len(rows), *self.rates.decays.shape))
+        for regime in (TIGHT, WIDE):
+            inside = self.regimes[rows] == regime
+            baselines[inside] = self.rates.baselines[self.periods[rows[inside]], regime]
+            excitation[inside] = self.excitation(rows[inside], times[inside], regime)
+        factors = self.factors[self.states[rows]]
+        return baselines * factors, excitation * factors[:, None]
 
     def intensities(self, times: Floats) -> Floats:
         """Intensities just before `times`, per second."""
@@ -96,8 +107,8 @@ class Trajectory:
     def _integrals(self, rows: np.ndarray, times: Floats) -> Floats:
         baselines, excitation = self._gated(rows, self.begins[rows])
         spans = (times - self.begins[rows])[:, None]
-        lost = -excitation * np.expm1(-self.decays * spans[:, None])
-        return baselines * spans + (lost / self.decays).sum(axis=1)
+        lost = -excitation * np.expm1(-self.rates.decays * spans[:, None])
+        return baselines * spans + (lost / self.rates.decays).sum(axis=1)
 
     def row_compensators(self) -> Floats:
         """The integral of each intensity over each row."""
@@ -105,16 +116,16 @@ class Trajectory:
 
     def compensators(self, times: Floats) -> Floats:
         """The integral of each intensity from the window's start to `times`."""
-        before = np.vstack([np.zeros(4), self.row_compensators().cumsum(axis=0)])
+        before = np.vstack([np.zeros(len(self.scheme.kinds)), self.row_compensators().cumsum(axis=0)])
         rows = self.rows_before(times)
         return before[rows] + self._integrals(rows, times)
 
     def event_rows(self) -> tuple[np.ndarray, np.ndarray]:
         """The rows that end in an event, and its kind."""
-        rows = np.flatnonzero(CODE_KIND[self.codes] != NO_EVENT)
-        return rows, CODE_KIND[self.codes[rows]]
+        rows = np.flatnonzero(self.kinds != OTHER)
+        return rows, self.kinds[rows]
 
 
 def trajectory_of(day: Days, structure: Structure, values: Floats) -> Trajectory:
     """The trajectory of a single day."""
-    return Trajectory(timeline_of(day, structure), structure.cells(values))
+    return Trajectory(timeline_of(day, structure), structure, values)

@@ -1,84 +1,144 @@
-"""The log-likelihood and its gradient, by name."""
+"""The log-likelihood and its gradient, by the route that suits the model."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping
 from itertools import pairwise
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from bayeshawkes.base.arrays import Floats
+from bayeshawkes.base.arrays import Floats, Ints
 from bayeshawkes.base.threads import map_threads
 from bayeshawkes.events.events import Events, days_of
-from bayeshawkes.model.model import ModelLike, as_model, structure_of
-from bayeshawkes.model.structure import Structure
+from bayeshawkes.model.binding import model_for
+from bayeshawkes.model.model import ModelLike, structure_of
+from bayeshawkes.model.structure import Part, Structure, filled
 from bayeshawkes.process.bursts import Bursts, bursts_of, score
+from bayeshawkes.process.codes import DAY_NUMBER
+from bayeshawkes.process.kernels.general import score_rows, score_stored
 from bayeshawkes.process.kernels.interval import S_BLOCK
 from bayeshawkes.process.kernels.recursion import score_blocks
-from bayeshawkes.process.timeline import DAY_NUMBER, Timeline, timeline_of
+from bayeshawkes.process.stored import stored_design
+from bayeshawkes.process.timeline import Timeline, timeline_of
+
+NARROW, BURSTS, ROWS, STORED = "narrow", "bursts", "rows", "stored"
 
 
-def _score_exactly(timeline: Timeline, structure: Structure, tables: Floats) -> tuple[Floats, Floats]:
-    scores, gradients = np.zeros((2, len(timeline.blocks))), np.zeros_like(tables)
-    rows = timeline.arrays[:3]
+class Route(NamedTuple):
+    """One way to compute some cells' likelihood: a compiled loop, and all that it reads but the values."""
+
+    loop: str
+    shape: tuple[int, int]  # timescales and periods
+    filled_by: Ints  # [row, entry], which with the weights makes the loop's tables, as Structure.index
+    weights: Floats
+    arrays: dict[str, Any]  # in the loop's order
+    sides: tuple[int, ...]
+    block_count: int
+    day_count: int
+
+
+def route_of(
+    timeline: Timeline, structure: Structure, part: Part | None = None, *, finer: bool = False
+) -> Route:
+    """The route for a part, or else for all scored cells.
+
+    On a coarse clock, `finer` asks for a closer approximation that is independent of the usual one.
+    """
+    part, tables = part or structure.whole, timeline.tables
+    index, weights = structure.index, structure.weights
+    rows = {"durations": timeline.durations, "codes": timeline.codes}
+    if timeline.coarse_days:
+        loop, arrays = BURSTS, bursts_of(timeline, finer=finer)._asdict()
+    elif timeline.narrow:
+        loop, arrays = (
+            NARROW,
+            {**rows, "order": timeline.order, "blocks": timeline.blocks, "exposures": timeline.exposures},
+        )
+    elif structure.held:
+        loop, arrays = STORED, stored_design(timeline, part, structure.terms.held_decays)._asdict()
+        index, weights = part.index[None], part.weights[None]
+    else:
+        gates = tables.gates * np.isin(np.arange(tables.gates.shape[1]), part.cells)
+        by_code = {"states": tables.states, "cells": tables.cells, "impulses": tables.impulses}
+        loop, arrays = (
+            ROWS,
+            {**rows, "blocks": timeline.blocks, **by_code, "gates": gates, "features": tables.features},
+        )
+    shape = structure.layout.timescales, structure.layout.periods
+    return Route(loop, shape, index, weights, arrays, part.sides, len(timeline.blocks), timeline.day_count)
+
+
+def _score_narrow(route: Route, tables: Floats) -> tuple[Floats, Floats]:
+    durations, codes, order, blocks, exposures = route.arrays.values()
+    scores, gradients = np.zeros((2, len(blocks))), np.zeros_like(tables)
 
     def score_day(task: tuple[slice, int]) -> None:
         day, side = task
-        blocks = (timeline.blocks[day], timeline.exposures[day])
-        score_blocks(tables, structure.layout.timescales, rows + blocks, side, scores[side, day], gradients)
+        arrays = durations, codes, order, blocks[day], exposures[day]
+        score_blocks(tables, route.shape[0], arrays, side, scores[side, day], gradients)
 
-    edges = np.searchsorted(timeline.blocks[:, DAY_NUMBER], np.arange(len(tables) + 1))
-    tasks = [(slice(*span), side) for span in pairwise(edges) for side in range(2)]
-    map_threads(score_day, tasks, len(timeline.durations))
+    edges = np.searchsorted(blocks[:, DAY_NUMBER], np.arange(len(tables) + 1))
+    tasks = [(slice(*span), side) for span in pairwise(edges) for side in route.sides]
+    map_threads(score_day, tasks, len(durations))
     return scores.sum(axis=0), gradients
 
 
-def _score_bursts(
-    timeline: Timeline, bursts: Bursts, structure: Structure, tables: Floats
-) -> tuple[Floats, Floats]:
+def _score_bursts(route: Route, tables: Floats) -> tuple[Floats, Floats]:
     """A burst counts in the block in which it begins."""
-    values, gradients, _ = score(bursts, structure.layout.timescales, tables)
-    return np.bincount(bursts.segments[:, S_BLOCK], values, len(timeline.blocks)), gradients
+    bursts = Bursts(**route.arrays)
+    values, gradients, _ = score(bursts, route.shape[0], tables)
+    return np.bincount(bursts.segments[:, S_BLOCK], values, route.block_count), gradients
 
 
-def score_timeline(
-    timeline: Timeline, structure: Structure, values: Floats, *, finer: bool = False
-) -> tuple[Floats, Floats]:
-    """The log-likelihood of each block, and its gradient as [day, parameter].
+def _score_general(route: Route, tables: Floats) -> tuple[Floats, Floats]:
+    by_block = np.zeros(route.block_count)
+    loop: Any = score_stored if route.loop == STORED else score_rows
+    return by_block, loop(route.shape, tables, *route.arrays.values(), by_block)[1]
 
-    `values` is [parameter], or [day, parameter] where days differ. On a coarse clock, `finer` asks for a
-    closer approximation that is independent of the usual one.
-    """
-    days = int(timeline.blocks[-1, DAY_NUMBER]) + 1
-    tables = np.broadcast_to(structure.table(values), (days, *structure.index.shape)).copy()
-    if timeline.coarse_days:
-        scores, gradients = _score_bursts(timeline, bursts_of(timeline, finer=finer), structure, tables)
-    else:
-        scores, gradients = _score_exactly(timeline, structure, tables)
-    by_parameter = np.zeros((days, len(structure.parameters) + 1))
-    np.add.at(by_parameter.T, structure.index, np.moveaxis(gradients, 0, -1))
+
+_SCORERS: dict[str, Callable[[Route, Floats], tuple[Floats, Floats]]] = {
+    NARROW: _score_narrow,
+    BURSTS: _score_bursts,
+    ROWS: _score_general,
+    STORED: _score_general,
+}
+
+
+def _tables(route: Route, values: Floats) -> Floats:
+    tables = np.empty((route.day_count, *route.filled_by.shape))
+    tables[:] = filled(values, route.filled_by, route.weights)
+    return tables
+
+
+def score_route(route: Route, values: Floats) -> tuple[Floats, Floats]:
+    """As `score_timeline`, for callers that keep their route."""
+    scores, gradients = _SCORERS[route.loop](route, _tables(route, values))
+    by_parameter = np.zeros((len(gradients), values.shape[-1] + 1))
+    np.add.at(by_parameter.T, route.filled_by, np.moveaxis(gradients * route.weights, 0, -1))
     return scores, by_parameter[:, :-1]
 
 
-def score_draws(timeline: Timeline, structure: Structure, values: Floats, sides: Sequence[int]) -> Floats:
-    """These sides' log-likelihood at each of values [draw, day, parameter]."""
-    bursts = bursts_of(timeline) if timeline.coarse_days else None
+def score_timeline(
+    timeline: Timeline, structure: Structure, values: Floats, part: Part | None = None, *, finer: bool = False
+) -> tuple[Floats, Floats]:
+    """The log-likelihood of each block, and its gradient as [day, parameter].
 
-    def score_chunk(chunk: Floats) -> list[float]:
-        if bursts is not None:
-            return [
-                float(score(bursts, structure.layout.timescales, own)[0].sum())
-                for own in structure.table(chunk)
-            ]
-        totals = []
-        for tables in structure.table(chunk):
-            scores, gradients = np.zeros(len(timeline.blocks)), np.zeros_like(tables)
-            for side in sides:
-                score_blocks(tables, structure.layout.timescales, timeline.arrays, side, scores, gradients)
-            totals.append(float(scores.sum()))
-        return totals
+    `values` is [parameter], or [day, parameter] where days differ. The rest is as in `route_of`. A stored
+    design may count a block's share in another block of its stretch, and gives held decays no gradient.
+    """
+    return score_route(route_of(timeline, structure, part, finer=finer), values)
+
+
+def score_draws(timeline: Timeline, structure: Structure, values: Floats, part: Part | None = None) -> Floats:
+    """The log-likelihood [draw, block] at each of values [draw, day, parameter]."""
+    route = route_of(timeline, structure, part)
+
+    def score_chunk(chunk: Floats) -> Floats:
+        scores = [_SCORERS[route.loop](route, _tables(route, own))[0] for own in chunk]
+        return np.reshape(scores, (len(chunk), route.block_count))
 
     chunks = np.array_split(values, max(len(values) // 100, 1))
-    return np.concatenate(map_threads(score_chunk, chunks, 10 * len((bursts or timeline).durations)))
+    return np.concatenate(map_threads(score_chunk, chunks, 10 * len(timeline.durations)))
 
 
 def log_likelihood_and_gradient(
@@ -98,7 +158,7 @@ def log_likelihood_and_gradient(
     value : float
         The total over days. It is minus infinity if the parameters call an event impossible.
     gradient : pandas.Series
-        Its derivative in each parameter, by name.
+        Its derivative in each parameter, by name; NaN for decays that ``decays=`` holds.
 
     See Also
     --------
@@ -112,11 +172,13 @@ def log_likelihood_and_gradient(
     >>> bool(abs(gradient["beta_ask"]) < 1e-4)
     True
     """
-    structure = structure_of(as_model(model))
-    scores, gradients = score_timeline(
-        timeline_of(days_of(events), structure), structure, structure.values(params)
-    )
-    return float(scores.sum()), pd.Series(gradients.sum(axis=0), structure.names, name="gradient")
+    days = days_of(events)
+    structure = structure_of(model_for(days, model))
+    scores, gradients = score_timeline(timeline_of(days, structure), structure, structure.values(params))
+    gradient = gradients.sum(axis=0)
+    if structure.held:
+        gradient[structure.families == "beta"] = np.nan
+    return float(scores.sum()), pd.Series(gradient, structure.names, name="gradient")
 
 
 def log_likelihood(events: Events, params: Mapping[str, float], model: ModelLike = "flocking") -> float:

@@ -5,16 +5,17 @@ from typing import NamedTuple
 import numpy as np
 
 from bayeshawkes.base.arrays import Floats, Ints
-from bayeshawkes.events.book import level_at
 from bayeshawkes.events.day import Day
 from bayeshawkes.events.kinds import TOP_LEVEL
 from bayeshawkes.model.cells import TIGHT, WIDE
+from bayeshawkes.model.observation import feature_paths
 from bayeshawkes.model.structure import Structure
 from bayeshawkes.process.intensity import Trajectory
 from bayeshawkes.process.kernels.absorption import absorb
-from bayeshawkes.process.levels import Chain
+from bayeshawkes.process.levels import Chain, level_features
+from bayeshawkes.process.rates import Rates
 from bayeshawkes.process.state import State
-from bayeshawkes.process.timeline import IMBALANCE, period_schedule
+from bayeshawkes.process.timeline import period_schedule
 
 # In log time the integrand is smooth and dies off at both ends, so the trapezoid rule's error
 # falls exponentially with the step: about exp(-pi^2 / step).
@@ -42,7 +43,7 @@ def _across_periods(
     baselines: Floats, excitation: Floats, decays: Floats, edges: Floats, times: Floats
 ) -> Floats:
     """As `_first_event`, where the baselines [stretch, time, kind] change at `edges` during the wait."""
-    total, survival, excitation = np.zeros((len(times), 4)), np.ones((len(times), 1)), excitation.copy()
+    total, survival, excitation = np.zeros(baselines.shape[1:]), np.ones((len(times), 1)), excitation.copy()
     for baseline, edge in zip(baselines, edges, strict=False):
         # Up to the edge: all waits, less those that survive to it.
         span = np.maximum(edge - times, 0)[:, None]
@@ -65,74 +66,87 @@ class Moments(NamedTuple):
 
     times: Floats
     wide: Ints  # the regime
-    levels: Ints  # the number of the level; 0 without the imbalance
+    features: Floats  # [time, feature]
     edges: Floats  # where the period changes
     periods: Ints
 
     def part(self, rows: slice) -> "Moments":
         """Some of the moments."""
-        return self._replace(times=self.times[rows], wide=self.wide[rows], levels=self.levels[rows])
+        return self._replace(times=self.times[rows], wide=self.wide[rows], features=self.features[rows])
 
 
 def moments_of(day: Day, structure: Structure, times: Floats) -> Moments:
     """A day's moments."""
-    levels = (
-        level_at(day, times, IMBALANCE) + TOP_LEVEL if structure.layout.imbalance else np.zeros(len(times))
+    features = np.hstack(
+        [np.empty((len(times), 0)), *(path.after(times) for path in feature_paths(day, structure))]
     )
-    wide = is_wide(day, times).astype(np.int64)
-    return Moments(times, wide, levels.astype(np.int64), *period_schedule(day, structure.starts))
+    return Moments(
+        times, is_wide(day, times).astype(np.int64), features, *period_schedule(day, structure.starts)
+    )
 
 
-def rates_at(moments: Moments, baselines: Floats, factors: Floats, excitation: Floats) -> Floats:
-    """Intensities [time, kind]; baselines are [period, regime, kind], excitation [time, timescale, kind]."""
+def _factors(rates: Rates, wide: Ints, features: Floats) -> Floats:
+    """What multiplies each moment's intensities in its own regime, as [time, kind]."""
+    return np.exp(np.einsum("tkf,tf->tk", rates.slopes[wide], features))
+
+
+def rates_at(moments: Moments, rates: Rates, excitation: Floats) -> Floats:
+    """Intensities [time, kind], where the excitation is [time, timescale, kind]."""
     periods = moments.periods[np.searchsorted(moments.edges, moments.times, "right")]
-    return (baselines[periods, moments.wide] + excitation.sum(axis=1)) * factors[moments.levels, moments.wide]
+    unscaled = rates.baselines[periods, moments.wide] + excitation.sum(axis=1)
+    return unscaled * _factors(rates, moments.wide, moments.features)
+
+
+def _absorbed(moments: Moments, rates: Rates, excitation: Floats, chain: Chain) -> Floats:
+    """The next event's weights while the first feature, the imbalance, wanders as its chain does."""
+    levels = moments.features[:, 0].astype(np.int64) + TOP_LEVEL
+    by_level = np.ascontiguousarray(rates.factors(level_features(moments.features.shape[1])))
+    scales = _factors(rates._replace(slopes=rates.slopes[..., 1:]), moments.wide, moments.features[:, 1:])
+    fading = np.ascontiguousarray(excitation * scales[:, None]), rates.decays
+    stretches = rates.baselines[moments.periods], moments.edges
+    weights = absorb(*stretches, *fading, by_level, chain.rates, moments.times, moments.wide, levels, scales)
+    return np.maximum(weights, 0)
 
 
 def _chances(
-    moments: Moments,
-    arrays: tuple[Floats, Floats, Floats],
-    excitation: Floats,
-    chain: Chain | None,
-    *,
-    exact: bool,
+    moments: Moments, rates: Rates, excitation: Floats, chain: Chain | None, *, exact: bool
 ) -> Floats:
-    """The probabilities [time, kind] of the next event, given that one comes; NaN where none can."""
-    baselines, factors, decays = map(np.ascontiguousarray, arrays)
-    stretches = baselines[moments.periods]
+    """The probabilities [time, kind] of the next event, given that one comes; NaN where none can.
+
+    Users' covariates are taken to hold, and their sources to be silent, until then.
+    """
     if not exact:
-        weights = rates_at(moments, baselines, factors, excitation)
+        weights = rates_at(moments, rates, excitation)
     elif chain is None:
+        factors = _factors(rates, moments.wide, moments.features)
+        baselines = rates.baselines[moments.periods][:, moments.wide] * factors
         weights = _across_periods(
-            stretches[:, moments.wide], excitation, decays, moments.edges, moments.times
+            baselines, excitation * factors[:, None], rates.decays, moments.edges, moments.times
         )
     else:
-        arguments = stretches, moments.edges, excitation.copy(), decays, factors, chain.rates, *moments[:3]
-        weights = np.maximum(absorb(*arguments), 0)
+        weights = _absorbed(moments, rates, excitation, chain)
     with np.errstate(invalid="ignore"):
         return weights / weights.sum(axis=1, keepdims=True)
 
 
 def along_day(trajectory: Trajectory, moments: Moments, chain: Chain | None, *, exact: bool) -> Floats:
     """The next event's probabilities [time, kind] under one set of values."""
-    arrays, found = (trajectory.baselines, trajectory.factors, trajectory.decays), [np.empty((0, 4))]
+    found = [np.empty((0, len(trajectory.scheme.kinds)))]
     for first in range(0, len(moments.times), _TIMES_AT_ONCE):
         part = moments.part(slice(first, first + _TIMES_AT_ONCE))
         rows = trajectory.rows_after(part.times)
-        by_regime = [trajectory.excitation(rows, part.times, regime) for regime in (WIDE, TIGHT)]
-        found.append(
-            _chances(part, arrays, np.where(part.wide[:, None, None], *by_regime), chain, exact=exact)
-        )
+        wide, tight = (trajectory.excitation(rows, part.times, regime) for regime in (WIDE, TIGHT))
+        excitation = np.where(part.wide[:, None, None], wide, tight)
+        found.append(_chances(part, trajectory.rates, excitation, chain, exact=exact))
     return np.concatenate(found)
 
 
 def across_draws(state: State, moment: Moments, chain: Chain | None, *, exact: bool) -> Floats:
     """The next event's probabilities [draw, kind] at one moment."""
     excitation = state.excitation(moment.times[0], moment.wide[0])
-    arrays = zip(state.baselines, state.factors, state.decays, strict=True)
     return np.concatenate(
         [
-            _chances(moment, own, heights[None], chain, exact=exact)
-            for own, heights in zip(arrays, excitation, strict=True)
+            _chances(moment, state.rates.of_draw(draw), heights[None], chain, exact=exact)
+            for draw, heights in enumerate(excitation)
         ]
     )

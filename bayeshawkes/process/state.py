@@ -7,88 +7,82 @@ import numpy as np
 from bayeshawkes.base.arrays import Floats, Ints
 from bayeshawkes.base.compiling import kernel
 from bayeshawkes.events.day import Day
-from bayeshawkes.model.cells import CELL_KIND, CELL_REGIME, KIND_SIDE, Cells
+from bayeshawkes.model.observation import changes_of, user_sources
+from bayeshawkes.model.structure import Structure
+from bayeshawkes.process.rates import rates_of
 
 _FORGOTTEN = 50.0  # decay times
 
 
-@kernel()
-def remember(memories: Floats, decays: Floats, wait: float, kind: int) -> None:
-    """Let memories [decay, source] fade for `wait` seconds, then add an event of `kind` if it is one."""
+@kernel(allocates=False)
+def remember(memories: Floats, decays: Floats, wait: float, fired: int) -> None:
+    """Let memories [decay, source] fade for `wait` seconds, then add one for each bit of `fired`."""
     for i in range(len(decays)):
         kept = math.exp(-decays[i] * wait)
-        for source in range(4):
-            memories[i, source] = memories[i, source] * kept + (source == kind)
+        for source in range(memories.shape[1]):
+            memories[i, source] = memories[i, source] * kept + (fired >> min(source, 62) & 1)
 
 
-@kernel()
-def _recall(
-    memories: Floats, decays: Floats, times: Floats, kinds: Ints, first: int, stop: int, now: float
-) -> None:
-    """Add to memories at `now` the events from `first` to `stop`, back to where each has forgotten them."""
+@kernel(allocates=False)
+def _recall(memories: Floats, decays: Floats, times: Floats, now: float, source: int) -> None:
+    """Add to memories at `now` a source's events, back to where each decay has forgotten them."""
     for i in range(len(decays)):
-        for event in range(stop - 1, first - 1, -1):
+        for event in range(len(times) - 1, -1, -1):
             age = decays[i] * (now - times[event])
             if age > _FORGOTTEN:
                 break
-            if kinds[event] >= 0:
-                memories[i, kinds[event]] += math.exp(-age)
+            memories[i, source] += math.exp(-age)
 
 
 @kernel(allocates=False)
-def _expected_count(
-    memories: Floats, jumps: Floats, decays: Floats, regime: int, kind: int, wait: float, span: float
-) -> float:
-    """The integral of one kind's excitation under the last draw, over `span` seconds after `wait`."""
-    timescales, total = decays.shape[1], 0.0
-    first = len(memories) - (2 - KIND_SIDE[kind]) * timescales
-    for k in range(timescales):
-        decay, height = decays[-1, k, kind], 0.0
-        for source in range(4):
-            height += jumps[-1, regime, kind, k, source] * memories[first + k, source]
-        total -= height * math.exp(-decay * wait) * math.expm1(-decay * span) / decay
-    return total
-
-
-@kernel(allocates=False)
-def _expected_counts(
+def _fill_expected_counts(
     memories: Floats,
-    jumps: Floats,
     decays: Floats,
+    which: Ints,
     baselines: Floats,
-    factors: Floats,
+    jumps: Floats,
+    slopes: Floats,
+    features: Floats,
     period: int,
     regime: int,
-    level: int,
     wait: float,
     span: float,
-) -> tuple[float, float, float, float]:
-    def count(kind: int) -> float:
-        excited = _expected_count(memories, jumps, decays, regime, kind, wait, span)
-        return (baselines[-1, period, regime, kind] * span + excited) * factors[-1, level, regime, kind]
-
-    return count(0), count(1), count(2), count(3)
+    counts: Floats,
+) -> None:
+    """The integral of each kind's intensity over `span` seconds after `wait`, for one set of values."""
+    for kind in range(len(counts)):
+        counts[kind] = baselines[period, regime, kind] * span
+    for k in range(len(which)):
+        last, lasting = -1, 0.0
+        for kind in range(len(counts)):
+            if (own := which[k, kind]) != last:
+                last, lasting = (
+                    own,
+                    -math.exp(-decays[own] * wait) * math.expm1(-decays[own] * span) / decays[own],
+                )
+            for source in range(memories.shape[1]):
+                counts[kind] += jumps[regime, kind, k, source] * memories[own, source] * lasting
+    for kind in range(len(counts)):
+        exponent = 0.0
+        for feature in range(len(features)):
+            exponent += slopes[regime, kind, feature] * features[feature]
+        counts[kind] *= math.exp(exponent)
 
 
 class State:
-    """Memories for cells [draw, side, ...], as of `time`. The other arrays end in an axis for the kind."""
+    """Memories [distinct decay, source] for values [draw, parameter], as of `time`."""
 
-    def __init__(self, cells: Cells) -> None:
-        def by_kind(values: Floats) -> Floats:
-            arranged = np.zeros((len(values), 2, 4, *values.shape[3:]))
-            arranged[:, CELL_REGIME[None, :], CELL_KIND] = values
-            return arranged
+    def __init__(self, structure: Structure, values: Floats) -> None:
+        self.structure, self.rates = structure, rates_of(structure, values)
+        self.decays, which = np.unique(self.rates.decays, return_inverse=True)
+        self._which = which.reshape(self.rates.decays.shape)  # [draw, timescale, kind]
+        self.time, self.memories = 0.0, np.zeros((len(self.decays), self.rates.jumps.shape[-1]))
+        last = self.rates.of_draw(-1)
+        self._last_draw = self.decays, self._which[-1], last.baselines, last.jumps, last.slopes
 
-        self.baselines = by_kind(cells.baselines).transpose(0, 3, 1, 2).copy()  # [draw, period, regime, kind]
-        self.factors = by_kind(cells.factors()).transpose(0, 3, 1, 2).copy()  # [draw, level, regime, kind]
-        self.decays = cells.decays[:, KIND_SIDE].swapaxes(1, 2).copy()  # [draw, timescale, kind]
-        self._jumps, self._shape = by_kind(cells.jumps), (*cells.decays.shape, 4)
-        self._flat_decays = cells.decays.flatten()
-        self.time, self.memories = 0.0, np.zeros((cells.decays.size, 4))
-
-    def add(self, time: float, kind: int) -> None:
-        """Move on to a change at `time`."""
-        remember(self.memories, self._flat_decays, time - self.time, kind)
+    def add(self, time: float, fired: int) -> None:
+        """Move on to a change at `time`, which has a bit for each source that it fires."""
+        remember(self.memories, self.decays, time - self.time, fired)
         self.time = time
 
     def copy(self) -> "State":
@@ -97,22 +91,26 @@ class State:
         twin.__dict__.update(self.__dict__, memories=self.memories.copy())
         return twin
 
-    def expected_counts(
-        self, time: float, span: float, period: int, regime: int, level: int
-    ) -> tuple[float, float, float, float]:
+    def expected_counts(self, time: float, span: float, period: int, regime: int, features: Floats) -> Floats:
         """The integral of each intensity under the last draw, over `span` seconds from a later `time`."""
-        arrays = self.memories, self._jumps, self.decays, self.baselines, self.factors
-        return _expected_counts(*arrays, period, regime, level, time - self.time, span)
+        counts = np.empty(len(self.structure.scheme.kinds))
+        _fill_expected_counts(
+            self.memories, *self._last_draw, features, period, regime, time - self.time, span, counts
+        )
+        return counts
 
     def catch_up(self, day: Day, time: float) -> None:
-        """Move on to `time` through a day's changes, one at that very time included."""
-        first = int(np.searchsorted(day.times, self.time, "right")) if self.memories.any() else 0
-        self.add(time, -1)
-        stop = int(np.searchsorted(day.times, time, "right"))
-        _recall(self.memories, self._flat_decays, day.times, day.kinds, first, stop, time)
+        """Take the memories that a day has at `time`, with a change at that very time."""
+        changes = changes_of(day, self.structure)
+        own = [
+            changes.times[changes.fired >> source & 1 == 1]
+            for source in range(len(self.structure.scheme.kinds))
+        ]
+        self.time, self.memories[:] = time, 0
+        for source, times in enumerate(own + user_sources(day, self.structure)):
+            _recall(self.memories, self.decays, times[times <= time], time, source)
 
     def excitation(self, time: float, regime: int) -> Floats:
         """The intensity above baseline at a later `time`, before any factor, as [draw, timescale, kind]."""
-        memories = self.memories.reshape(self._shape)[:, KIND_SIDE]
-        heights = np.einsum("dcks,dcks->dkc", self._jumps[:, regime], memories)
-        return heights * np.exp(-self.decays * (time - self.time))
+        heights = np.einsum("dcks,dkcs->dkc", self.rates.jumps[:, regime], self.memories[self._which])
+        return heights * np.exp(-self.rates.decays * (time - self.time))

@@ -1,7 +1,6 @@
-"""Days laid out as the rows that the recursion walks.
+"""Days laid out as the rows that the recursion walks, in blocks that share a day and a period.
 
-A row is a span of time in one regime, one period of the day and one level of imbalance, and may end in an
-event. Days follow one another after an endless unobserved row, which empties every memory.
+Days follow one another after an endless unobserved row, which empties every memory.
 """
 
 from collections.abc import Sequence
@@ -16,36 +15,32 @@ import pandas as pd
 from bayeshawkes.base.arrays import Floats, Ints
 from bayeshawkes.base.compiling import kernel
 from bayeshawkes.base.errors import InputError
-from bayeshawkes.events.book import level_path
 from bayeshawkes.events.clock import EXACT_CLOCK, clock_label, parse_clock, seconds_until, time_of_day
 from bayeshawkes.events.day import Day, Days
-from bayeshawkes.events.kinds import LEVELS, TOP_LEVEL
-from bayeshawkes.model.cells import CELL_KIND, CELL_REGIME, UNOBSERVED
+from bayeshawkes.events.kinds import OTHER
+from bayeshawkes.model.cells import MOVES, UNOBSERVED
 from bayeshawkes.model.structure import Structure
+from bayeshawkes.process.codes import (
+    BLOCK_ROWS,
+    CELL_EDGES,
+    CODE_CELL,
+    DAY_NUMBER,
+    FIRST,
+    PERIOD,
+    STOP,
+    Codes,
+    joined,
+    narrow_codes,
+)
+from bayeshawkes.process.rows import Rows, general_rows, narrow_rows
 
-BLOCK_ROWS = 512  # few enough that a block's buffers stay in cache, and for sum_of_logs
-NO_EVENT = 4
 _BURST_GAP, _LONGEST_BURST = 7, 20  # steps of the clock, and changes
-IMBALANCE = "A model with the imbalance"  # for messages
 _ENDLESS = 1e150  # seconds; its square is still finite
 
-# A row's code is 5 * state + kind, and its state is regime + 3 * the number of its level: always 0 without
-# the imbalance. These tables give what the loops need without a branch.
-CODE_STATE, CODE_KIND = np.divmod(np.arange(15 * len(LEVELS)), 5)
-CODE_LEVEL, CODE_REGIME = np.divmod(CODE_STATE, 3)
-IMPULSE = np.eye(5)[CODE_KIND, :4].copy()
-IN_REGIME = np.eye(3)[CODE_REGIME, :2].copy()
-_CELLS = np.full((3, 5), 6)
-_CELLS[CELL_REGIME, CELL_KIND] = np.arange(6).reshape(2, 3)
-CODE_CELL = _CELLS[CODE_REGIME, CODE_KIND]  # 3 * side + cell, or 6 for a row that ends in no event
-
-# The six cells' counts in a block share one integer, which stays in a register.
+# The six cells' counts in a narrow block share one integer, which stays in a register.
 _COUNT_BITS, _COUNT_MASK = 10, 1023
 _CODE_SHIFT = _COUNT_BITS * CODE_CELL
 _CODE_UNIT = (CODE_CELL < 6) << _CODE_SHIFT
-
-# Columns of the block table. The seven from CELL_EDGES on bound each cell's part of `order`.
-FIRST, STOP, DAY_NUMBER, PERIOD, CELL_EDGES = range(5)
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,19 +49,26 @@ class Timeline:
 
     durations: Floats  # [row], seconds
     codes: Ints  # [row]
-    order: Ints  # [row]: the numbers, in its block, of the rows that end in an event, sorted by cell
+    tables: Codes
     blocks: Ints  # [block, column]
-    exposures: Floats  # [block, state], seconds
-    day_ends: Sequence[
-        tuple[Floats, float]
-    ]  # for each day, the ends of its rows before the horizon, and that
+    day_ends: Sequence[tuple[Floats, float]]  # for each day, `Rows.ends` and the horizon
+    stretch_firsts: Ints  # the first row after each day's start, change of period or cut
+    # A narrow timeline has these two for its loops. `order` gives the numbers, in its block, of the rows
+    # that end in an event, sorted by cell. `exposures` is [block, state], in seconds.
+    order: Ints | None = None
+    exposures: Floats | None = None
     coarse_days: Sequence[Day] = ()  # its days, where the likelihood must integrate over their clock
     derived: dict[Any, Any] = field(default_factory=dict)
 
     @property
-    def arrays(self) -> tuple[Floats, Ints, Ints, Ints, Floats]:
-        """What the likelihood kernel reads."""
-        return self.durations, self.codes, self.order, self.blocks, self.exposures
+    def narrow(self) -> bool:
+        """Whether it has the fixed codes of the paper's four kinds."""
+        return self.order is not None
+
+    @property
+    def day_count(self) -> int:
+        """How many days it has."""
+        return int(self.blocks[-1, DAY_NUMBER]) + 1
 
     @cached_property
     def ends(self) -> Floats:
@@ -78,19 +80,27 @@ class Timeline:
         """The first row of each day, and the end of the last."""
         return np.append(0, np.flatnonzero(self.durations == _ENDLESS) + 1)
 
-    @property
-    def observed(self) -> Floats:
-        """The observed seconds of each block, as [block, regime, level]."""
-        return self.exposures.reshape(len(self.blocks), -1, 3)[..., :UNOBSERVED].swapaxes(1, 2)
-
     def per_row(self, column: int) -> Ints:
         """A column of the block table, repeated for each row."""
         return np.repeat(self.blocks[:, column], self.blocks[:, STOP] - self.blocks[:, FIRST])
 
-    @property
-    def block_counts(self) -> Ints:
-        """Events in each block."""
-        return self.blocks[:, -1] - self.blocks[:, CELL_EDGES]
+    def per_block(self, values: np.ndarray) -> Floats:
+        """The sum of values [row] over each block."""
+        return np.add.reduceat(values, self.blocks[:, FIRST], dtype=float)
+
+    def seconds(self, periods: int) -> Floats:
+        """The time in each of a model's periods and each state, as [period, state]."""
+        if (key := ("seconds", periods)) not in self.derived:
+            self.derived[key] = np.zeros((periods, len(self.tables.regimes)))
+            _add_seconds(self.durations, self.codes, self.tables.states, self.blocks, self.derived[key])
+        return self.derived[key]
+
+
+@kernel(allocates=False)
+def _add_seconds(durations: Floats, codes: Ints, states: Ints, blocks: Ints, seconds: Floats) -> None:
+    for b in range(len(blocks)):
+        for row in range(blocks[b, FIRST], blocks[b, STOP]):
+            seconds[blocks[b, PERIOD], states[codes[row]]] += durations[row]
 
 
 def period_schedule(day: Day, starts: Sequence[str]) -> tuple[Floats, Ints]:
@@ -140,35 +150,6 @@ def burst_ends(day: Day) -> Floats:
     return np.minimum(faded, stamps[edges[1:]])
 
 
-def _inserted(values: np.ndarray, places: Ints, added: Any) -> np.ndarray:
-    """As numpy.insert, with no copy where there is nothing to insert."""
-    return np.insert(values, places, added) if len(places) else values
-
-
-def _day_rows(day: Day, marks: Floats, *, imbalance: bool) -> tuple[Floats, Ints]:
-    """The rows' ends and codes, with an eventless row ending at every mark and every change of level.
-
-    Two more rows have a code. One ends at the horizon. The last is endless and unobserved, and clears the
-    memories.
-    """
-    if imbalance:
-        moments, levels = level_path(day, IMBALANCE)
-        marks = np.union1d(marks, np.setdiff1d(moments[moments < day.horizon], day.times, assume_unique=True))
-    places = np.searchsorted(day.times, marks)
-    ends, wide = _inserted(day.times, places, marks), (day.spreads > 1).view(np.uint8)
-    codes = np.append(_inserted(wide, places, wide[places]), np.uint8(UNOBSERVED))  # the states, so far
-    for begin, end in day.unobserved:
-        codes[np.searchsorted(ends, begin, "right") : np.searchsorted(ends, end) + 1] = UNOBSERVED
-    if imbalance:
-        current = levels[np.searchsorted(moments, np.append(ends, day.horizon))]
-        codes[:-1] += 3 * (current + TOP_LEVEL).astype(np.uint8)
-    codes *= 5
-    kinds = np.minimum(day.kinds.view(np.uint8), np.uint8(NO_EVENT))  # as a byte, `other` is 255
-    codes[:-2] += _inserted(kinds, places, NO_EVENT)
-    codes[-2:] += NO_EVENT
-    return ends, codes
-
-
 @kernel(reorder=True)
 def _sort_blocks(durations: Floats, codes: Ints, blocks: Ints, order: Ints, exposures: Floats) -> None:
     """Fill in each block's order, cell edges and exposures."""
@@ -193,80 +174,124 @@ def _sort_blocks(durations: Floats, codes: Ints, blocks: Ints, order: Ints, expo
             exposures[b, state] = seconds
 
 
+def _is_narrow(structure: Structure) -> bool:
+    """Whether the four-source loops serve. Held decays take them only to integrate over the clock."""
+    fits_the_loops = structure.scheme == MOVES and not structure.terms.has_series
+    return fits_the_loops and (structure.interval or not structure.held)
+
+
+def _day_blocks(rows: Rows, breaks: Floats, periods: Ints, number: int, offset: int) -> list[Ints]:
+    """The block table of each of a day's stretches, where periods[i] holds up to breaks[i]."""
+    bounds = offset + np.concatenate([[0], np.searchsorted(rows.ends, breaks) + 1, [len(rows.codes)]])
+    tables = list[Ints]()
+    for (first, stop), period in zip(pairwise(bounds), periods, strict=True):
+        firsts = np.arange(first, stop, BLOCK_ROWS)
+        table = np.zeros((len(firsts), CELL_EDGES + 7), np.int64)
+        table[:, FIRST], table[:, STOP] = firsts, np.minimum(firsts + BLOCK_ROWS, stop)
+        table[:, DAY_NUMBER], table[:, PERIOD] = number, period
+        tables.append(table)
+    return tables
+
+
+def _durations(day_ends: Sequence[tuple[Floats, float]]) -> Floats:
+    sizes = np.cumsum([len(ends) + 2 for ends, _ in day_ends])
+    durations = np.empty(sizes[-1])
+    for (ends, horizon), spans in zip(day_ends, np.split(durations, sizes[:-1]), strict=True):
+        first, last = ends[[0, -1]] if len(ends) else (0, 0)
+        spans[0], spans[-2:] = first, (horizon - last, _ENDLESS)
+        np.subtract(ends[1:], ends[:-1], out=spans[1:-2])
+    return durations
+
+
 def build_timeline(
-    days: Sequence[Day], structure: Structure, cuts: Sequence[Floats] | None = None
+    days: Sequence[Day],
+    structure: Structure,
+    cuts: Sequence[Floats] | None = None,
+    shares: Floats | None = None,
 ) -> Timeline:
-    """Lay out `days` for a model; a block also ends at each day's `cuts`."""
-    codes, ends, blocks = [], [], []
+    """Lay out `days` for a model. A block also ends at each day's `cuts`; `shares` are as in general_rows."""
     coarse = structure.interval and any(day.resolution > EXACT_CLOCK for day in days)
-    offset, imbalance = 0, structure.layout.imbalance
+    narrow = _is_narrow(structure)
+    codes, tables, day_ends, blocks = [], [], [], []
+    row_count = code_count = 0
     for number, day in enumerate(days):
         edges, periods = period_schedule(day, structure.starts)
         breaks = np.union1d(edges, [] if cuts is None else cuts[number])
-        marks = np.union1d(day.unobserved, np.setdiff1d(burst_ends(day) if coarse else [], day.horizon))
-        day_ends, day_codes = _day_rows(day, np.union1d(breaks, marks), imbalance=imbalance)
-        codes.append(day_codes)
-        ends.append((day_ends, day.horizon))
-        bounds = offset + np.concatenate([[0], np.searchsorted(day_ends, breaks) + 1, [len(day_codes)]])
+        marks = np.union1d(breaks, day.unobserved)
+        if coarse:
+            marks = np.union1d(marks, np.setdiff1d(burst_ends(day), day.horizon))
+        rows = (
+            narrow_rows(day, structure, marks)
+            if narrow
+            else general_rows(day, structure, marks, breaks, shares)
+        )
         stretch_periods = periods[np.searchsorted(edges, np.append(0.0, breaks), "right")]
-        for (first, stop), period in zip(pairwise(bounds), stretch_periods, strict=True):
-            firsts = np.arange(first, stop, BLOCK_ROWS)
-            table = np.zeros((len(firsts), CELL_EDGES + 7), np.int64)
-            table[:, FIRST], table[:, STOP] = firsts, np.minimum(firsts + BLOCK_ROWS, stop)
-            table[:, DAY_NUMBER], table[:, PERIOD] = number, period
-            blocks.append(table)
-        offset = bounds[-1]
-    durations = np.empty(offset)
-    for (own, horizon), spans in zip(
-        ends, np.split(durations, np.cumsum(list(map(len, codes)))[:-1]), strict=True
-    ):
-        first, last = own[[0, -1]] if len(own) else (0, 0)
-        spans[0], spans[-2:] = first, (horizon - last, _ENDLESS)
-        np.subtract(own[1:], own[:-1], out=spans[1:-2])
+        blocks += _day_blocks(rows, breaks, stretch_periods, number, row_count)
+        day_ends.append((rows.ends, day.horizon))
+        codes.append(rows.codes + np.uint32(code_count) if code_count else rows.codes)
+        row_count += len(rows.codes)
+        if rows.tables is not None:
+            tables.append(rows.tables)
+            code_count += len(rows.tables.states)
+    meanings = narrow_codes(imbalance=structure.terms.imbalance) if narrow else joined(tables)
+    stretch_firsts = np.array([stretch[0, FIRST] for stretch in blocks])
     timeline = Timeline(
-        durations=durations,
-        codes=np.concatenate(codes),
-        order=np.empty(offset, np.uint16),
-        blocks=np.concatenate(blocks),
-        exposures=np.zeros((sum(map(len, blocks)), 3 * (len(LEVELS) if imbalance else 1))),
-        day_ends=ends,
-        coarse_days=tuple(days) if coarse else (),
+        _durations(day_ends),
+        np.concatenate(codes),
+        meanings,
+        np.concatenate(blocks),
+        day_ends,
+        stretch_firsts,
     )
-    _sort_blocks(timeline.durations, timeline.codes, timeline.blocks, timeline.order, timeline.exposures)
-    return timeline
+    if not narrow:
+        return timeline
+    order, exposures = np.empty(row_count, np.uint16), np.zeros((len(timeline.blocks), len(meanings.regimes)))
+    _sort_blocks(timeline.durations, timeline.codes, timeline.blocks, order, exposures)
+    return replace(timeline, order=order, exposures=exposures, coarse_days=tuple(days) if coarse else ())
 
 
 def timeline_of(days: Days, structure: Structure) -> Timeline:
     """The days' timeline, built once for all models that lay it out alike."""
-    if (key := (structure.starts, structure.layout.imbalance, structure.interval)) not in days.derived:
+    terms = structure.terms
+    features = (
+        terms.own_features,
+        terms.median_size,
+        *((name, terms.scale(name)) for name in terms.covariates),
+    )
+    key = (Timeline, _is_narrow(structure), structure.interval, terms.starts, terms.sources, features)
+    if key not in days.derived:
         days.derived[key] = build_timeline(days, structure)
     return days.derived[key]
 
 
-class TimeBlocks:
+def _clear_of_stamps(day: Day, cuts: Floats) -> Floats:
+    """The cuts, with each that would part the changes of a stamp moved to that stamp's end."""
+    stamps = day.stamps(cuts)
+    parting = np.isin(stamps, day.stamps(day.times)) & (stamps < cuts)
+    return np.where(parting, stamps + day.resolution, cuts).clip(max=np.nextafter(day.horizon, 0))
+
+
+class Spans:
     """Each day from `after` seconds on, cut into `count` equal spans, for sums by span."""
 
-    def __init__(self, days: Days, structure: Structure, count: int, after: float = 0.0) -> None:
+    def __init__(
+        self, days: Days, structure: Structure, count: int, after: float = 0.0, shares: Floats | None = None
+    ) -> None:
         cuts = [np.linspace(after, day.horizon, count + 1)[0 if after else 1 : -1] for day in days]
-        if structure.interval:  # no cut may part the changes of a stamp
-            cuts = [
-                np.where(
-                    np.isin(stamps := day.stamps(own), day.stamps(day.times)) & (stamps < own),
-                    stamps + day.resolution,
-                    own,
-                ).clip(max=np.nextafter(day.horizon, 0))
-                for day, own in zip(days, cuts, strict=True)
-            ]
-        self.cuts, self.timeline = cuts, build_timeline(days, structure, cuts)
-        numbers, ends = (
-            self.timeline.blocks[:, DAY_NUMBER],
-            self.timeline.ends[self.timeline.blocks[:, STOP] - 1],
-        )
+        if structure.interval:
+            cuts = [_clear_of_stamps(day, own) for day, own in zip(days, cuts, strict=True)]
+        self.cuts = cuts
+        self.timeline = timeline = build_timeline(days, structure, cuts, shares)
+        numbers, ends = timeline.blocks[:, DAY_NUMBER], timeline.ends[timeline.blocks[:, STOP] - 1]
         spans = np.concatenate([np.searchsorted(cut, ends[numbers == d]) for d, cut in enumerate(cuts)])
-        spans -= bool(after)  # what precedes the first cut becomes span -1, which is left out
+        if after:  # what precedes the first cut becomes span -1, which is left out
+            spans -= 1
         self._kept, self._spans, self._size = spans >= 0, numbers * count + spans, len(cuts) * count
-        self.counts = self.gather(self.timeline.block_counts[None])[0].astype(int)
-        self.observed = self.gather(self.timeline.observed.sum(axis=(1, 2))[None])[0] > 0
+        tables = timeline.tables
+        scored = (tables.kinds != OTHER)[timeline.codes]
+        seconds = timeline.durations * (tables.regimes != UNOBSERVED)[tables.states][timeline.codes]
+        counts, observed = self.gather(np.array([timeline.per_block(scored), timeline.per_block(seconds)]))
+        self.counts, self.observed = counts.astype(int), observed > 0
 
     def as_days(self) -> Timeline:
         """The timeline with each span in the place of a day. Memories run on from one into the next."""

@@ -49,8 +49,7 @@ def _posterior_bands(ax: Any, posterior: Result | None, name: str) -> None:
         return
     draws = _draws_of(posterior, name)
     structure = estimate_of(posterior).structure
-    side = structure.sides[structure.names.index(name)]
-    part = next(part for part, sides in structure.parts.items() if side in sides)
+    part = next(part for part, own in structure.parts.items() if own.owned[structure.names.index(name)])
     labels = estimate_of(posterior).peak_labels.get(part, np.zeros(len(draws), int))
     spans = []
     for number in np.unique(labels):

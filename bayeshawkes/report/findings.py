@@ -120,9 +120,11 @@ def _half_lives(result: Result, side: int) -> str:
     """One side's half-lives with their intervals, in the heaviest peak; empty if its decays are fixed."""
     is_fit = isinstance(result, Fit)
     estimate = estimate_of(with_its_errors(result) if isinstance(result, Fit) else result)
-    part = next(part for part, sides in estimate.structure.parts.items() if side in sides)
+    structure = estimate.structure
+    part = next(part for part, own in structure.parts.items() if side in own.sides)
     in_heaviest = estimate.peak_labels.get(part, np.zeros(len(estimate.draws))) == 0
-    decays = estimate.draws[in_heaviest][:, estimate.structure.free_in([side], "beta")]
+    fitted = np.intersect1d(structure.layout.split(structure.index[side]).decays, structure.free)
+    decays = estimate.draws[in_heaviest][:, fitted]
     phrases = []
     for half_lives in np.log(2) / decays.T:
         centre = np.median(half_lives) if is_fit else half_lives.mean()

@@ -141,7 +141,7 @@ def render(analysis: Outcomes, command: str | None) -> str:
         priors={
             name: text
             for name, text in {**DEFAULT_PRIORS, **structure_of(posterior.model).priors}.items()
-            if name != "slope" or structure_of(posterior.model).layout.imbalance
+            if name != "slope" or structure_of(posterior.model).layout.features
         },
         command=command or _python_call(analysis),
         today=dt.date.today(),

@@ -12,7 +12,7 @@ import pandas as pd
 
 from bayeshawkes import diagnostics
 from bayeshawkes.base.errors import BayesHawkesWarning, InputError, warn
-from bayeshawkes.bayes.mode import climb_to_map
+from bayeshawkes.bayes.mode import map_from
 from bayeshawkes.bayes.sampling import sample
 from bayeshawkes.bayes.starts import peak_starts
 from bayeshawkes.diagnostics.predictive import PredictiveCheck
@@ -153,7 +153,7 @@ def sample_posterior(run: Run) -> None:
         **run.sampling,
     )
     run.seed = run.posterior.settings["seed"]  # a number, with which the run can be repeated
-    run.map = climb_to_map(run.events, run.model, peak_starts(run.fits[run.model.name]))
+    run.map = map_from(run.events, run.model, peak_starts(run.fits[run.model.name]))
 
 
 def recommend(run: Run) -> None:
@@ -164,7 +164,7 @@ def recommend(run: Run) -> None:
     if run.best_model.name == run.model.name:
         run.recommended = run.posterior
     else:
-        run.recommended = climb_to_map(run.events, run.best_model, peak_starts(run.fits[run.best]))
+        run.recommended = map_from(run.events, run.best_model, peak_starts(run.fits[run.best]))
 
 
 def check_models(run: Run) -> None:

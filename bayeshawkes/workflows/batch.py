@@ -206,7 +206,7 @@ def fit_batch(
         raise InputError("An MLE has no use for priors=. Pass method='map' or method='nuts'.")
     chosen = _models(models, priors)
     options, rule = _reading(reading)
-    options.book = options.book or any(structure_of(model).layout.imbalance for model in chosen)
+    options.book = options.book or any(structure_of(model).needs_book for model in chosen)
     folder = Path(out).absolute()
     saved = folder / "parts"
     saved.mkdir(parents=True, exist_ok=True)

@@ -13,7 +13,7 @@ from bayeshawkes.estimation.comparison import lr_test
 from bayeshawkes.estimation.fit import Fit
 from bayeshawkes.estimation.mle import check_enough, maximise_likelihood
 from bayeshawkes.events.events import Events, days_of
-from bayeshawkes.model.catalog import RECIPES
+from bayeshawkes.model.catalog import MODELS_OF_MOVES
 from bayeshawkes.model.model import Model, structure_of
 from bayeshawkes.model.nesting import is_nested
 from bayeshawkes.report.findings import CROSS_SIDE_TESTS
@@ -30,7 +30,7 @@ def _same_family(one: Model, other: Model) -> bool:
 
 def candidates(chosen: Model) -> list[Model]:
     """The named models, with `chosen` added or in the place of the one that it equals."""
-    models = {name: Model(name) for name in RECIPES}
+    models = {name: Model(name) for name in MODELS_OF_MOVES}
     namesake = models.get(chosen.name)
     if namesake is not None and not _same_family(chosen, namesake):
         raise InputError(

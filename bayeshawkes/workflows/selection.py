@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from bayeshawkes.bayes.starts import steadied
+from bayeshawkes.bayes.starts import regularised
 from bayeshawkes.diagnostics.forecasts import held_out
 from bayeshawkes.estimation.fit import Fit
 from bayeshawkes.events.events import Events, days_of
-from bayeshawkes.model.catalog import RECIPES
+from bayeshawkes.model.catalog import MODELS_OF_MOVES
 from bayeshawkes.model.model import Model, amended, structure_of
 from bayeshawkes.results import Result, estimate_of
 from bayeshawkes.workflows.contest import fit_each, fit_earlier, split_by_events
@@ -51,8 +51,8 @@ def select_model(
 ) -> Selection:
     """Score `models`, by default the named ones; then add timescales to `regime`, and the imbalance."""
     earlier, scored, part = split_by_events(events)
-    fits = fit_earlier(earlier, map(Model, RECIPES) if models is None else models, part)
-    results = {name: steadied(fit) for name, fit in fits.items()}
+    fits = fit_earlier(earlier, map(Model, MODELS_OF_MOVES) if models is None else models, part)
+    results = {name: regularised(fit) for name, fit in fits.items()}
 
     def ranked(names: Iterable[str]) -> pd.DataFrame:
         table = held_out({name: results[name] for name in names}, scored).drop(columns="impossible")
@@ -66,7 +66,7 @@ def select_model(
         added, _ = fit_each(earlier, [model])
         for name, fit in added.items():
             fits[name] = fit
-            results[name] = steadied(fit)
+            results[name] = regularised(fit)
 
     def beats(model: Model, rival: Model) -> bool:
         return model.name in fits and simplest_of_the_best(ranked([model.name, rival.name])) == model.name

@@ -140,11 +140,12 @@ def test_op_refuses_second_derivatives_and_scan_gives_them():
 
 
 def test_op_checks_the_types_that_the_compiled_loop_trusts():
-    values, *data = graph_of(MODELS["flocking"], "numba")[1].owner.inputs[0].owner.inputs
+    node = graph_of(MODELS["flocking"], "numba")[1].owner.inputs[0].owner
+    values, *data = node.inputs
     with pytest.raises(TypeError, match="values must be float64"):
-        HawkesLogLikelihood(1)(values.astype("float32"), *data)
+        node.op(values.astype("float32"), *data)
     with pytest.raises(TypeError, match="codes must be uint8"):
-        HawkesLogLikelihood(1)(values, *data[:2], data[2].astype("int64"), *data[3:])
+        node.op(values, *data[:3], data[3].astype("int64"), *data[4:])
 
 
 @pytest.mark.parametrize("backend", ["numba", "scan"])

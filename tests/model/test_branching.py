@@ -7,12 +7,12 @@ from bayeshawkes.model.model import structure_of
 from tests import reference
 
 
-def cells(model, *params):
-    return structure_of(model).cells(np.array([structure_of(model).values(one) for one in params]))
+def described(model, *params):
+    return structure_of(model), np.array([structure_of(model).values(one) for one in params])
 
 
 def test_the_papers_spectral_radii():
-    study, intc = spectral_radii(cells(bh.Model(), reference.STUDY, reference.INTC))
+    study, intc = spectral_radii(*described(bh.Model(), reference.STUDY, reference.INTC))
     assert study[0] == pytest.approx(0.8855, abs=5e-5)
     assert intc == pytest.approx([0.9244, 0.7075, 0.4439], abs=5e-5)
 
@@ -29,6 +29,6 @@ def test_matrices_add_timescales_and_take_each_jumps_larger_regime():
             for k in ("_1", "_2")
         ]
     )
-    overall, *by_regime = branching_matrices(cells(model, params))[0]
+    overall, *by_regime = branching_matrices(*described(model, params))[0]
     np.testing.assert_allclose(by_regime, ratios.sum(axis=0))
     np.testing.assert_allclose(overall, ratios.max(axis=1).sum(axis=0))

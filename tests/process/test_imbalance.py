@@ -13,7 +13,7 @@ from bayeshawkes import diagnostics
 from bayeshawkes.events.book import level_path
 from bayeshawkes.events.events import days_of
 from bayeshawkes.model.model import structure_of
-from bayeshawkes.process.design import information, side_designs
+from bayeshawkes.process.design import designs_of, information
 from bayeshawkes.process.levels import chain_of
 from tests import reference
 from tests.market.quotes import quietly
@@ -49,7 +49,7 @@ def test_value_gradient_and_hessian(model):
     value, gradient = bh.log_likelihood_and_gradient(events, params, model)
     assert value == pytest.approx(brute_force(events, params), abs=1e-8)
     structure, values = structure_of(model), np.array(list(params.values()))
-    exact = information(side_designs(days_of(events), structure), structure, values)
+    exact = information(designs_of(days_of(events), structure), values)
     for row, name in zip(exact, params, strict=True):
         up, down = (
             bh.log_likelihood_and_gradient(events, params | {name: params[name] + step}, model)

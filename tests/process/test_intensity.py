@@ -14,7 +14,8 @@ MODEL = bh.Model("regime", timescales=2, time_of_day=["10:00", "10:01"])
 def trajectory(events, params):
     return Trajectory(
         timeline_of(days_of(events), structure_of(MODEL)),
-        structure_of(MODEL).cells(structure_of(MODEL).values(params)),
+        structure_of(MODEL),
+        structure_of(MODEL).values(params),
     )
 
 

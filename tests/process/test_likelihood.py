@@ -4,9 +4,9 @@ import pytest
 import bayeshawkes as bh
 from bayeshawkes.events.events import days_of
 from bayeshawkes.model.model import structure_of
-from bayeshawkes.process.design import information, side_designs
+from bayeshawkes.process.design import designs_of, information
 from bayeshawkes.process.likelihood import score_timeline
-from bayeshawkes.process.timeline import TimeBlocks
+from bayeshawkes.process.timeline import Spans
 from tests import reference
 from tests.reference import STUDY, random_params
 
@@ -52,7 +52,7 @@ def assert_exact_gradient(events, params, model):
 
 def assert_exact_hessian(events, params, model):
     model, values = bh.Model(model) if isinstance(model, str) else model, np.array(list(params.values()))
-    hessian = -information(side_designs(days_of(events), structure_of(model)), structure_of(model), values)
+    hessian = -information(designs_of(days_of(events), structure_of(model)), values)
     expected = log_differences(lambda p: bh.log_likelihood_and_gradient(events, p, model)[1], params) * values
     np.testing.assert_allclose(hessian * np.outer(values, values), expected, rtol=1e-6, atol=1e-8)
 
@@ -136,7 +136,7 @@ def test_an_impossible_event_gives_minus_infinity(day):
 def test_sums_by_span_of_time_are_the_likelihoods_increments(day, after):
     model = bh.Model(time_of_day=PERIODS)
     params = random_params(model)
-    spans = TimeBlocks(days_of(day), structure_of(model), 10, after)
+    spans = Spans(days_of(day), structure_of(model), 10, after)
     scores = score_timeline(spans.timeline, structure_of(model), np.array(list(params.values())))[0]
     cuts = np.linspace(after, day.horizon, 11)
     expected = np.diff([reference.log_likelihood(day.until(cut), params) for cut in cuts])

@@ -57,11 +57,13 @@ def absorb(
     times: Floats,
     wide: Ints,
     levels: Ints,
+    scales: Floats,
 ) -> Floats:
     """The chances [time, kind] of the next event.
 
     `baselines` is [stretch, regime, kind] and changes at `edges`; `excitation` is [time, timescale, kind],
     and is used up; `decays` is [timescale, kind], `factors` [level, regime, kind] and `rates` the chain's.
+    Each time's baselines are multiplied by scales[time, kind].
     """
     size = len(factors)
     found, matrix = np.zeros((len(times), 4)), np.empty((size, size))
@@ -80,7 +82,7 @@ def absorb(
                         fastest = max(fastest, decays[k, kind])
             settled = fastest == 0 and stretch == len(edges)
             for kind in range(4):
-                mean[kind] = baselines[stretch, regime, kind]
+                mean[kind] = baselines[stretch, regime, kind] * scales[at, kind]
             if wait == 0:
                 for kind in range(4):
                     fastest += (mean[kind] + heights[:, kind].sum()) * factors[levels[at], regime, kind]

@@ -2,7 +2,7 @@
 
 A burst adds the log of its mean likelihood over the sets, and its gradient is their weighted mean. The next
 burst goes on from the plain mean of the memories, which keeps the gradient exact. By then a fast memory has
-faded, and a slow one hardly depends on the times. The recurrences are those of recursion.py.
+faded, and a slow one hardly depends on the times. The recurrences are those of memory.py.
 """
 
 import math
@@ -12,10 +12,9 @@ import numpy as np
 from bayeshawkes.base.arrays import Floats, Ints
 from bayeshawkes.base.compiling import kernel
 from bayeshawkes.events.kinds import LEVELS
-from bayeshawkes.model.cells import CELL_REGIME
+from bayeshawkes.process.codes import CELL_REGIME, CODE_CELL, CODE_LEVEL, CODE_STATE, IMPULSE
 from bayeshawkes.process.kernels.lanes import add, load, multiply_add, store, total, zeros
 from bayeshawkes.process.kernels.vector_math import fill_decays
-from bayeshawkes.process.timeline import CODE_CELL, CODE_LEVEL, CODE_STATE, IMPULSE
 
 # Columns of a segment: its rows, its number of sets, where its durations [row, set] begin, its table and
 # block.

@@ -1,7 +1,7 @@
-"""A Numba value of four floats, one for each kind of event, that lives in a SIMD register.
+"""A Numba value of four floats, one for each source, that lives in a SIMD register.
 
-The recursion is sequential in time, so no compiler vectorises it across events. Across the four
-kinds it is parallel. With this type it reads as scalar code, ``memory * kept + impulse``, and
+The recursion is sequential in time, so no compiler vectorises it across events. Across four
+sources it is parallel. With this type it reads as scalar code, ``memory * kept + impulse``, and
 LLVM lowers it to whatever vector width the CPU has.
 """
 
@@ -15,6 +15,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 _VECTOR = ir.VectorType(ir.DoubleType(), 4)
+_SINGLES = ir.VectorType(ir.FloatType(), 4)
 _LANE = ir.IntType(32)
 
 
@@ -32,15 +33,20 @@ class _LanesModel(models.PrimitiveModel):
 _lanes = _Lanes()
 
 
-def _holds_rows(array: Any) -> bool:
-    return isinstance(array, types.Array) and array.dtype == types.float64 and array.layout == "C"
+def _holds_rows(array: Any, *, singles: bool = False) -> bool:
+    dtypes = (types.float64, types.float32) if singles else (types.float64,)
+    return isinstance(array, types.Array) and array.dtype in dtypes and array.layout == "C"
+
+
+def _in_singles(signature: Any) -> bool:
+    return signature.args[0].dtype == types.float32
 
 
 def _row_pointer(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
     row = context.cast(builder, arguments[1], signature.args[1], types.intp)
     first = builder.gep(data, [builder.mul(row, row.type(4))])
-    return builder.bitcast(first, _VECTOR.as_pointer())
+    return builder.bitcast(first, (_SINGLES if _in_singles(signature) else _VECTOR).as_pointer())
 
 
 def _as_vector(builder: Any, value: Any) -> Any:
@@ -61,9 +67,12 @@ def load(typing_context: Any, array: Any, row: Any) -> Any:
     """The `row`-th four floats of a contiguous array. Bounds are not checked."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.load(_row_pointer(context, builder, signature, arguments), align=8, typ=_VECTOR)
+        pointer = _row_pointer(context, builder, signature, arguments)
+        if _in_singles(signature):
+            return builder.fpext(builder.load(pointer, align=4, typ=_SINGLES), _VECTOR)
+        return builder.load(pointer, align=8, typ=_VECTOR)
 
-    return (_lanes(array, row), generate) if _holds_rows(array) else None
+    return (_lanes(array, row), generate) if _holds_rows(array, singles=True) else None
 
 
 @intrinsic
@@ -71,9 +80,10 @@ def store(typing_context: Any, array: Any, row: Any, value: Any) -> Any:
     """Overwrite the `row`-th four floats of a contiguous array. Bounds are not checked."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        builder.store(arguments[2], _row_pointer(context, builder, signature, arguments), align=8)
+        value = builder.fptrunc(arguments[2], _SINGLES) if _in_singles(signature) else arguments[2]
+        builder.store(value, _row_pointer(context, builder, signature, arguments), align=4)
 
-    return (types.void(array, row, _lanes), generate) if _holds_rows(array) else None
+    return (types.void(array, row, _lanes), generate) if _holds_rows(array, singles=True) else None
 
 
 @intrinsic

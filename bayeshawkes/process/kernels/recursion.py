@@ -1,16 +1,6 @@
-"""The compiled recursion: a side's log-likelihood and gradient, and the memories themselves.
+"""The likelihood's loop for a narrow timeline, whose four sources share one SIMD register.
 
-For a decay beta, the memory of kind j is R(t) = sum exp(-beta (t - u)) over its earlier events u.
-The aged memory S = -dR/dbeta weighs each term by its age t - u, and Q = -dS/dbeta by the square.
-Over a row of length d, with kept = exp(-beta d):
-
-    R <- kept R,    S <- kept (S + d R),    Q <- kept (Q + 2 d S + d^2 R)
-
-Their integrals over time follow from what each loses, with no further exponential:
-
-    int R = (R's loss) / beta,   int S = (int R + S's loss) / beta,   int Q = (2 int S + Q's loss) / beta
-
-A loss is formed from lost = 1 - kept and never as a difference, which keeps slow decays accurate.
+The loop of general.py serves any model, and is several times slower. R and S are as in memory.py.
 """
 
 import math
@@ -20,12 +10,11 @@ import numpy as np
 from bayeshawkes.base.arrays import Floats, Ints
 from bayeshawkes.base.compiling import kernel
 from bayeshawkes.events.kinds import LEVELS
-from bayeshawkes.model.cells import CELL_REGIME, TIGHT, WIDE
-from bayeshawkes.process.kernels.lanes import add, load, multiply_add, prefetch, store, total, zeros
-from bayeshawkes.process.kernels.vector_math import fill_decays, invert, sum_of_logs
-from bayeshawkes.process.timeline import (
+from bayeshawkes.model.cells import TIGHT, WIDE
+from bayeshawkes.process.codes import (
     BLOCK_ROWS,
     CELL_EDGES,
+    CELL_REGIME,
     CODE_LEVEL,
     CODE_STATE,
     DAY_NUMBER,
@@ -35,6 +24,9 @@ from bayeshawkes.process.timeline import (
     PERIOD,
     STOP,
 )
+from bayeshawkes.process.kernels.lanes import add, load, prefetch, store, total, zeros
+from bayeshawkes.process.kernels.memory import age, fade
+from bayeshawkes.process.kernels.vector_math import fill_decays, invert, sum_of_logs
 
 
 @kernel(allocates=False)
@@ -55,19 +47,15 @@ def _advance(
     tight_loss = wide_loss = tight_aged_loss = wide_aged_loss = zeros()
     for row in range(len(durations)):
         prefetch(durations, row + BLOCK_ROWS)
-        code, share = codes[row], kept[row]
-        decayed = memory * share
-        ageing = decayed * durations[row]
-        loss = memory * lost[row]
-        aged_loss = aged * lost[row] - ageing
+        code = codes[row]
+        faded, loss, memory = fade(memory, kept[row], lost[row], load(IMPULSE, code))
+        aged, aged_loss = age(aged, faded * durations[row], kept[row], lost[row])
         tight_loss += loss * IN_REGIME[code, TIGHT]
         wide_loss += loss * IN_REGIME[code, WIDE]
         tight_aged_loss += aged_loss * IN_REGIME[code, TIGHT]
         wide_aged_loss += aged_loss * IN_REGIME[code, WIDE]
-        aged = multiply_add(aged, share, ageing)
-        store(memories, row, decayed)
+        store(memories, row, faded)
         store(aged_memories, row, aged)
-        memory = multiply_add(memory, share, load(IMPULSE, code))
     store(state, 0, memory)
     store(state, 1, aged)
     lifetime = 1.0 / beta
@@ -101,15 +89,13 @@ def _advance_by_level(
         store(losses, slot, zeros())
     for row in range(len(durations)):
         prefetch(durations, row + BLOCK_ROWS)
-        code, share = codes[row], kept[row]
-        decayed = memory * share
-        ageing = decayed * durations[row]
-        add(losses, 2 * CODE_STATE[code], memory * lost[row])
-        add(losses, 2 * CODE_STATE[code] + 1, aged * lost[row] - ageing)
-        aged = multiply_add(aged, share, ageing)
-        store(memories, row, decayed)
+        code = codes[row]
+        faded, loss, memory = fade(memory, kept[row], lost[row], load(IMPULSE, code))
+        aged, aged_loss = age(aged, faded * durations[row], kept[row], lost[row])
+        add(losses, 2 * CODE_STATE[code], loss)
+        add(losses, 2 * CODE_STATE[code] + 1, aged_loss)
+        store(memories, row, faded)
         store(aged_memories, row, aged)
-        memory = multiply_add(memory, share, load(IMPULSE, code))
     store(state, 0, memory)
     store(state, 1, aged)
 
@@ -262,50 +248,3 @@ def score_total(
     for b in range(len(blocks)):
         totals[blocks[b, DAY_NUMBER]] += values[b]
     return totals, gradients
-
-
-@kernel()
-def trace_memories(
-    durations: Floats, codes: Ints, beta: float, slots: Ints, traces: Floats, levels: int
-) -> Floats:
-    """Write R at the end of each row to traces[0, slots[row]], and return int R as [0, state, kind].
-
-    Where `traces` has three layers, S and Q follow in both.
-    """
-    with_derivatives, layer = len(traces) == 3, traces.shape[1]
-    states = 3 * levels
-    losses = np.zeros((3, states, 4))
-    kept, lost = np.empty(BLOCK_ROWS), np.empty(BLOCK_ROWS)
-    memory = aged = squared = zeros()
-    for first in range(0, len(durations), BLOCK_ROWS):
-        stop = first + BLOCK_ROWS
-        spans, block_codes, block_slots = durations[first:stop], codes[first:stop], slots[first:stop]
-        fill_decays(spans, beta, kept, lost)
-        tight_loss = wide_loss = zeros()
-        for row in range(len(spans)):
-            code, slot = block_codes[row], block_slots[row]
-            decayed, loss = memory * kept[row], memory * lost[row]
-            if levels > 1:
-                add(losses, CODE_STATE[code], loss)
-            else:
-                tight_loss += loss * IN_REGIME[code, TIGHT]
-                wide_loss += loss * IN_REGIME[code, WIDE]
-            store(traces, slot, decayed)
-            if with_derivatives:
-                ageing = decayed * spans[row]
-                squaring = (aged * kept[row] * 2.0 + ageing) * spans[row]
-                add(losses, states + CODE_STATE[code], aged * lost[row] - ageing)
-                add(losses, 2 * states + CODE_STATE[code], squared * lost[row] - squaring)
-                aged, squared = aged * kept[row] + ageing, squared * kept[row] + squaring
-                store(traces, layer + slot, aged)
-                store(traces, 2 * layer + slot, squared)
-            memory = multiply_add(memory, kept[row], load(IMPULSE, code))
-        add(losses, TIGHT, tight_loss)
-        add(losses, WIDE, wide_loss)
-    integrals = np.empty((len(traces), states, 4))
-    for state in range(states):
-        integral = zeros()
-        for order in range(len(traces)):
-            integral = (integral * float(order) + load(losses, states * order + state)) * (1.0 / beta)
-            store(integrals, states * order + state, integral)
-    return integrals

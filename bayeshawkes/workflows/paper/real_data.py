@@ -9,7 +9,7 @@ from bayeshawkes.estimation.fit import Fit
 from bayeshawkes.estimation.mle import check_enough, maximise_likelihood
 from bayeshawkes.events.events import Events, days_of, only_day
 from bayeshawkes.events.kinds import SPREAD_STEP
-from bayeshawkes.model.catalog import RECIPES
+from bayeshawkes.model.catalog import MODELS_OF_MOVES
 from bayeshawkes.model.model import Model
 from bayeshawkes.placement.orders import ASSUMED_FILLS, Payoff, fill_chances
 from bayeshawkes.placement.placing import next_event_probabilities
@@ -84,7 +84,7 @@ def real_data_figures(events: Events, starts: int, seed: Seed) -> tuple[dict[str
     """Our value for each name in `published.REAL_DATA`, the fit of flocking, and the QQ plots."""
     only_day(events, "The paper's real-data section")
     check_enough(events, Model("flocking-split"))
-    fits = {name: maximise_likelihood(events, Model(name)) for name in RECIPES if name != "regime"}
+    fits = {name: maximise_likelihood(events, Model(name)) for name in MODELS_OF_MOVES if name != "regime"}
     full = fits["flocking"]
     figures = _descriptive(events) | _comparisons(fits) | _surface(full, starts, seed) | _sizes(full)
     return figures, full, qq([full, fits["no-flocking"]])

@@ -1,4 +1,4 @@
-"""Climb in all parameters at once: a posterior density, or a likelihood that couples the sides."""
+"""Ascend in all parameters at once: a posterior density, or a likelihood that couples the sides."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -16,7 +16,7 @@ from bayeshawkes.events.day import Days
 from bayeshawkes.events.events import Events
 from bayeshawkes.model.model import Model
 from bayeshawkes.model.structure import Structure
-from bayeshawkes.process.design import events_explained, exposures, side_designs
+from bayeshawkes.process.design import designs_of, events_explained, exposures
 from bayeshawkes.process.likelihood import score_timeline
 
 _MOST_ROUNDS = 12
@@ -27,7 +27,7 @@ class Surface:
     """The log-likelihood and its gradient, at all parameters in sampled form: (mu, beta, ratio)."""
 
     def __init__(self, days: Days, structure: Structure) -> None:
-        self.structure, self.designs = structure, side_designs(days, structure)
+        self.structure, self.designs = structure, list(designs_of(days, structure))
         self.resolvable, self.is_decay = resolvable_decays(days), structure.families == "beta"
         self.may_be_zero: Bools = ~self.is_decay
 
@@ -36,13 +36,13 @@ class Surface:
         structure, values = self.structure, self.values(sampled)
         scores, gradients = score_timeline(self.designs[0].timeline, structure, values)
         gradient, is_ratio = gradients.sum(axis=0), np.zeros(len(values), bool)
-        is_ratio[structure.free_in((0, 1), "alpha")] = True
+        is_ratio[structure.free_in(family="alpha")] = True
         through_jumps = np.bincount(structure.decay_of, gradient * sampled * is_ratio, len(values))
-        return scores.sum(), np.where(
-            np.isin(np.arange(len(values)), structure.free),
-            gradient * structure.ratio_scale(values) + through_jumps,
-            0,
-        )
+        in_sampled = np.zeros(len(values))
+        in_sampled[structure.free] = (gradient * structure.ratio_scale(values) + through_jumps)[
+            structure.free
+        ]
+        return scores.sum(), in_sampled
 
     def __call__(self, sampled: Floats) -> tuple[float, Floats]:
         """The height and its gradient; minus infinity where the timescales are out of order."""
@@ -60,7 +60,7 @@ class Surface:
     def units(self, sampled: Floats, linear: Bools) -> Floats:
         """About one standard error of each parameter, or of its logarithm where not `linear`."""
         values = self.values(sampled)
-        exposure = exposures(self.designs, self.structure, values)
+        exposure = exposures(self.designs, values)
         shares = events_explained(self.structure, values, exposure)
         # A coefficient that the data hardly see must not get so vast a unit that its first step is lost.
         per_unit = np.where(
@@ -104,7 +104,7 @@ def _ascend(density: Surface, start: Floats, linear: Bools) -> tuple[Floats, flo
 
 
 def find_mode(density: Surface, values: Floats) -> tuple[Floats, float, bool]:
-    """The nearest mode in sampled form, its height, and whether the climb converged."""
+    """The nearest mode in sampled form, its height, and whether the ascent converged."""
     sampled = values / density.structure.ratio_scale(values)
     if not np.isfinite(density(sampled)[0]):
         raise InputError("The density is zero at the start. Give positive values, with decays fastest first.")
@@ -130,10 +130,11 @@ def curvature_covariance(density: Surface, sampled: Floats, interior: Bools) -> 
 
 
 def highest_mode(density: Surface, starts: Sequence[Floats]) -> tuple[Floats, bool]:
-    """The highest mode in sampled form that the starts lead to, and whether the climb converged."""
+    """The highest mode in sampled form that the starts lead to, and whether the ascent converged."""
     modes = [find_mode(density, values) for values in starts]
     if len(modes) > 1:  # the highest may be one mode's ask side with another's bid side
-        crossed = [np.where(density.structure.sides == 0, ask[0], bid[0]) for ask in modes for bid in modes]
+        first_part = density.designs[0].part.owned
+        crossed = [np.where(first_part, ask[0], bid[0]) for ask in modes for bid in modes]
         modes = [find_mode(density, density.values(max(crossed, key=lambda point: density(point)[0])))]
     return modes[0][0], modes[0][2]
 
@@ -145,9 +146,7 @@ def fit_at_mode(
     sampled, converged = highest_mode(density, starts)
     structure, values, timeline = density.structure, density.values(sampled), density.designs[0].timeline
     at_edge = np.flatnonzero(np.isclose(values[:, None], density.resolvable, rtol=1e-6, atol=0).any(axis=1))
-    status = parameter_status(
-        structure, values, exposures(density.designs, structure, values), at_edge.tolist()
-    )
+    status = parameter_status(structure, values, exposures(density.designs, values), at_edge.tolist())
     cov = curvature_covariance(density, sampled, np.array(status) == ESTIMATED)
     loglik = score_timeline(timeline, structure, values)[0].sum()
     error = approximation_error(timeline, structure, values, cov)

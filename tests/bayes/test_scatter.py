@@ -3,7 +3,7 @@ import pytensor
 import pytensor.tensor as pt
 import pytest
 
-from bayeshawkes.bayes.moving import picked
+from bayeshawkes.bayes.scatter import picked
 
 
 @pytest.mark.parametrize(

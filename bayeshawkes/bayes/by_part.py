@@ -1,0 +1,77 @@
+"""The posterior where the decays are held. It has one peak, and is a product over parts, sampled in turn."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from bayeshawkes.base.arrays import Floats, Ints
+from bayeshawkes.bayes.draws import label_draws, pooled
+from bayeshawkes.bayes.graph import Graph
+from bayeshawkes.bayes.posterior import Posterior
+from bayeshawkes.bayes.runs import joined_group
+from bayeshawkes.estimation.held import held_mode
+from bayeshawkes.estimation.uncertainty import curvature_draws
+from bayeshawkes.events.events import Events, days_of
+from bayeshawkes.model.model import Model, structure_of
+from bayeshawkes.model.structure import Part, Structure
+from bayeshawkes.process.design import daily_information
+from bayeshawkes.results import DayToDay, Estimate
+from bayeshawkes.simulation import generator
+
+
+def _moves_a_price(structure: Structure, part: Part) -> bool:
+    scheme = structure.scheme
+    return bool(np.isin(scheme.cell_kinds.take(part.cells), scheme.price_kinds).any())
+
+
+def _stats(runs: Sequence[Any]) -> xr.Dataset:
+    """The sampler's record of the first part. A draw has diverged if any of its parts has."""
+    records = [joined_group([run], "sample_stats") for run in runs]
+    diverging = np.any([record["diverging"].values for record in records], axis=0)
+    return records[0].assign(diverging=(("chain", "draw"), diverging))
+
+
+def sample_by_part(
+    model: Model,
+    events: Events,
+    varying: Sequence[int],
+    settings: dict[str, Any],
+    run: Callable[[Graph, Floats], Any],
+    *,
+    sample_all: bool,
+) -> Posterior:
+    """Sample each part. Unless `sample_all`, one that moves no price keeps a Laplace approximation."""
+    days, structure, seed = days_of(events), structure_of(model), settings["seed"]
+    mode, count = held_mode(days, structure, in_logs=True), settings["chains"] * settings["draws"]
+    start = mode.values
+    parts = {name: part for name, part in structure.parts.items() if len(structure.free_in(part))}
+    sampled = {name: part for name, part in parts.items() if sample_all or _moves_a_price(structure, part)}
+    sampled = sampled or parts  # with every price cell fixed, the rest is all that there is to sample
+    approximated = [name for name in parts if name not in sampled]
+
+    draws, rng = np.tile(start, (count, 1)), generator(seed)
+    for name in approximated:
+        reduced, kept = structure.only(parts[name])
+        own = curvature_draws(reduced, mode.values[kept], mode.cov[np.ix_(kept, kept)], count, rng)
+        draws[:, kept] = rng.permutation(own)
+    runs, found = [], list[tuple[Ints, Estimate]]()
+    for part in sampled.values():
+        reduced, kept = structure.only(part)
+        own_varying = np.flatnonzero(np.isin(kept, varying)).tolist()
+        information = daily_information(days, reduced, start[kept], own_varying)
+        runs.append(run(Graph(days, reduced, settings["backend"], own_varying, information), start[kept]))
+        estimate = pooled(joined_group(runs[-1:], "posterior"), days, reduced, own_varying, seed)
+        draws[:, kept] = estimate.draws
+        found.append((kept, estimate))
+
+    day_to_day = None
+    if varied := [(kept, estimate.day_to_day) for kept, estimate in found if estimate.day_to_day]:
+        day_to_day = DayToDay(np.repeat(draws[:, None], len(days), axis=1), np.zeros_like(draws), seed)
+        for kept, own_days in varied:
+            day_to_day.values[..., kept], day_to_day.spreads[:, kept] = own_days.values, own_days.spreads
+    labelled = label_draws(Estimate("", structure, days, draws, day_to_day), settings["chains"])
+    if approximated:
+        settings = {**settings, "approximated": approximated}
+    return Posterior(model, events, {"posterior": labelled, "sample_stats": _stats(runs)}, settings)
