@@ -53,6 +53,23 @@ def latencies() -> None:
     )
 
 
+def depth() -> None:
+    """The cost of crossing, which assumes the size beyond the second price, beside SOUN's ten real prices."""
+    fit, events = fitted("SOUN")
+    levels = pd.read_csv(Path(os.environ["BAYESHAWKES_DATA"], SESSIONS["SOUN"][0]))
+    seconds = (pd.to_datetime(levels["ts_event"]) - events.days[0].start).dt.total_seconds().cummax()
+    rows = []
+    for size in (2000, 6000, 18_000):
+        buys = bh.backtest(fit, events, latency=0, size=size).orders.query("side == 'buy'")
+        book = levels.iloc[np.searchsorted(seconds, buys["time"], "right") - 1]
+        prices, shown = (book.filter(regex=f"ask_{name}_").to_numpy() for name in ("px", "sz"))
+        taken = np.diff(np.minimum(shown.cumsum(axis=1), size), prepend=0)
+        mids = (book["bid_px_00"] + book["ask_px_00"]).to_numpy() / 2
+        real = ((taken * prices).sum(axis=1) / taken.sum(axis=1) - mids) / 0.01
+        rows.append([size, f"{buys['cross'].mean():.2f}", f"{real.mean():.2f}"])
+    print_table(["shares bought at once", "replayed", "on the ten real prices"], rows)
+
+
 def cpu_seconds(work: Callable[[], Any]) -> float:
     """The least of three runs."""
     times = []
@@ -107,7 +124,7 @@ def growth() -> None:
 
 
 WORKS = {"measure_fills": lambda _, events: bh.measure_fills(events), "backtest": bh.backtest}
-PARTS = {part.__name__: part for part in (costs, latencies, live, growth)}
+PARTS = {part.__name__: part for part in (costs, latencies, depth, live, growth)}
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", bh.BayesHawkesWarning)

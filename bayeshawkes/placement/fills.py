@@ -20,7 +20,7 @@ from bayeshawkes.placement.resting import (
     ACTION_DEPTH,
     ACTION_SIGN,
     ACTIONS,
-    MOST_REPLAYS,
+    FINEST,
     action_prices,
     rest_until,
 )
@@ -55,7 +55,7 @@ def replayed(day: Day, size: float, lot: float, queues: dict[str, int]) -> dict[
         "wide": day.spreads[states] > 1,
         "next": day.kinds[states] % len(LABELS),
         "first": np.diff(states, prepend=-1) > 0,  # of the orders that wait for one change
-        "replayed": estimate.replayed,
+        "exact": estimate.exact,
         "level": level_at(day, starts, _PURPOSE),
         "wait": estimate.wait,
         "moves": moves_after(day, estimate.filled_at, ACTION_SIGN),
@@ -188,10 +188,10 @@ def _notes(days: Days, queue: int, orders: dict[str, np.ndarray]) -> list[str]:
         ]
     if _hides_second_level(days):
         notes.append("The feed does not show the second-best size, so for those actions see low and high.")
-    if not orders["replayed"].all():
+    if borrowing := np.count_nonzero(~orders["exact"]):
         notes.append(
-            f"Where a price holds for over {MOST_REPLAYS} s, {np.count_nonzero(~orders['replayed']):,} "
-            "orders take their wait, partial fill and markout from a neighbour that fared alike."
+            f"Where a price holds for over {FINEST} s, {borrowing:,} orders take their wait, markout or "
+            "partial fill from a neighbour's."
         )
     notes += feed_notes(days)
     if (changes := sum(len(day.times) for day in days)) < _FEWEST_CHANGES:

@@ -36,7 +36,7 @@ class Typical:
         design, logs = self._design(moments), np.log(moments[:, _SIGNAL] + _TINY)
         self._slopes = np.linalg.lstsq(design, logs, rcond=None)[0]
         surprises = (logs - design @ self._slopes)[:, 0]
-        self._strong_factor = np.exp(np.quantile(surprises, 1 - STRONG_SHARE))
+        self._strong_surprise = np.quantile(surprises, 1 - STRONG_SHARE)
 
     def _design(self, moments: Floats) -> Floats:
         lot, wide = self._terms.lot, moments[:, SPREAD] > self._terms.spread
@@ -50,10 +50,10 @@ class Typical:
         moments[:, OWN_SIZE] = self._terms.best_size * np.exp(levels / 2)
         moments[:, FAR_SIZE] = self._terms.best_size * np.exp(-levels / 2)
         moments[:, M_FAR_BEHIND] = np.nan
-        signals = np.exp(self._design(moments) @ self._slopes)
+        logs = self._design(moments) @ self._slopes
         if strong:
-            signals[:, 0] *= self._strong_factor
-        moments[:, _SIGNAL] = np.minimum(signals, 1)
+            logs[:, 0] += self._strong_surprise
+        moments[:, _SIGNAL] = np.exp(np.minimum(logs, 0))
         return moments
 
 

@@ -236,26 +236,32 @@ def test_the_counts_are_those_behind_the_chances(book_day):
     assert counts.loc["changes", "all"] == (day.spreads[states] == 1).sum()
 
 
-def test_on_a_quiet_book_a_few_orders_stand_for_all():
+def test_on_a_quiet_book_a_few_orders_stand_for_all(monkeypatch):
     """The bid holds for 2,000 s, and a trade at 1,301.5 s fills every buy that was placed before it."""
-    events = read_orders(
-        [*OPENING, "1301.5 A B 100 1 6", "1301.5 T A 100 6 0", "1999.5 C B 100 5 4", "1999.5 C B 100 1 6"],
-        2001,
-    )
-    few = replayed(days_of(events)[0], 1.0, 1.0, {"filled": EXACT})
-    assert few["replayed"].sum() < resting.MOST_REPLAYS + 6
-    assert few["filled"][:, 2].tolist() == [1] * 1302 + [0] * 698
-    assert np.nanmean(few["wait"][:, 2]) == pytest.approx(651, abs=8)
+    messages = ["1301.5 A B 100 1 6", "1301.5 T A 100 6 0", "1999.5 C B 100 5 4", "1999.5 C B 100 1 6"]
+    replay, replays = resting.replay, []
+    monkeypatch.setattr(resting, "replay", lambda *given: replays.append(len(given[2])) or replay(*given))
+    found = replayed(days_of(read_orders(OPENING + messages, 2001))[0], 1.0, 1.0, {"filled": EXACT})
+    assert sum(replays) < 100
+    assert found["filled"][:, 2].tolist() == [1] * 1302 + [0] * 698
+    assert found["wait"][:1302, 2].tolist() == (1301.5 - np.arange(1302)).tolist()
 
 
 @pytest.mark.parametrize("queue", ["exact", "even"])
-def test_skipping_orders_changes_no_chance_of_a_whole_fill(book_day, monkeypatch, queue):
-    found = []
-    for most in (3, 10**6):
-        monkeypatch.setattr(resting, "MOST_REPLAYS", most)
-        found.append(bh.measure_fills(book_day, 200, queue))
+def test_skipping_orders_changes_no_figure_until_runs_are_long_and_then_no_chance(
+    book_day, monkeypatch, queue
+):
+    def measured(first, finest):
+        monkeypatch.setattr(resting, "FIRST_REPLAYS", first)
+        monkeypatch.setattr(resting, "FINEST", finest)
+        return bh.measure_fills(book_day, 200, queue)
+
+    every, skipping, coarse = measured(1000, 1000), measured(2, 1000), measured(2, 2)
     for name in ("table", "low", "high", "wide", "counts"):
-        pd.testing.assert_frame_equal(*(getattr(fills, name) for fills in found))
+        pd.testing.assert_frame_equal(getattr(coarse, name), getattr(every, name))
+    for name in ("table", "share", "after"):
+        pd.testing.assert_frame_equal(getattr(skipping, name), getattr(every, name))
+    assert ["neighbour" in " ".join(fills.notes) for fills in (skipping, coarse)] == [False, True]
 
 
 def test_orders_follow_from_measured_fills(book_day):
