@@ -73,6 +73,7 @@ def analyze(
     """Find the best model, check it, and price an order; write a report and the fitted models."""
     if bool(files) == bool(sample):
         raise InputError("Give either a quotes file or --sample. With no data at hand, try: bayeshawkes demo")
+    shape = options.using_series(shape, reading)
     chosen = model if options.wants_best(model, shape) else shape(model)
     reading = {"book": "auto", **reading}
     source = files
@@ -82,7 +83,7 @@ def analyze(
         paths = bh.fetch_sample(sample, book=bool(reading["book"]))
         source = [paths[len(paths) // 2]]  # the middle day
         reading = WINDOWS.get(sample.lower(), {}) | reading
-    _analyze(bh.read_events(source, **reading), chosen, out, seed, full=full, order=order, **sampling)
+    _analyze(options.read(source, reading), chosen, out, seed, full=full, order=order, **sampling)
 
 
 @with_groups(sampling=options.sampling)
@@ -119,6 +120,7 @@ def batch(
     """
     from bayeshawkes.base.display import table_text
 
+    shape = options.using_series(shape, reading)
     chosen = [shape(name) for name in models or ["flocking"]]
     sampling = options.for_method(method, sampling)
     if sampling.pop("hierarchical", None):

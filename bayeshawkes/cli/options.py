@@ -33,7 +33,7 @@ Workers = Annotated[int | None, typer.Option(min=1, help="Local processes; by de
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Use this Dask scheduler instead.")]
 MODEL_HELP = (
     "flocking, no-flocking, flocking-split, no-flocking-split, no-self, no-narrow, aliased, regime, "
-    "or a .toml model file."
+    "flow, or a .toml model file."
 )
 ModelName = Annotated[str, _model(f"{MODEL_HELP} Or best, chosen by a held-out score.", "--model")]
 ModelNames = Annotated[list[str] | None, _model(f"{MODEL_HELP} Repeat for several.", "--model")]
@@ -89,15 +89,22 @@ def shaping(
         bool, _model("Let the sizes at the best quotes tilt each rate.", "--imbalance")
     ] = False,
     clock: Annotated[str | None, _model("exact, or interval to allow for a coarse clock.")] = None,
+    mirror: Annotated[
+        bool | None,
+        _model("The bid shares the ask's parameters; by default in flow.", "--mirror/--no-mirror"),
+    ] = None,
+    decays: Annotated[str | None, _model("Hold the decays: grid, or rates a second such as 1000,10.")] = None,
     fix: Annotated[list[str] | None, _model("Hold a parameter, such as beta_ask=500. Repeatable.")] = None,
 ) -> Callable[[str], "bh.Model"]:
     """What turns a model's name or file into the Model with these additions."""
 
-    def shape(name: str) -> "bh.Model":
+    def shape(name: str, series: Any = None) -> "bh.Model":
         from bayeshawkes.model.model import amended, as_model
 
-        model = as_model(name)
-        additions = only_given({"clock": clock, "timescales": timescales})
+        model = as_model(name) if series is None else series.used_by(as_model(name))
+        additions = only_given({"clock": clock, "timescales": timescales, "mirror": mirror})
+        if decays is not None:
+            additions["decays"] = decays if decays == "grid" else decays.split(",")
         if time_of_day is not None:
             additions["time_of_day"] = time_of_day.split(",")
         if imbalance:
@@ -118,10 +125,29 @@ def wants_best(name: str, shape: Callable[[str], "bh.Model"]) -> bool:
     return name == "best"
 
 
+def _series_of(reading: dict[str, Any]) -> Any:
+    from bayeshawkes.workflows.given_series import GivenSeries
+
+    return GivenSeries.read(reading.get("covariates"), reading.get("sources"))
+
+
+def using_series(shape: Callable[..., "bh.Model"], reading: dict[str, Any]) -> Callable[[str], "bh.Model"]:
+    """As `shape`, and each model also takes the series of --covariates and --sources."""
+    return functools.partial(shape, series=_series_of(reading))
+
+
+def read(files: Any, reading: dict[str, Any], **defaults: Any) -> "bh.Events":
+    """The events, with the series of --covariates and --sources."""
+    series = _series_of(reading)
+    of_quotes = {name: value for name, value in reading.items() if name not in series.tables}
+    return series.attached_to(bh.read_events(files, **defaults | of_quotes))
+
+
 def read_for(models: Iterable["bh.Model"], files: Any, reading: dict[str, Any]) -> "bh.Events":
     """The events, with their book if a model needs it."""
-    needed = any(model.to_dict().get("imbalance") for model in models)
-    return bh.read_events(files, **{"book": needed, **reading})
+    from bayeshawkes.model.model import structure_of
+
+    return read(files, reading, book=any(structure_of(model).needs_book for model in models))
 
 
 def sampling(

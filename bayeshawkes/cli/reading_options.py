@@ -6,6 +6,7 @@ from typing import Annotated, Any
 from bayeshawkes.cli.options import only_given, panel
 
 _reading = panel("Reading")
+_series = panel("Your own series")
 _mending = panel("Where the trades do not fit the book")
 
 
@@ -51,8 +52,14 @@ def reading(
     trade_price_scale: Annotated[float | None, _mending("A factor for the trades' prices.")] = None,
     trade_size_scale: Annotated[float | None, _mending("A factor for the trades' sizes.")] = None,
     trade_copies: Annotated[int | None, _mending("How many times each trade is listed.")] = None,
+    covariates: Annotated[
+        Path | None, _series("A table of time and numeric columns, which tilt each rate.", metavar="FILE")
+    ] = None,
+    sources: Annotated[
+        Path | None, _series("A table of time and source: events that excite the model's.", metavar="FILE")
+    ] = None,
     horizon: Annotated[float | None, _reading("For a list of events: the window's seconds.")] = None,
     spread: Annotated[int | None, _reading("For a list of events: the first spread in ticks.")] = None,
 ) -> dict[str, Any]:
-    """The options of `read_events`."""
+    """The options of `read_events`, and the files of series that go with the quotes."""
     return only_given(locals())

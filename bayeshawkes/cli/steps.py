@@ -62,7 +62,7 @@ def inspect(files: Files, *, as_json: Json = False, out: Saved = None, reading: 
     """Count the events and audit the data."""
     from bayeshawkes.report.export import events_record
 
-    events = bh.read_events(files, **reading)
+    events = options.read(files, reading)
     if out:
         events.save(out)
     regimes = ("Mean wait in seconds, and what came next", events.audit.regimes)
@@ -86,10 +86,11 @@ def fit(
     from bayeshawkes.report.export import result_record
 
     sampling = options.for_method(method, sampling)
+    shape = options.using_series(shape, reading)
     if options.wants_best(model, shape):
         from bayeshawkes.workflows.selection import select_model
 
-        events = bh.read_events(files, **{"book": "auto", **reading})
+        events = options.read(files, reading, book="auto")
         say = partial(typer.echo, err=True)
         say("Looking for the model that best predicts held-out data")
         chosen = select_model(events, announce=say).model
@@ -163,7 +164,7 @@ def compare(
 
     check_choice("method", method, ("mle", "nuts"))
     sampling = options.for_method(method, sampling)
-    results = _fits_to_compare(files, models, shape, reading)
+    results = _fits_to_compare(files, models, options.using_series(shape, reading), reading)
     for name, result in results.items():
         if method == "nuts" and isinstance(result, bh.Fit):
             results[name] = _sample(result.events, result.model, seed, sampling)
@@ -198,6 +199,12 @@ def simulate(
     history: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Go on from these quotes or saved events.")
     ] = None,
+    levels: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Draw sizes and jumps from this book, not the fit's.")
+    ] = None,
+    series: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Replay the series of these saved events.")
+    ] = None,
     start: Annotated[
         str | None, typer.Option(help="The clock at the start, such as '2024-01-02 10:00'.")
     ] = None,
@@ -205,7 +212,7 @@ def simulate(
         float | None, typer.Option(help="Stamp the path with this step in seconds.")
     ] = None,
     max_events: Annotated[
-        int, typer.Option(help="A path that passes this many events is an error.")
+        int, typer.Option(help="A path that passes this many events is an error; flow stops there.")
     ] = 20_000_000,
     as_json: Json = False,
     seed: Seed = None,
@@ -229,8 +236,8 @@ def simulate(
             "Give either a saved fit (from: bayeshawkes fit FILE --out fit.nc) or --param for each parameter."
         )
     path: dict[str, Any] = {"max_events": max_events, "clock_step": clock_step}
-    if history:
-        path["history"] = bh.read_events(history, book="auto")
+    for name, file in options.only_given({"history": history, "levels": levels, "series": series}).items():
+        path[name] = bh.read_events(file, book="auto")
     if start:
         path["start"] = start
     if saved:

@@ -79,6 +79,11 @@ def _parsed(times: pd.Series, what: str) -> pd.Series:
     raise InputError(f"Cannot read all the times of the {what}, which begin at {text.iloc[0]!r}. {_SPELLING}")
 
 
+def has_dates(table: pd.DataFrame, what: str) -> bool:
+    """Whether the table's times tell days apart."""
+    return _parsed(table["time"], what).dtype.kind == "M"
+
+
 def _in_zone_of(moments: pd.Series, start: Any, what: str) -> pd.Series:
     """Moments on the clock of a day that opens at `start`."""
     if not isinstance(start, pd.Timestamp):

@@ -16,6 +16,7 @@ from bayeshawkes.base.files import PathLike, all_or_none, clear_stale_scratch, w
 from bayeshawkes.base.parallel import run_tasks, stop_if_cancelled
 from bayeshawkes.base.version import __version__
 from bayeshawkes.events.events import Events
+from bayeshawkes.events.series_table import has_dates
 from bayeshawkes.market.combine import gather_days
 from bayeshawkes.market.extract.rule import Rule
 from bayeshawkes.market.feed import CORRECTIONS, Options
@@ -25,6 +26,7 @@ from bayeshawkes.market.formats.detection import NAMING
 from bayeshawkes.model.model import Model, ModelLike, as_model, structure_of
 from bayeshawkes.report.export import write_csv
 from bayeshawkes.workflows.day_rows import Method, Row, day_row
+from bayeshawkes.workflows.given_series import GivenSeries
 
 _RESULTS, _PLOT = "results.csv", "parameters.png"
 _LEADING = [
@@ -50,6 +52,7 @@ class _Job:
     options: Options
     rule: Rule
     method: Method
+    series: GivenSeries
 
 
 def _message(error: Exception) -> str:
@@ -62,7 +65,7 @@ def _fit_file(job: _Job) -> list[list[Row]]:
 
     def row(day: Events, model: Model) -> Row:
         stop_if_cancelled()
-        return day_row(day, model, job.method)
+        return day_row(day, model, job.method, job.series)
 
     return [[row(day, model) for day in days] for model in job.models]
 
@@ -91,12 +94,20 @@ class _Part:
         write_text(self._path, json.dumps({"stamp": self._stamp, "rows": rows}))
 
 
-def _models(models: "ModelLike | Iterable[ModelLike]", priors: Any) -> list[Model]:
+def _models(models: "ModelLike | Iterable[ModelLike]", priors: Any, series: GivenSeries) -> list[Model]:
     given = [models] if isinstance(models, str | os.PathLike | Model) else models
-    chosen = list(dict.fromkeys(as_model(model, priors=priors) for model in given))
+    chosen = list(dict.fromkeys(as_model(series.used_by(as_model(model)), priors=priors) for model in given))
     if not chosen or len({model.name for model in chosen}) < len(chosen):
         raise InputError("Give at least one model, and a name of its own to each: Model(..., name='mine').")
     return chosen
+
+
+def _series(covariates: Any, sources: Any) -> GivenSeries:
+    series = GivenSeries.read(covariates, sources)
+    for name, table in series.tables.items():
+        if not has_dates(table, name):
+            raise InputError(f"A batch finds each day's {name} by their dates. Give `time` as dated stamps.")
+    return series
 
 
 def _reading(reading: dict[str, Any]) -> tuple[Options, Rule]:
@@ -156,6 +167,8 @@ def fit_batch(
     workers: int | None = None,
     client: Any = None,
     progress: bool = False,
+    covariates: Any = None,
+    sources: Any = None,
     **reading: Any,
 ) -> pd.DataFrame:
     """Fit one model or several to each stock-day of many files.
@@ -183,6 +196,9 @@ def fit_batch(
         A Dask cluster to use instead.
     progress : bool
         Show a progress bar on stderr.
+    covariates, sources : DataFrame or path, optional
+        As in `Events.with_covariates` and `Events.with_sources`, with dated stamps. A model that names none
+        of a table's series takes them all.
     **reading
         Options of `read_events`.
 
@@ -204,31 +220,38 @@ def fit_batch(
     fitting = Method(method, seed, dict(sampling or {}))
     if priors is not None and method == "mle":
         raise InputError("An MLE has no use for priors=. Pass method='map' or method='nuts'.")
-    chosen = _models(models, priors)
+    series = _series(covariates, sources)
+    chosen = _models(models, priors, series)
     options, rule = _reading(reading)
     options.book = options.book or any(structure_of(model).needs_book for model in chosen)
     folder = Path(out).absolute()
     saved = folder / "parts"
     saved.mkdir(parents=True, exist_ok=True)
     clear_stale_scratch(saved)
-    sources = [  # `out` may lie inside a folder of inputs
+    # `out` and the series may lie inside a folder of inputs.
+    tables = [
+        Path(given).absolute() for given in (covariates, sources) if isinstance(given, str | os.PathLike)
+    ]
+    inputs = [
         source
         for source in list_sources(files, NAMING)
-        if source.path.absolute() != folder / _RESULTS and source.path.absolute().parent != saved
+        if source.path.absolute() not in (folder / _RESULTS, *tables)
+        and source.path.absolute().parent != saved
     ]
+    settings = _settings(options, rule) + series.digest
 
     parts: list[_Part] = []
     jobs: list[_Job] = []
     waiting: list[list[_Part]] = []  # for each job, the parts that it fills
-    for source in sources:
-        own = [_Part(saved, source, model, _settings(options, rule), fitting) for model in chosen]
+    for source in inputs:
+        own = [_Part(saved, source, model, settings, fitting) for model in chosen]
         parts += own
         if missing := [part for part in own if part.rows is None]:
             unfitted = tuple(part.model for part in missing)
-            jobs.append(_Job(os.path.abspath(source.path), unfitted, options, rule, fitting))
+            jobs.append(_Job(os.path.abspath(source.path), unfitted, options, rule, fitting, series))
             waiting.append(missing)
 
-    label = f"Fitting {len(jobs)} of {len(sources)} files" if progress else None
+    label = f"Fitting {len(jobs)} of {len(inputs)} files" if progress else None
     for index, outcome in run_tasks(_fit_file, jobs, workers, client, label):
         for place, part in enumerate(waiting[index]):
             if isinstance(outcome, Exception):

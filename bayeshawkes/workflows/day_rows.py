@@ -12,6 +12,7 @@ from bayeshawkes.estimation.mle import check_enough, maximise_likelihood
 from bayeshawkes.events.events import Events, days_of
 from bayeshawkes.model.model import Model, structure_of
 from bayeshawkes.results import estimate_of
+from bayeshawkes.workflows.given_series import GivenSeries
 
 Row = dict[str, Any]
 _SAMPLING = {"draws": 1000, "tune": 1000, "chains": 4, "target_accept": 0.9, "sampler": "nutpie"}
@@ -81,7 +82,7 @@ def _fitted(events: Events, model: Model, method: Method) -> tuple[Any, Row]:
     }
 
 
-def day_row(events: Events, model: Model, method: Method) -> Row:
+def day_row(events: Events, model: Model, method: Method, series: GivenSeries) -> Row:
     """The row of one day and model; where it cannot be fitted, with the reason."""
     day = days_of(events)[0]
     row = {
@@ -91,12 +92,15 @@ def day_row(events: Events, model: Model, method: Method) -> Row:
         "one_tick_share": events.audit.one_tick_share,
     }
     try:
+        with warnings.catch_warnings(record=True, action="always", category=BayesHawkesWarning) as doubts:
+            events = series.attached_to(events)
         check_enough(events, model)
         with warnings.catch_warnings(action="ignore", category=BayesHawkesWarning):  # they go into the row
             result, figures = _fitted(events, model, method)
     except InputError as error:
         return {**row, "error": str(error)}
     cautions = [*events.audit.warnings, *result.warnings, *estimate_of(result).clock_notes]
+    cautions += [str(doubt.message) for doubt in doubts]
     if figures.get("peaks", 1) > 1:
         cautions.append(
             "The posterior has several peaks: the estimates are the heaviest's, and the intervals span all."
