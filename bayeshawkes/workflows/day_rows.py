@@ -17,6 +17,7 @@ from bayeshawkes.workflows.given_series import GivenSeries
 Row = dict[str, Any]
 _SAMPLING = {"draws": 1000, "tune": 1000, "chains": 4, "target_accept": 0.9, "sampler": "nutpie"}
 _NORMAL_95 = 1.6449
+_NO_SERIES = GivenSeries()
 
 
 @dataclass
@@ -82,7 +83,7 @@ def _fitted(events: Events, model: Model, method: Method) -> tuple[Any, Row]:
     }
 
 
-def day_row(events: Events, model: Model, method: Method, series: GivenSeries) -> Row:
+def day_row(events: Events, model: Model, method: Method, series: GivenSeries = _NO_SERIES) -> Row:
     """The row of one day and model; where it cannot be fitted, with the reason."""
     day = days_of(events)[0]
     row = {
