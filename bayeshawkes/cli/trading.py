@@ -53,7 +53,7 @@ def fills(
     """Measure how often a resting order is filled, by replaying orders on the book."""
     from bayeshawkes.report.export import fills_record
 
-    measured = bh.measure_fills(bh.read_events(files, **{"book": True, **reading}), size, queue)
+    measured = bh.measure_fills(options.read(files, reading, book=True), size, queue)
     _draw(plot, "fills", measured)
     counts = ("The orders behind those chances, the changes that ended them, and the fills", measured.counts)
     by_level = ("The chance of a fill by imbalance, log(bid size / ask size)", measured.by_level.round(3))
@@ -141,7 +141,7 @@ def _read_like(result: Any, files: list[Path], reading: dict[str, Any]) -> "bh.E
     zone = getattr(result.events.days[-1].start, "tz", None)
     if zone is not None:
         reading = {"timezone": zone_name(zone), **reading}
-    return bh.read_events(files, **reading)
+    return options.read(files, reading)
 
 
 def _refuse_reading(reading: dict[str, Any]) -> None:

@@ -9,10 +9,12 @@ import pandas as pd
 from bayeshawkes.base.arrays import Floats
 from bayeshawkes.base.display import Readable
 from bayeshawkes.base.errors import check_count
+from bayeshawkes.diagnostics.book_figures import PRICE_MOVES, book_figures, book_notes, order_lot
 from bayeshawkes.events.day import Day
 from bayeshawkes.events.events import Events, days_of
 from bayeshawkes.events.kinds import OTHER
 from bayeshawkes.model.binding import model_for
+from bayeshawkes.model.cells import FLOW
 from bayeshawkes.model.model import ModelLike, structure_of
 from bayeshawkes.model.priors import draw_prior
 from bayeshawkes.model.structure import Structure
@@ -65,7 +67,9 @@ class PredictiveCheck(Readable):
 
     The figures are the share of time at one tick, the count of each kind, how long a wide spread
     lasts (median and 90th percentile, seconds), and the mid-price's variance in ticks squared per
-    second at several sampling intervals.
+    second at several sampling intervals. A check of ``flow`` adds all price moves, the count of its ten
+    kinds, quantiles of the best queues' sizes, the share of one-lot orders at the best price that fill,
+    and the cost in ticks of joining the queue for 30 s.
 
     Attributes
     ----------
@@ -101,17 +105,27 @@ class PredictiveCheck(Readable):
 
     def _display(self) -> tuple[str, pd.DataFrame, list[str]]:
         title = f"Predictive check of {self.label}, {len(self.simulated)} simulated data sets"
-        notes = [f"{self.capped_share:.1%} of the paths ran away and are left out."]
-        return title, self.summary(), notes if self.capped_share else []
+        summary, notes = self.summary(), []
+        if self.capped_share:
+            notes.append(f"{self.capped_share:.1%} of the paths ran away and are left out.")
+        if PRICE_MOVES in summary.index:
+            notes += book_notes(summary, [VARIANCE.format(interval) for interval in INTERVALS])
+        return title, summary, notes
 
 
 def _check(
     label: str, events: Events, structure: Structure, draws: Floats, rng: np.random.Generator
 ) -> PredictiveCheck:
-    observed, rows = pd.Series(statistics(events)), []
+    lot = order_lot(days_of(events)) if structure.scheme == FLOW else None
+
+    def figures(own: Events) -> dict[str, float]:
+        of_book = book_figures(days_of(own), lot) if structure.scheme == FLOW else {}
+        return statistics(own) | of_book
+
+    observed, rows = pd.Series(figures(events)), []
     for values in draws:
         try:
-            rows.append(statistics(replicate(days_of(events), structure, values, rng)))
+            rows.append(figures(replicate(days_of(events), structure, values, rng)))
         except RunawayError:
             continue
     simulated = pd.DataFrame(rows, columns=observed.index, dtype=float)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from bayeshawkes.base.arrays import Floats
-from bayeshawkes.base.errors import InputError, check_count, check_number
+from bayeshawkes.base.errors import InputError, check_count, check_number, warn
 from bayeshawkes.events.clock import EXACT_CLOCK, parse_clock
 from bayeshawkes.events.day import Day, Days
 from bayeshawkes.events.events import Events, days_of
@@ -18,7 +18,9 @@ from bayeshawkes.events.stamps import check_step, on_clock, ties_of
 from bayeshawkes.model.binding import bound
 from bayeshawkes.model.cells import MOVES
 from bayeshawkes.model.model import ModelLike, as_model, structure_of
+from bayeshawkes.model.observation import changes_of
 from bayeshawkes.model.structure import Structure
+from bayeshawkes.simulation.flow import StoppedError, simulate_flow, warn_of_stall
 from bayeshawkes.simulation.moves import simulate_moves
 from bayeshawkes.simulation.seeds import Seed, generator
 
@@ -38,9 +40,8 @@ def simulate_day(
 
     What the model does not say about the book is counted from `books`. Memories go on from any `past`.
     """
-    if structure.scheme != MOVES:
-        raise InputError("Only models of the paper's four events can be simulated.")
-    return simulate_moves(structure, values, frame, rng, cap, books, past)
+    simulator = simulate_moves if structure.scheme == MOVES else simulate_flow
+    return simulator(structure, values, frame, rng, cap, books, past)
 
 
 def replicate(days: Days, structure: Structure, values: Floats, rng: np.random.Generator) -> Events:
@@ -48,7 +49,7 @@ def replicate(days: Days, structure: Structure, values: Floats, rng: np.random.G
 
     A path counts as a runaway at fifty times the busiest day's events, and no sooner than 100,000.
     """
-    cap = max(50 * max(len(day.times) for day in days), 100_000)
+    cap = max(50 * max(len(changes_of(day, structure).times) for day in days), 100_000)
     paths = []
     for day, own in zip(days, np.broadcast_to(values, (len(days), values.shape[-1])), strict=True):
         path = simulate_day(structure, own, day, rng, cap, days)
@@ -106,7 +107,7 @@ def simulate(
     clock_step: float | None = None,
     series: Events | None = None,
 ) -> Events:
-    """Simulate one path exactly, by thinning.
+    """Simulate one path exactly.
 
     Parameters
     ----------
@@ -126,10 +127,11 @@ def simulate(
     bid, tick : float, optional
         The first bid and the price step; 100 and 0.01 by default.
     max_events : int
-        A path that passes this many events is an error.
+        A path that passes this many events is an error. One of ``flow`` stops there, with a warning.
     levels : Events, optional
         For a model with the imbalance: events with sizes, from which the level's own law is counted; by
-        default the history. The path's sizes are made up, and only their ratio has a meaning.
+        default the history. The path's sizes are made up, and only their ratio has a meaning. For ``flow``:
+        the events from which sizes, jumps and trades are drawn.
     clock_step : float, optional
         Show the path as a clock with this step in seconds would. By default its times are exact.
     series : Events, optional
@@ -139,12 +141,14 @@ def simulate(
     Returns
     -------
     Events
-        The new events only, timed from the path's start. ``.prices`` holds the bid and ask paths.
+        The new events only, timed from the path's start. ``.prices`` holds the bid and ask paths. A
+        path of ``flow`` has a book and trades.
 
     Raises
     ------
     InputError
-        If the path runs away; it is never cut short silently.
+        If the path runs away; it is never cut short silently. A path of ``flow`` is returned up to there,
+        with a warning and a shorter horizon.
 
     See Also
     --------
@@ -189,7 +193,12 @@ def simulate(
         frame = _frame_after(past, horizon)
     if replayed:
         frame = _with_series(frame, replayed, past)
-    path = simulate_day(
-        structure, values, frame, generator(seed), check_count("max_events", max_events), books, past
-    )
+    cap = check_count("max_events", max_events)
+    try:
+        path = simulate_day(structure, values, frame, generator(seed), cap, books, past)
+    except StoppedError as stopped:
+        warn(str(stopped))
+        path = stopped.path
+    if structure.scheme != MOVES:
+        warn_of_stall(path, books)
     return Events([path if clock_step is None else on_clock(path, check_step(clock_step) / 1e9)])
