@@ -11,7 +11,7 @@ from bayeshawkes.bayes.starts import starts_for
 from bayeshawkes.bayes.symbolic import BACKENDS
 from bayeshawkes.estimation.ascent import Surface, fit_at_mode
 from bayeshawkes.estimation.fit import Fit, parameter_status
-from bayeshawkes.estimation.held import held_mode, unbounded_at_zero
+from bayeshawkes.estimation.held import held_mode, peaks_near_zero
 from bayeshawkes.estimation.mle import check_enough
 from bayeshawkes.events.day import Days
 from bayeshawkes.events.events import Events, days_of
@@ -36,7 +36,7 @@ class _Density(Surface):
         self._function = pymc.compile_fn(outputs, inputs=pymc.value_vars, mode=mode)
         self._places = np.hstack(list(self._graph.positions.values()))
         density = densities(structure, np.arange(len(structure.parameters)))
-        self._in_logs = np.flatnonzero(unbounded_at_zero(density) & structure.held)
+        self._in_logs = np.flatnonzero(peaks_near_zero(density) & structure.held)
         self._in_logs = np.intersect1d(self._in_logs, structure.free)
         self.may_be_zero &= density(np.zeros(len(structure.parameters))) > -np.inf
         self.may_be_zero[self._in_logs] = False
@@ -60,8 +60,8 @@ def fit_map(
     """Find the posterior mode by optimising the PyMC model's log density.
 
     The density is that of (mu, beta, ratio), with no Jacobian, so ``priors="flat"`` gives the MLE.
-    With held decays the default prior has no mode in a ratio, so there it is the mode in the ratio's
-    logarithm, found part by part with Newton's method.
+    With held decays the default prior has no mode in a ratio, so there it is the mode in the logarithms
+    of the ratios and baselines, found part by part with Newton's method.
 
     Parameters
     ----------

@@ -1,7 +1,8 @@
 """The posterior mode where the decays are held: a small problem for each part, by Newton's method.
 
 A Gamma density of shape under one has no mode in the ratio, so there the mode is that of the ratio's
-logarithm. It counts the shape as that many events already seen.
+logarithm. It counts the shape as that many events already seen. So it is for a LogNormal, whose own mode
+lies far under its median: it would leave a regime with no baseline, and a simulated book would die there.
 """
 
 from typing import NamedTuple
@@ -46,9 +47,9 @@ class _Point(NamedTuple):
     information: Floats
 
 
-def unbounded_at_zero(density: Density) -> Bools:
-    """Which priors rise without limit toward zero."""
-    return (density.log < 0) & (density.log_squared == 0)
+def peaks_near_zero(density: Density) -> Bools:
+    """Which priors have their mode taken in the logarithm: a Gamma of shape under one, and a LogNormal."""
+    return (density.log < 0) | (density.log_squared != 0)
 
 
 class _Problem:
@@ -67,7 +68,7 @@ class _Problem:
         self._slopes = slice(layout.coefficients + layout.timescales, None)
         self._memories, self._integrals = design.traced(np.array(structure.terms.held_decays))
         prior = densities(structure, self.free)
-        self.prior = prior._replace(log=prior.log + (self.positive if in_logs else unbounded_at_zero(prior)))
+        self.prior = prior._replace(log=prior.log + (self.positive if in_logs else peaks_near_zero(prior)))
         self.may_be_zero = self.positive & (self.prior.log == 0) & (prior.log_squared == 0)
 
     def at(self, sampled: Floats, *, curvature: bool = True) -> _Point:
