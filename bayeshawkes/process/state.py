@@ -55,11 +55,10 @@ def _fill_expected_counts(
     for k in range(len(which)):
         last, lasting = -1, 0.0
         for kind in range(len(counts)):
-            if (own := which[k, kind]) != last:
-                last, lasting = (
-                    own,
-                    -math.exp(-decays[own] * wait) * math.expm1(-decays[own] * span) / decays[own],
-                )
+            own = which[k, kind]
+            if own != last:
+                last, decay = own, decays[own]
+                lasting = -math.exp(-decay * wait) * math.expm1(-decay * span) / decay
             for source in range(memories.shape[1]):
                 counts[kind] += jumps[regime, kind, k, source] * memories[own, source] * lasting
     for kind in range(len(counts)):
