@@ -159,8 +159,9 @@ def simulate_flow(
             problem = f"it reached the cap of {cap:,} changes. Shorten the horizon, or raise max_events="
         elif count > _RUNAWAY_PACE * usual_pace * (rows.times[-1] - rows.times[0]):
             problem = (
-                f"it ran away, with {count:,} changes at over {_RUNAWAY_PACE} times the usual pace. Try "
-                "another seed, or fit a stretch whose character holds throughout"
+                f"it ran away, with {count:,} changes at over {_RUNAWAY_PACE} times the usual pace. "
+                "Fit a stretch whose character holds throughout. On few changes the prior inflates the "
+                "ratios: fit more, or give priors={'ratio': 'Gamma(0.1, 1)'}"
             )
 
     rows = Rows._make(map(np.concatenate, zip(*parts, strict=True)))

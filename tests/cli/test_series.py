@@ -71,7 +71,7 @@ def test_bad_series_options_give_one_message(shell, day, flags, message):
 
 
 def test_flow_reads_its_book_and_writes_a_market(shell, book_day):
-    write_quotes(events := book_day.until("10:30"), "book.csv")
+    write_quotes(events := book_day.until("11:30"), "book.csv")
     write_trades(events, "book.csv")
     ran = shell("fit", "book.csv", "--model", "flow", "--method", "map", "--out", "flow.nc")
     assert ran.code == 0, ran.err
