@@ -1,5 +1,7 @@
 """What a model sees of a day: its changes, the features of the state between them, and users' sources."""
 
+import bisect
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -7,31 +9,50 @@ import numpy as np
 from bayeshawkes.base.arrays import Bools, Floats, Ints
 from bayeshawkes.events.book import level_path
 from bayeshawkes.events.day import Day, Days
-from bayeshawkes.events.flow import SPREAD_BINS, Flow, flow_of, size_levels, spread_bins
+from bayeshawkes.events.flow import (
+    HIGHEST_SIZE_LEVEL,
+    LOWEST_SIZE_LEVEL,
+    SPREAD_BINS,
+    Flow,
+    flow_of,
+    size_levels,
+    spread_bins,
+)
 from bayeshawkes.events.kinds import LEVELS, OTHER, TOP_LEVEL
 from bayeshawkes.events.series import covariate_path, source_times
 from bayeshawkes.model.cells import FLOW
 from bayeshawkes.model.structure import Structure
 
 WITH_IMBALANCE = "A model with the imbalance"  # for messages
-SIZE_LEVELS = np.arange(-4, 4)
+SIZE_LEVELS = np.arange(LOWEST_SIZE_LEVEL, HIGHEST_SIZE_LEVEL + 1)
+_SPREAD_EDGES = SPREAD_BINS.tolist()
 _BOOK_STATES = (len(SPREAD_BINS), len(SIZE_LEVELS), len(SIZE_LEVELS))
 _BINS, _ASK_LEVELS, _BID_LEVELS = np.indices(_BOOK_STATES).reshape(3, -1)
 
 
-def _book_features() -> Floats:
+def _book_table() -> Floats:
     ask, bid = SIZE_LEVELS[_ASK_LEVELS] / 2, SIZE_LEVELS[_BID_LEVELS] / 2
     spread = np.log(np.maximum(SPREAD_BINS, 2) / 2)[_BINS]
     return np.column_stack([ask, ask**2, bid, bid**2, spread])
 
 
-BOOK_TABLE = _book_features()  # [book state, feature], in the order of the catalog's BOOK_FEATURES
+BOOK_TABLE = _book_table()  # [book state, feature], in the order of the catalog's BOOK_FEATURES
 
 
 def book_states(spreads: Ints, sizes: Floats, median_size: float) -> Ints:
     """The row of BOOK_TABLE for each spread in ticks and each pair of sizes (ask, bid)."""
     ask, bid = (size_levels(sizes, median_size) - SIZE_LEVELS[0]).T
     return np.ravel_multi_index((spread_bins(spreads), ask, bid), _BOOK_STATES).astype(np.int16)
+
+
+def book_features(spread: int, ask_size: float, bid_size: float, median_size: float) -> Floats:
+    """One book's row of BOOK_TABLE, as `book_states` picks it, but quickly enough for a live feed."""
+    row = bisect.bisect_right(_SPREAD_EDGES, spread) - 1
+    for size in (ask_size, bid_size):
+        level = 0 if math.isnan(size) else round(2 * math.log(max(size / median_size, 1e-9)))
+        level = max(LOWEST_SIZE_LEVEL, min(level, HIGHEST_SIZE_LEVEL))
+        row = row * len(SIZE_LEVELS) + level - LOWEST_SIZE_LEVEL
+    return BOOK_TABLE[row]
 
 
 class FeaturePath(NamedTuple):

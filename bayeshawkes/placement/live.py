@@ -3,6 +3,11 @@
 import math
 from typing import NamedTuple
 
+import numpy as np
+
+from bayeshawkes.base.arrays import Floats
+from bayeshawkes.model.cells import Scheme
+
 LOOKAHEAD = 0.1  # seconds over which a policy takes the signal, from when its order would arrive
 
 
@@ -17,6 +22,19 @@ class Signal(NamedTuple):
     down: float
     bid_hit: float
     ask_hit: float
+
+
+_KINDS_OF_SIGNAL = {
+    "up": ("ask_up", "bid_up", "ask_widen", "bid_narrow"),
+    "down": ("ask_down", "bid_down", "ask_narrow", "bid_widen"),
+    "bid_hit": ("bid_down", "bid_widen", "bid_trade"),
+    "ask_hit": ("ask_up", "ask_widen", "ask_trade"),
+}
+
+
+def signal_weights(scheme: Scheme) -> Floats:
+    """One where a model's kind of event counts toward a field of Signal, as [field, kind]."""
+    return np.array([np.isin(scheme.kinds, _KINDS_OF_SIGNAL[field]) for field in Signal._fields], float)
 
 
 class Top:

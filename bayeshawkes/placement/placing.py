@@ -134,6 +134,12 @@ def _events_of(source: Result | Events, given: Events | None = None) -> Events:
     return events_for(source, given)
 
 
+def _kinds_of(source: Result | Events, method: str) -> tuple[str, ...]:
+    """The kinds that a source gives probabilities of."""
+    by_model = not isinstance(source, Events) and method != "frequency"
+    return estimate_of(source).structure.scheme.kinds if by_model else KINDS
+
+
 def _probability_draws(
     source: Result | Events, day: Day, times: Floats, method: str, draws: int
 ) -> Iterator[Floats]:
@@ -184,8 +190,8 @@ def next_event_probabilities(
     Returns
     -------
     pandas.DataFrame
-        A row for each time in seconds, a column for each kind. A row is NaN where the source
-        allows no event at all.
+        A row for each time in seconds, a column for each kind: with ``flow``, its ten. A row is NaN
+        where the source allows no event at all.
 
     See Also
     --------
@@ -201,10 +207,11 @@ def next_event_probabilities(
     events = _events_of(source, events)
     day = only_day(events, "next_event_probabilities")
     seconds = events.times if times is None else query_seconds(day, times)
-    total, count = np.zeros((len(seconds), 4)), 0
+    kinds = _kinds_of(source, method)
+    total, count = np.zeros((len(seconds), len(kinds))), 0
     for probabilities in _probability_draws(source, day, seconds, method, draws):
         total, count = total + probabilities, count + 1
-    return pd.DataFrame(total / count, pd.Index(seconds, name="time"), KINDS)
+    return pd.DataFrame(total / count, pd.Index(seconds, name="time"), kinds)
 
 
 def known_at(events: Events, day: Day, seconds: float) -> Events:
@@ -273,6 +280,11 @@ def place_order(
     0.0
     """
     events = _events_of(source, events)
+    if _kinds_of(source, method) != KINDS:
+        raise InputError(
+            "A single order is priced on the next one-tick move, but flow forecasts the next change of any "
+            "kind. Use solve_policy (place --deadline), or a model of moves, such as regime."
+        )
     days, day = days_of(events), day_at(events, time)
     last_observed = min((begin for begin, end in day.unobserved if end >= day.horizon), default=day.horizon)
     seconds = last_observed if time is None else seconds_into(day, time)

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from bayeshawkes.base.arrays import Floats
-from bayeshawkes.events.book import quoted, sizes_of
+from bayeshawkes.events.book import BUY, quoted, sizes_of
 from bayeshawkes.events.day import Day
 from bayeshawkes.placement.live import LOOKAHEAD, Signal
 from bayeshawkes.placement.tracker import Tracker
@@ -26,6 +26,15 @@ def sizes_at(day: Day, times: Floats) -> np.ndarray:
     return sizes[np.searchsorted(sizes["time"], times, "right") - 1]
 
 
+def _displayed_trades(day: Day) -> list[tuple[float, float, float, str]]:
+    """The arguments of `Tracker.trade`, latest first."""
+    if day.trades is None:
+        return []
+    shown = day.trades[day.trades["displayed"] & (day.trades["side"] != 0)][::-1]
+    rows = shown[["time", "price", "size", "side"]].tolist()
+    return [(time, price, size, "buy" if side == BUY else "sell") for time, price, size, side in rows]
+
+
 def trackers_along(result: Result, day: Day) -> Iterator[Tracker]:
     """One tracker, as it stands at each decision time."""
     times = decision_times(day)
@@ -34,7 +43,10 @@ def trackers_along(result: Result, day: Day) -> Iterator[Tracker]:
     # The tracker reads only differences, and takes a price of zero for an empty side.
     floor = min(bids.min(), asks.min()) - 1
     tracker = Tracker(result, tick=1.0, start=day.start, draws=1)
+    trades = _displayed_trades(day)
     for quote in np.column_stack([times, bids - floor, asks - floor, sizes["bid"], sizes["ask"]]):
+        while trades and trades[-1][0] <= quote[0]:
+            tracker.trade(*trades.pop())
         tracker.update(*quote.tolist())
         yield tracker
 

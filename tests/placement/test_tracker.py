@@ -1,6 +1,7 @@
 import tracemalloc
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import bayeshawkes as bh
@@ -85,3 +86,79 @@ def test_misuse_is_refused(book_day):
     for wrong in (lambda: tracker.update(0.5, 14, 14.01, 5, 5), lambda: tracker.intensities(0.5)):
         with pytest.raises(bh.InputError, match="before the last"):
             wrong()
+
+
+def feed_of(events):
+    """A day's quotes and trades in order of time, each trade before the quote on its stamp."""
+    trades = events.trades.dropna(subset="side")[["time", "price", "size", "side", "displayed"]]
+    calls = [(row[0], 0, row) for row in trades.itertuples(index=False, name=None)]
+    calls += [(row[0], 1, row) for row in events.book.iloc[:, 1:].itertuples(index=False, name=None)]
+    return sorted(calls, key=lambda call: call[:2])
+
+
+def assert_tracks_flow(day, every):
+    fit = quietly(bh.fit_map, day, "flow")
+    tracker, calls, times, found = bh.Tracker(fit), feed_of(day), [], []
+    for number, (time, is_quote, row) in enumerate(calls[:-1]):
+        if is_quote:
+            tracker.update(*row)
+        else:
+            tracker.trade(*row[:4], displayed=row[4])
+        if number % every == 0 and is_quote and (following := calls[number + 1][0]) > time:
+            times.append((time + following) / 2)
+            found.append([tracker.probabilities(times[-1]), tracker.intensities(times[-1])])
+    chances, rates = np.swapaxes(found, 0, 1)
+    assert rates.shape[0] > 20
+    assert rates.shape[1] == 10
+    np.testing.assert_allclose(rates, diagnostics.intensities(fit, times=times), rtol=1e-5)
+    np.testing.assert_allclose(chances, bh.next_event_probabilities(fit, times=times), atol=1e-6)
+
+
+def test_the_flow_equals_the_batch_functions(book_day):
+    assert_tracks_flow(book_day.until("10:40"), every=53)
+
+
+def test_the_flow_of_a_real_feed_equals_the_batch_functions(data):
+    file = data / "databento/SOUN_2025-05-02.mbp-10.csv.gz"
+    assert_tracks_flow(bh.read_events(file, book=True, start="15:30"), every=31)
+
+
+@pytest.mark.parametrize(
+    "quote", [(14, 0), (0, 14.01), (14, -1), (14, np.nan), (14, 0, 5, 0), (14, 2**31 - 1), (14, 9.2e18, 5, 0)]
+)
+def test_an_empty_side_is_skipped(book_day, quote):
+    fit = bh.fit_mle(book_day)
+    plain, with_empty = bh.Tracker(fit), bh.Tracker(fit)
+    for tracker in (plain, with_empty):
+        tracker.update(0, 14, 14.01)
+    with_empty.update(1, *quote)
+    np.testing.assert_array_equal(with_empty.probabilities(1), plain.probabilities(1))
+
+
+def test_stamps_find_their_time_of_day_and_epoch_seconds_are_refused(book_day):
+    fit = bh.fit_mle(book_day, bh.Model(time_of_day=["10:00", "11:00", "12:00"]))
+    for clock, period in [("10:30", "1000"), ("11:30", "1100"), ("15:00", "1200")]:
+        tracker, stamp = bh.Tracker(fit), pd.Timestamp(f"2031-03-04 {clock}")
+        tracker.update(stamp - pd.Timedelta("20min"), 14, 14.01)
+        tracker.update(stamp, 14, 14.01)
+        assert tracker.intensities()["ask_up"] == fit.params[f"mu_ask_at_{period}"]
+    with pytest.raises(bh.InputError, match=r"over a day from the start.*stamps"):
+        bh.Tracker(fit).update(1.7e9, 14, 14.01)
+
+
+@pytest.mark.parametrize(
+    ("method", "arguments", "message"),
+    [
+        ("update", ("soon", 14, 14.01), "Cannot read"),
+        ("update", (None, 14, 14.01), "seconds, or a stamp"),
+        ("update", (np.inf, 14, 14.01), "not finite"),
+        ("update", (1, "14", 14.01), "two finite prices"),
+        ("update", (1, 14, np.inf), "two finite prices"),
+        ("update", (1, 14, 14.01, -5, 5), "at least zero"),
+        ("trade", (1, 14, 5, "long"), "Valid names: buy, sell"),
+        ("trade", (1, 14, "many", "buy"), "size must be"),
+    ],
+)
+def test_bad_input_gets_our_own_error(book_day, method, arguments, message):
+    with pytest.raises(bh.InputError, match=message):
+        getattr(bh.Tracker(bh.fit_mle(book_day)), method)(*arguments)
