@@ -56,6 +56,7 @@ class Backtest(Readable):
     single : pandas.DataFrame
         For each action of `place_order`, resting until the next change: the gain ``predicted`` from measured
         fills, the gain under the ``paper``'s fills, and the gain ``replayed`` with its ``stderr``.
+        ``flow`` does not price such an order, so it leaves the first two blank.
     orders : pandas.DataFrame
         Each order: ``day``, ``time`` in seconds, ``side``, the cost of each strategy, and when the model
         ``crossed``, NaN if never.

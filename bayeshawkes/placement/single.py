@@ -14,7 +14,7 @@ from bayeshawkes.placement.placing import next_event_probabilities
 from bayeshawkes.placement.resting import ACTION_SIGN, ACTIONS, action_prices, rest_until
 from bayeshawkes.placement.tape import tape_of
 from bayeshawkes.placement.terms import Terms
-from bayeshawkes.results import Result
+from bayeshawkes.results import Result, estimate_of
 
 _FORECAST_DRAWS = 10
 
@@ -26,10 +26,14 @@ def _gains(result: Result, day: Day, starts: Floats, terms: Terms, fills: Fills)
     observed = day.observed_through(starts, ends)
     starts, states, ends = starts[observed], states[observed], ends[observed]
 
-    chances = next_event_probabilities(result, Events([day]), times=starts, draws=_FORECAST_DRAWS)
+    if estimate_of(result).structure.scheme.kinds == KINDS:
+        chances = next_event_probabilities(
+            result, Events([day]), times=starts, draws=_FORECAST_DRAWS
+        ).to_numpy()
+    else:  # the model does not forecast the next one-tick move
+        chances = np.full((len(starts), len(KINDS)), np.nan)
     expected = [
-        Payoff.of(chances[list(KINDS)].to_numpy(), fill_chances(own, 1), 1, 1.0, terms.rebate, 0, 0).gain
-        for own in (fills, "paper")
+        Payoff.of(chances, fill_chances(own, 1), 1, 1.0, terms.rebate, 0, 0).gain for own in (fills, "paper")
     ]
     prices = action_prices(day, np.searchsorted(day.times, starts, "right"))
     tape = tape_of(day, "A backtest")

@@ -6,6 +6,7 @@ import numpy as np
 
 from bayeshawkes.base.display import format_value
 from bayeshawkes.base.errors import InputError, check_number, warn
+from bayeshawkes.events.clock import FINE_CLOCK
 from bayeshawkes.events.day import Days
 from bayeshawkes.placement.signals import PURPOSE, sizes_at
 from bayeshawkes.placement.tape import QUEUES, lot_of, queue_of
@@ -92,6 +93,12 @@ def terms_of(
         f"Latency {latency * 1e3:g} ms, fee {float(fee):g} and rebate {float(rebate):g} a unit (a share or a "
         f"contract); the queue is '{QUEUES[code]}'. The order is taken to change nothing in the market."
     ]
+    step = max(day.resolution for day in (*learnt_on, *traded_on))
+    if step > FINE_CLOCK and latency <= step:
+        notes.append(
+            f"The feed's clock moves in steps of {step * 1e3:g} ms, so it cannot show what such an order "
+            "would be in time for. Try a latency of several steps."
+        )
     queues = size / terms.best_size
     comparison = (
         f"A size of {format_value(size)} is {queues:.3g} times the {format_value(terms.best_size)} that the "
