@@ -1,4 +1,5 @@
 from . import diagnostics as diagnostics
+from . import explain as explain
 from . import placement as placement
 from . import plots as plots
 from . import simulation as simulation

@@ -10,8 +10,8 @@ from bayeshawkes.bayes.graph import Graph
 from bayeshawkes.bayes.starts import starts_for
 from bayeshawkes.bayes.symbolic import BACKENDS
 from bayeshawkes.estimation.ascent import Surface, fit_at_mode
-from bayeshawkes.estimation.fit import Fit, parameter_status
-from bayeshawkes.estimation.held import held_mode, peaks_near_zero
+from bayeshawkes.estimation.fit import Fit
+from bayeshawkes.estimation.held import held_fit, peaks_near_zero
 from bayeshawkes.estimation.mle import check_enough
 from bayeshawkes.events.day import Days
 from bayeshawkes.events.events import Events, days_of
@@ -102,27 +102,11 @@ def fit_map(
     return map_from(events, model, None if start is None else [structure.values(start)], backend)
 
 
-def _held_map(events: Events, model: Model) -> Fit:
-    structure = structure_of(model)
-    mode = held_mode(days_of(events), structure)
-    status = parameter_status(structure, mode.values, mode.exposure)
-    return Fit(
-        model,
-        events,
-        method="map",
-        values=mode.values,
-        cov=mode.cov,
-        status=status,
-        loglik=mode.loglik,
-        converged=mode.converged,
-    )
-
-
 def map_from(events: Events, model: Model, starts: Sequence[Floats] | None, backend: str = "numba") -> Fit:
     """The highest mode that these starts, or else the usual ones, lead to, with its warnings issued."""
     days, structure = days_of(events), structure_of(model)
     if structure.held and not timeline_of(days, structure).coarse_days:
-        fit = _held_map(events, model)
+        fit = held_fit(events, model)
     else:
         starts = starts or starts_for(events, model)
         fit = fit_at_mode(model, events, _Density(days, structure, backend), starts, "map")

@@ -13,9 +13,12 @@ from scipy.linalg import LinAlgError, cho_factor, cho_solve
 from bayeshawkes.base.arrays import Bools, Floats
 from bayeshawkes.base.errors import InputError
 from bayeshawkes.base.threads import one_blas_thread
+from bayeshawkes.estimation.fit import Fit, parameter_status
 from bayeshawkes.estimation.profile import MOST_SLOPE
 from bayeshawkes.estimation.uncertainty import covariance
 from bayeshawkes.events.day import Days
+from bayeshawkes.events.events import Events, days_of
+from bayeshawkes.model.model import Model, structure_of
 from bayeshawkes.model.priors import Density, densities
 from bayeshawkes.model.structure import Structure
 from bayeshawkes.process.design import Design, designs_of
@@ -193,3 +196,20 @@ def held_mode(days: Days, structure: Structure, *, in_logs: bool = False) -> Hel
     unknown = ~(cov.diagonal() > 0)
     cov[unknown] = cov[:, unknown] = np.nan
     return HeldMode(values, cov, exposure, loglik, converged)
+
+
+def held_fit(events: Events, model: Model) -> Fit:
+    """The MAP of a model with held decays, on exact times, without issuing its warnings."""
+    structure = structure_of(model)
+    mode = held_mode(days_of(events), structure)
+    status = parameter_status(structure, mode.values, mode.exposure)
+    return Fit(
+        model,
+        events,
+        method="map",
+        values=mode.values,
+        cov=mode.cov,
+        status=status,
+        loglik=mode.loglik,
+        converged=mode.converged,
+    )
