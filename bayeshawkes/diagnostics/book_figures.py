@@ -93,12 +93,12 @@ def book_notes(summary: pd.DataFrame, variances: list[str]) -> list[str]:
     if len(ratios):
         notes.append(
             f"The paths' variance is {ratios.min():.2g} to {ratios.max():.2g} times the observed one at "
-            f"{len(ratios)} of the {len(variances)} sampling steps. A coarse or consolidated feed does "
-            "that, and so does a session whose character changes midway."
+            f"{len(ratios)} of the {len(variances)} sampling steps. Known causes are a coarse or "
+            "consolidated feed, a wide spread, and a session whose character changes midway."
         )
     if JOIN_COST in summary.index and summary.loc[JOIN_COST, ["median", "observed"]].notna().all():
         simulated, observed = summary.loc[JOIN_COST, ["median", "observed"]]
-        verdict = " The paths flatter a resting order." if simulated < observed else ""
+        verdict = " The paths flatter a resting order." if summary.loc[JOIN_COST, "q95"] < observed else ""
         notes.append(
             f"Joining the queue for {DEADLINE:g} s costs {simulated:.2f} ticks on the paths, and "
             f"{observed:.2f} on the data.{verdict} Quote costs from a replay of real data."

@@ -12,6 +12,7 @@ from matplotlib.ticker import NullFormatter
 
 from bayeshawkes import diagnostics
 from bayeshawkes.base.errors import InputError
+from bayeshawkes.diagnostics.book_figures import FILLS, JOIN_COST, PRICE_MOVES, QUEUE_SIZES
 from bayeshawkes.diagnostics.forecasts import has_sizes
 from bayeshawkes.diagnostics.predictive import INTERVALS, VARIANCE, PredictiveCheck
 from bayeshawkes.estimation.comparison import labelled
@@ -23,6 +24,24 @@ from bayeshawkes.report.style import BLUE, GREY, INK, SERIES, finish, literal, p
 from bayeshawkes.results import Result, events_for
 
 _MOST_POINTS = 600
+
+# Of a check of the order flow: a title, the two axes' labels, and each figure's label.
+_BOOK_PANELS = [
+    ("All price moves", "count", "", {PRICE_MOVES: ""}),
+    (
+        "Size at the best quotes",
+        "size",
+        "percentile",
+        dict(zip(QUEUE_SIZES, ("10", "50", "90"), strict=True)),
+    ),
+    (
+        "Orders filled by the next move",
+        "share",
+        "",
+        dict(zip(FILLS, ("all", "own side gives way"), strict=True)),
+    ),
+    ("Cost of joining the queue", "ticks", "", {JOIN_COST: ""}),
+]
 
 
 def qq(results: Result | Iterable[Result] | Mapping[str, Result], events: Events | None = None) -> Figure:
@@ -155,7 +174,10 @@ def predictive(*checks: PredictiveCheck) -> Figure:
             {VARIANCE.format(i): f"{i:g}" for i in INTERVALS},
         ),
     ]
-    figure, axes = panels(4, 2, 2.6)
+    for panel in _BOOK_PANELS:
+        if all(panel[-1].keys() <= set(check.observed.dropna().index) for check in checks):
+            layout.append(panel)
+    figure, axes = panels(len(layout), 2, 2.6)
     for ax, (title, unit, axis, figures) in zip(axes, layout, strict=True):
         places = np.arange(len(figures))
         for number, (check, line, marker) in enumerate(zip(checks, SERIES, "osD^", strict=False)):

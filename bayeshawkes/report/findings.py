@@ -9,7 +9,7 @@ from bayeshawkes.base.blocks import BLOCKS, median_interval
 from bayeshawkes.diagnostics.predictive import PredictiveCheck, wide_spells
 from bayeshawkes.estimation.fit import Fit, with_its_errors
 from bayeshawkes.events.events import days_of
-from bayeshawkes.events.kinds import KINDS, SIDES
+from bayeshawkes.events.kinds import FLOW_KINDS, KINDS, SIDES
 from bayeshawkes.placement.caveats import CONSOLIDATED_NOTE
 from bayeshawkes.placement.orders import FILLS_NOTE, verdict
 from bayeshawkes.report.outcomes import FillsBasis, Outcomes, fills_basis, suits
@@ -24,6 +24,10 @@ _FIGURE_GROUPS = {
     KINDS: "the counts by kind",
     "wide_": "how long a wide spread lasts",
     "mid_variance": "the variance of the mid-price",
+    ("price_moves", *FLOW_KINDS): "the counts of the order flow",
+    "queue_size": "the queues' sizes",
+    "filled_": "the share of orders that fill",
+    "join_cost": "the cost of joining the queue",
 }
 
 
