@@ -42,6 +42,7 @@ bench: $(BENCH_VENV)/installed
 	$(BENCH_VENV)/bin/python -m benchmarks.panel
 	$(BENCH_VENV)/bin/python -m benchmarks.reading
 	$(BENCH_VENV)/bin/python -m benchmarks.fills
+	$(BENCH_VENV)/bin/python -m benchmarks.flow
 
 $(VENV)/bin/python $(BENCH_VENV)/bin/python:
 	$(PYTHON) -m venv $(@:/bin/python=)
