@@ -22,6 +22,8 @@ from bayeshawkes.placement.live_clock import LiveClock
 from bayeshawkes.process.next_event import Moments, across_draws, rates_at
 from bayeshawkes.process.state import State
 from bayeshawkes.results import Result, estimate_of
+from bayeshawkes.simulation import Seed, generator
+from bayeshawkes.simulation.outlook import chance_of_move
 
 _ON_GRID = 0.005  # ticks
 _NO_PRICE = (2**31 - 1, 2**32 - 1)  # vendors' marks for an empty side, as is anything from _HUGE up
@@ -287,6 +289,31 @@ class Tracker:
         check_choice("method", method, ("exact", "instant"))
         by_draw = across_draws(*self._now(time), self._chain, exact=method == "exact")
         return pd.Series(by_draw[:-1].mean(axis=0), self._kinds)
+
+    def price_move(self, within: float, time: Any = None, *, paths: int = 4000, seed: Seed = 0) -> float:
+        """The chance that the bid or the ask moves soon, from paths simulated onward from the present book.
+
+        Parameters
+        ----------
+        within : float
+            Seconds.
+        time : float or datetime, optional
+            From when; by default the last update.
+        paths : int
+            The chance has a Monte Carlo error of at most 0.5 / sqrt(paths). A posterior stands for its mean.
+        seed : int or numpy.random.Generator
+
+        Returns
+        -------
+        float
+            Only ``flow`` knows jumps, so for other models it is the chance of a one-tick move.
+        """
+        state, moment = self._now(time)
+        book = int(self.top.ask - self.top.bid), self.top.ask_size, self.top.bid_size
+        within, paths = check_number("within (seconds)", within, above=0), check_count("paths", paths)
+        return chance_of_move(
+            state, self._values[-1], moment, book, self._estimate.days, within, paths, generator(seed)
+        )
 
     def signal(self, after: float, within: float) -> Signal:
         """The chances that a policy acts on, from `after` seconds past the last update, for `within` more.

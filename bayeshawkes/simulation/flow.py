@@ -33,7 +33,8 @@ class StoppedError(RunawayError):
         self.path = path
 
 
-def _law(structure: Structure, values: Floats, marks: Marks) -> Law:
+def law_of(structure: Structure, values: Floats, marks: Marks) -> Law:
+    """The intensities as the compiled simulator takes them."""
     rates = rates_of(structure, values)
     # The spread's bin tells the regime, and its first bin is the tight one.
     by_regime = rates._replace(slopes=rates.slopes[..., : BOOK_TABLE.shape[1]]).factors(BOOK_TABLE)
@@ -136,7 +137,7 @@ def simulate_flow(
         stretches_of(frame, structure),
         rates_of(structure, values),
     )
-    law = _law(structure, values, marks)
+    law = law_of(structure, values, marks)
     tilts = rates._replace(slopes=rates.slopes[..., BOOK_TABLE.shape[1] :]).factors(stretches.covariates)
     tilts = np.ascontiguousarray(tilts * stretches.observed[:, None, None])
     given = stretches.ends, stretches.periods, tilts, stretches.arrivals

@@ -39,6 +39,18 @@ def _first_level(frame: Day, past: Day | None) -> int:
     )
 
 
+def thinning_process(
+    structure: Structure, values: Floats, chain: Chain | None, excitation: Floats
+) -> tuple[Floats, Floats, Floats, Floats, Floats, Floats, Floats, Floats]:
+    """The arguments of `thin` from its baselines to the chain. It updates `excitation` in place."""
+    rates, factors = rates_of(structure, values), np.ones((1, 2, 4))
+    if chain is not None:
+        factors = rates.factors(level_features(structure.layout.features)).copy()
+    moves, after = chain or _NO_CHAIN
+    jumps, decays = rates.jumps.transpose(3, 2, 0, 1).copy(), structure.cells(values).decays.copy()
+    return rates.baselines, jumps, decays, excitation, factors, moves, moves.sum(axis=2), after
+
+
 def _draw_events(
     structure: Structure,
     values: Floats,
@@ -53,16 +65,8 @@ def _draw_events(
     covariate_slopes = rates.slopes[..., len(structure.terms.own_features) :]
     scales = np.ascontiguousarray(rates._replace(slopes=covariate_slopes).factors(stretches.covariates))
     given = stretches.ends, stretches.periods, stretches.observed, scales, stretches.arrivals
-    level, factors = 0, np.ones((1, 2, 4))
-    if chain is not None:
-        level, factors = (
-            _first_level(frame, past),
-            rates.factors(level_features(structure.layout.features)).copy(),
-        )
-    moves, after = chain or _NO_CHAIN
-    jumps, decays = rates.jumps.transpose(3, 2, 0, 1).copy(), structure.cells(values).decays.copy()
-    excitation = _first_excitation(structure, values, past)
-    process = rates.baselines, jumps, decays, excitation, factors, moves, moves.sum(axis=2), after
+    level = 0 if chain is None else _first_level(frame, past)
+    process = thinning_process(structure, values, chain, _first_excitation(structure, values, past))
 
     rows = [(np.zeros(1), np.full(1, LEVEL_CHANGE, np.int8), np.full(1, level, np.int8))]
     place, drawn, finished = (0, int(frame.spreads[0]), level, 0.0), 0, False

@@ -162,3 +162,20 @@ def test_stamps_find_their_time_of_day_and_epoch_seconds_are_refused(book_day):
 def test_bad_input_gets_our_own_error(book_day, method, arguments, message):
     with pytest.raises(bh.InputError, match=message):
         getattr(bh.Tracker(bh.fit_mle(book_day)), method)(*arguments)
+
+
+@pytest.mark.parametrize("model", ["flocking", TILTED, "flow"], ids=["paper", "tilted", "flow"])
+def test_the_chance_of_a_move_is_that_of_whole_paths_from_the_same_history(book_day, model):
+    history = book_day.until(book_day.times[40] + 0.05)
+    fit = quietly(bh.fit_map if model == "flow" else bh.fit_mle, book_day.until("11:00"), model)
+    tracker, within = bh.Tracker(fit), 2.0
+    for _, is_quote, row in feed_of(history):
+        if is_quote:
+            tracker.update(*row)
+        else:
+            tracker.trade(*row[:4], displayed=row[4])
+    chance = tracker.price_move(within, history.horizon)
+    moved = [len(quietly(fit.simulate, within, seed, history=history).changes) > 0 for seed in range(400)]
+    assert 0.05 < chance < 0.95
+    assert chance == pytest.approx(np.mean(moved), abs=3 * np.sqrt(chance * (1 - chance) / 360))
+    assert tracker.price_move(within / 100, history.horizon) < chance

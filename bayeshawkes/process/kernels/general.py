@@ -85,7 +85,8 @@ def score_rows(
                         store(aged_integrals, layer, (loss * lifetime + aged_loss) * lifetime)
                 state = code_states[code]
                 for cell in range(cells):
-                    if (gate := gates[state, side * cells + cell]) == 0:
+                    gate = gates[state, side * cells + cell]
+                    if gate == 0:
                         continue
                     baseline = first_baseline + cell * periods + blocks[b, PERIOD]
                     first_slope = first_decay + timescales + cell * slopes
