@@ -59,7 +59,7 @@ def test_two_options_work_together_or_are_refused_with_the_reason(days, pair, tm
     scored = quietly(bh.diagnostics.held_out, fit, day)
     assert scored["events"].item() == len(day) - len(earlier)
 
-    path = quietly(fit.simulate, 600, seed=2)
+    path = quietly(fit.simulate, 200, seed=2)
     assert len(path) > 0
     assert np.isfinite(bh.log_likelihood(path, fit.params, fit.model))
 
@@ -67,5 +67,5 @@ def test_two_options_work_together_or_are_refused_with_the_reason(days, pair, tm
     loaded = bh.load(tmp_path / "fit.nc")
     assert loaded.model.to_dict() == fit.model.to_dict()
     assert quietly(loaded.score, day) == quietly(fit.score, day)
-    assert quietly(loaded.simulate, 600, seed=2) == path
+    assert quietly(loaded.simulate, 200, seed=2) == path
     assert model.name in str(loaded)

@@ -15,6 +15,7 @@ from bayeshawkes.results import DayToDay, Estimate
 
 BY_DAY, DAY_SD = "{}_by_day", "{}_day_sd"
 _DIMS = ("chain", "draw")
+_PACKED, _QUANTITY, _MOST_SAVED_APART = "scalars", "quantity", 250
 
 
 def pooled(raw: xr.Dataset, days: Days, structure: Structure, varying: Sequence[int], seed: int) -> Estimate:
@@ -73,3 +74,25 @@ def unlabel_draws(labelled: xr.Dataset, structure: Structure, seed: int) -> tupl
         if (name := DAY_SD.format(parameter.prior_name)) in labelled:
             spreads[:, i] = labelled[name].values.ravel()
     return draws, DayToDay(by_day, spreads, seed)
+
+
+def packed(labelled: xr.Dataset) -> xr.Dataset:
+    """The draws for a file. NetCDF is slow with hundreds of variables, so then the scalars become one."""
+    scalars = [name for name, variable in labelled.variables.items() if variable.dims == _DIMS]
+    if len(scalars) <= _MOST_SAVED_APART:
+        return labelled
+    draws = np.stack([labelled.variables[name].values for name in scalars], axis=-1)
+    together = xr.DataArray(draws, {_QUANTITY: scalars}, (*_DIMS, _QUANTITY))
+    return labelled.drop_vars(scalars).assign({_PACKED: together})
+
+
+def unpacked(saved: xr.Dataset) -> xr.Dataset:
+    """The draws from before `packed`."""
+    if _PACKED not in saved:
+        return saved
+    by_quantity = np.moveaxis(saved[_PACKED].values, -1, 0).copy()
+    scalars = {
+        str(name): (_DIMS, own) for name, own in zip(saved[_QUANTITY].values, by_quantity, strict=True)
+    }
+    rest = saved.drop_vars([_PACKED, _QUANTITY])
+    return xr.Dataset({**scalars, **rest.data_vars}, rest.coords, rest.attrs)

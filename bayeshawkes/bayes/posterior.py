@@ -17,7 +17,7 @@ from bayeshawkes.base.display import format_value
 from bayeshawkes.base.errors import check_count
 from bayeshawkes.base.files import PathLike
 from bayeshawkes.bayes.convergence import describe, flat_variables, problems
-from bayeshawkes.bayes.draws import unlabel_draws
+from bayeshawkes.bayes.draws import packed, unlabel_draws, unpacked
 from bayeshawkes.bayes.evidence import log_decays
 from bayeshawkes.bayes.peaks import NEGLIGIBLE_MASS, PEAK_LABEL, Peak, divide, weigh, whole
 from bayeshawkes.bayes.stack import group_of, to_idata
@@ -340,6 +340,8 @@ class Posterior(Result):
     def save(self, path: PathLike) -> None:
         """Write the posterior, with its model and events, to a NetCDF file that `load` and ArviZ open.
 
+        Over 250 scalar quantities are saved as one variable, ``scalars``, along the dimension ``quantity``.
+
         Parameters
         ----------
         path : str or path
@@ -352,7 +354,14 @@ class Posterior(Result):
             "peaks": [asdict(peak) for peak in self._weighed],
             "rival_peaks": self._rival_peaks,
         }
-        storage.save(path, "posterior", self._estimate.days, details, self._current_groups())
+        groups = self._current_groups()
+        storage.save(
+            path,
+            "posterior",
+            self._estimate.days,
+            details,
+            groups | {"posterior": packed(groups["posterior"])},
+        )
 
 
 def _weighed_now(
@@ -375,6 +384,7 @@ def restore_posterior(events: Events, details: dict[str, Any], groups: Mapping[s
     """The posterior that `Posterior.save` wrote."""
     outdated = {key: text for key, text in details["default_priors"].items() if text != DEFAULT_PRIORS[key]}
     model = Model(**{**details["model"], "priors": outdated | details["model"]["priors"]})
+    groups = {**groups, "posterior": unpacked(groups["posterior"])}
     peaks = [Peak(**peak) for peak in details.get("peaks", ())]
     if details["rival_peaks"] and not peaks:
         groups, peaks = _weighed_now(model, events, groups, details["settings"]["seed"])

@@ -18,6 +18,7 @@ from bayeshawkes.process.timeline import Timeline
 
 _ONE_SIDED_95 = 2.7055 / 2  # the drop in log-likelihood: half the 90% point of chi-square(1)
 _QUICK_STEPS, _MOST_STEPS, _MOST_GROWTH = 10, 50, 30
+_LEAST_EXPOSURE = 1e-60
 _PRECISION = 2e-4  # log-likelihood
 
 
@@ -122,6 +123,9 @@ def upper_bounds(
     """The one-sided 95% profile-likelihood bounds of a part's coefficients whose estimates are zero."""
     exposures, bounds = design.parameter_exposures(values), []
     for position in positions.tolist():
+        if exposures[position] < _LEAST_EXPOSURE:  # the data allow it any value
+            bounds.append(math.inf)
+            continue
         profile = Profile(design, structure.holding({position: 0.0}))
         own = profile.decay_positions
         profile.start_from(values, exposures)

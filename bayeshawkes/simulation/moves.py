@@ -80,10 +80,11 @@ def _draw_events(
         if count < room and not finished:
             raise RunawayError(f"The intensity overflowed after {reached}. Lower the jumps.")
         if drawn > cap:
+            before_slopes = ", before the slopes multiply it" if structure.layout.features else ""
             raise RunawayError(
                 f"The path passed the cap of {cap:,} events after {reached} (overall spectral radius "
-                f"{spectral_radii(structure, values)[0]:.3g}; above 1 activity can run away). Shorten the "
-                "horizon, lower the jumps, or raise max_events=."
+                f"{spectral_radii(structure, values)[0]:.3g}{before_slopes}; above 1 activity can run away). "
+                "Shorten the horizon, lower the jumps, or raise max_events=."
             )
     times, kinds, levels = map(np.concatenate, zip(*rows, strict=True))
     return times, kinds, levels

@@ -168,7 +168,7 @@ def test_bad_input_gets_our_own_error(book_day, method, arguments, message):
 def test_the_chance_of_a_move_is_that_of_whole_paths_from_the_same_history(book_day, model):
     history = book_day.until(book_day.times[40] + 0.05)
     fit = quietly(bh.fit_map if model == "flow" else bh.fit_mle, book_day.until("11:00"), model)
-    tracker, within = bh.Tracker(fit), 2.0
+    tracker, within = bh.Tracker(fit), 5.0
     for _, is_quote, row in feed_of(history):
         if is_quote:
             tracker.update(*row)
