@@ -6,7 +6,6 @@ from dataclasses import dataclass, field
 from typing import TypeAlias
 
 import numpy as np
-import pyarrow.compute as pc
 
 from bayeshawkes.base.arrays import Floats, Ints
 from bayeshawkes.base.errors import InputError
@@ -44,7 +43,9 @@ def check_book(count: int) -> None:
 
 
 def _size_counts(sizes: Floats) -> Counts:
-    values, counts = (part.to_numpy() for part in pc.value_counts(sizes).flatten())
+    ordered = np.sort(sizes)
+    firsts = np.flatnonzero(differs(ordered))
+    values, counts = ordered[firsts], np.diff(firsts, append=len(sizes))
     values, counts = values[values > 0], counts[values > 0]
     scale = 10.0 ** (_SIZE_DIGITS - 1 - np.floor(np.log10(values)).clip(-100, _SIZE_DIGITS - 1))
     return np.round(values * scale) / scale, counts
@@ -101,7 +102,8 @@ class Span:
         empty = np.isnan(block["bid"]) | np.isnan(block["ask"])
         snapshots = block.get("snapshot", np.zeros(len(stamps), bool))
         self.late += int(np.count_nonzero((stamps != block["stamp"]) & ~snapshots))
-        self.filled += int(np.count_nonzero(block.get("filled", False) & ~empty))
+        if "filled" in block:
+            self.filled += int(np.count_nonzero(block["filled"] & ~empty))
         block = block | {"snapshot": snapshots}
         heard = block
         if empty.any():

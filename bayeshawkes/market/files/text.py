@@ -13,6 +13,7 @@ from bayeshawkes.market import limits
 # The number of the first line, and the text. Only a file's last block can lack its line end.
 Lines: TypeAlias = tuple[int, bytes]
 
+_CACHED_BYTES = 1 << 16  # a piece whose temporaries stay in the processor's cache
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -51,7 +52,9 @@ def _utf8(chunks: Iterable[bytes], encoding: str | None) -> Iterator[bytes]:
 
 def line_count(text: bytes) -> int:
     """The number of line ends."""
-    return int(np.count_nonzero(np.frombuffer(text, np.uint8) == ord("\n")))
+    codes = np.frombuffer(text, np.uint8)
+    pieces = (codes[start : start + _CACHED_BYTES] for start in range(0, len(codes), _CACHED_BYTES))
+    return sum(int(np.count_nonzero(piece == ord("\n"))) for piece in pieces)
 
 
 def _last_break(text: bytes) -> int:
@@ -73,18 +76,20 @@ def read_lines(chunks: Iterable[bytes], encoding: str | None = None) -> Iterator
         after_return = chunk.endswith(b"\r")
         if b"\r" in text:
             text = text.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-        text = held + text
-        if len(text) > limits.LINE_BYTES and text.find(b"\n", 0, limits.LINE_BYTES + 1) < 0:
+        if b'"' in held or b'"' in text:
+            held, text = b"", held + text  # quoted fields must be seen whole
+        room = limits.LINE_BYTES - len(held)
+        if len(text) > room and text.find(b"\n", 0, room + 1) < 0:
             raise RowError(
                 number,
                 f"the line is longer than the limit of {limits.LINE_BYTES:,} bytes. "
                 "Give a file with one quote a line.",
             )
-        cut = _last_break(text)
-        whole, held = text[:cut], text[cut:]
-        if whole:
+        if cut := _last_break(text):
+            whole = b"".join([held, memoryview(text)[:cut]])  # the block's one copy
             yield number, whole
-            number += line_count(whole)
+            number, held = number + line_count(whole), b""
+        held += text[cut:]
     if held:
         yield number, held
 

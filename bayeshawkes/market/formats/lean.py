@@ -39,12 +39,24 @@ def _rows(blocks: Iterator[Lines], whole_times: bool, stamps: Stamps) -> Iterato
             yield {"line": batch.lines, "time": stamps.read(batch), **sides}
 
 
+def _paired_quotes(rows: Block, book: dict[str, float]) -> Block:
+    """As `_quotes`, but quicker, for the usual rows that are all in pairs."""
+    quotes = {name: rows[name][1::2].copy() for name in ("line", "time")}
+    for first, side in enumerate(("bid", "ask")):
+        quotes[side] = rows[side][first::2] / _PRICE_SCALE
+        quotes[f"{side}_size"] = rows[f"{side}_size"][first::2].astype(float)
+    book.update({name: quotes[name][-1] for name in _SIDES})
+    return quotes | {"rows": np.full(len(quotes["time"]), 2)}
+
+
 def _quotes(rows: Block, book: dict[str, float]) -> Block:
     """The book after each quote. `book` holds the sides as they stood before these rows, and is updated."""
     holds = {side: rows[side] > 0 for side in ("bid", "ask")}
     # A bid row and the ask row after it on the same stamp are one quote.
     opens_pair = (holds["bid"] & ~holds["ask"])[:-1] & (holds["ask"] & ~holds["bid"])[1:]
     opens_pair &= rows["time"][1:] == rows["time"][:-1]
+    if len(opens_pair) % 2 and opens_pair[::2].all():
+        return _paired_quotes(rows, book)
     ends = np.flatnonzero(np.append(~opens_pair, True))
     quotes = {"line": rows["line"][ends], "time": rows["time"][ends], "rows": np.diff(ends, prepend=-1)}
     for side, held in holds.items():

@@ -77,11 +77,11 @@ class Delimited:
     types: Mapping[str, pa.DataType] = field(default_factory=dict)
 
     def batches(self, wanted: Mapping[str, int]) -> Iterator[Batch]:
-        """The columns at these positions, by role."""
+        """The columns at these positions, by role. Unpacking, parsing and their use run side by side."""
         return one_ahead(self._parsed(wanted))
 
     def _parsed(self, wanted: Mapping[str, int]) -> Iterator[Batch]:
-        for number, text in self.blocks:
+        for number, text in one_ahead(iter(self.blocks)):
             if (skipped := self.first_line - number) > 0:
                 number, text = self.first_line, b"".join(text.split(b"\n", skipped)[skipped:])
             if text and not text.isspace():
@@ -114,7 +114,7 @@ class Delimited:
                 return None
         table = table.combine_chunks()
         floats = (column for column in table.columns if pa.types.is_floating(column.type))
-        if any(np.isinf(column.to_numpy()).any() for column in floats):
+        if any(np.isinf(column.chunk(0).to_numpy()).any() for column in floats):
             return None  # only the text tells an overflow from "inf"
         entries = {role: table[str(index)].chunk(0) for role, index in wanted.items()}
         return Batch(np.arange(number, number + table.num_rows), entries)

@@ -76,11 +76,11 @@ def text_table(
 ) -> Table:
     """The table in delimited text whose first lines are `head`. `names` serve a file that has no header."""
     head, options = _whole_rows(head), match.options
-    splits = {mark: [split_line(line, mark) for line in head] for mark in DELIMITERS}
+    splits: dict[str, list[list[str]]] = {}
     offset = 0 if names is None else 1
-    if names is not None:
-        splits = {",": [list(names)]}
-    for delimiter, rows in splits.items():
+    for delimiter in DELIMITERS if names is None else ",":
+        rows = [split_line(line, delimiter) for line in head] if names is None else [list(names)]
+        splits[delimiter] = rows
         if found := find_header(rows, match):
             header, first_line = _with_row_names(rows, found, match)
             first_line -= offset

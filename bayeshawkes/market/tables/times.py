@@ -230,9 +230,10 @@ class Stamps:
         return self._nanoseconds(values, entries, lines, step)
 
     def _nanoseconds(self, values: Floats, entries: pa.Array, lines: Ints, step: int) -> Ints:
-        self._check_range(values * step, entries, lines)
+        if not max(values.max(), -values.min()) * step < _LARGEST:
+            self._check_range(values * step, entries, lines)
         if pa.types.is_integer(entries.type):
-            return entries.to_numpy().astype(np.int64) * step
+            return entries.to_numpy().astype(np.int64, copy=False) * step
         digits = len(str(step)) - 1
         if pa.types.is_floating(entries.type):
             return self._without_noise(_scaled(entries.cast(pa.string()), digits), entries, step)
