@@ -1,20 +1,49 @@
-"""Time and memory of reading quotes. Run with BAYESHAWKES_DATA set: python -m benchmarks.reading."""
+"""Time and memory of reading quotes. Run with BAYESHAWKES_DATA set: python -m benchmarks.reading.
+
+With the path of another release's checkout as its argument, it also compares with that release.
+"""
 
 import os
+import subprocess
 import sys
 import tempfile
+import time
+import warnings
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bayeshawkes import read_events, read_quotes
+from bayeshawkes.events import days_of
+from bayeshawkes.events.reconciliation import reconcile
 from benchmarks.shared import in_fresh_process, peak_megabytes, print_table, seconds
 
 REPEATS = 7
 COPIES = 10
+TURNS = 15
+BOOKS = {
+    "AIG": "lean/aig/20131008_quote.zip",
+    "BAC": "lean/bac/20131008_quote.zip",
+    "SOUN": "databento/SOUN_*",
+    "ES": "databento/esh4-*",
+    "AMZN": "lobster/*.zip",
+}
+# Reads each path that it is sent, with the bayeshawkes of its folder.
+READER = """
+import sys, time
+import bayeshawkes
+for path in sys.stdin:
+    wall, cpu = time.perf_counter(), time.process_time()
+    bayeshawkes.read_events(path.strip())
+    print(time.perf_counter() - wall, time.process_time() - cpu, flush=True)
+"""
+Timer = Callable[[], list[float]]  # does some work, and gives its seconds on the wall and of the CPU
 
 
 def write_lean(text: bytes, path: Path, copies: int) -> None:
@@ -80,9 +109,56 @@ def rows(archive: Path, scratch: Path) -> Iterator[list[str]]:
         ]
 
 
+def timed(work: Callable[..., Any], *arguments: Any, **options: Any) -> list[float]:
+    wall, cpu = time.perf_counter(), time.process_time()
+    work(*arguments, **options)
+    return [time.perf_counter() - wall, time.process_time() - cpu]
+
+
+def ratio(label: str, ours: Timer, theirs: Timer) -> list[str]:
+    """The best times of two rivals that take turns, so that a busy spell of the machine hits both alike."""
+    own, other = np.min([[ours(), theirs()] for _ in range(TURNS)], axis=0)
+    return [label, f"{own[0]:.3f}", f"{other[0]:.3f}", *(f"{share:.2f}" for share in own / other)]
+
+
+def against_release(archive: Path, checkout: Path) -> list[str]:
+    def reader(folder: Path) -> subprocess.Popen[str]:
+        pipes: dict[str, Any] = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+        return subprocess.Popen([sys.executable, "-c", READER], cwd=folder, **pipes)
+
+    def read(process: Any) -> list[float]:
+        print(archive.resolve(), file=process.stdin, flush=True)
+        return [float(figure) for figure in process.stdout.readline().split()]
+
+    with reader(Path(__file__).parents[1]) as ours, reader(checkout) as theirs:
+        return ratio("AIG's zip, against the other release", partial(read, ours), partial(read, theirs))
+
+
+def ratios(data: Path, scratch: Path, checkouts: list[str]) -> Iterator[list[str]]:
+    archive, table = data / BOOKS["AIG"], scratch / "million.csv"
+    for checkout in checkouts:
+        yield against_release(archive, Path(checkout))
+    write_table(quotes := read_quotes(archive), table, 2)
+    yield ratio(
+        f"a CSV of {2 * len(quotes):,} quotes, against pandas with its stamps",
+        partial(timed, read_events, table),
+        partial(timed, pd.read_csv, table, parse_dates=["time"]),
+    )
+    for name, pattern in BOOKS.items():
+        (day,) = days_of(read_events(data / pattern, book=True))
+
+        def reconciling(day: Any = day) -> list[float]:
+            return timed(reconcile, replace(day))  # a copy, since a day is reconciled only once
+
+        def reading(path: Path = data / pattern) -> list[float]:
+            return np.subtract(timed(read_events, path, book=True), reconciling()).tolist()
+
+        yield ratio(f"{name}: the reconciliation, against the rest of reading its book", reconciling, reading)
+
+
 def main() -> None:
     if not os.environ.get("BAYESHAWKES_DATA"):
-        sys.exit("Set BAYESHAWKES_DATA to a folder that holds lean/aig/20131008_quote.zip.")
+        sys.exit(f"Set BAYESHAWKES_DATA to a folder that holds {', '.join(BOOKS.values())}.")
     archive = Path(os.environ["BAYESHAWKES_DATA"], "lean", "aig", "20131008_quote.zip")
     header = [
         "file",
@@ -94,7 +170,10 @@ def main() -> None:
         "pandas.read_csv (s)",
         "peak MB",
     ]
+    warnings.simplefilter("ignore")  # of instruments that do not suit the model
     with tempfile.TemporaryDirectory() as scratch:
+        compared = ratios(Path(os.environ["BAYESHAWKES_DATA"]), Path(scratch), sys.argv[1:])
+        print_table(["work", "seconds", "against", "ratio", "ratio of CPU time"], compared)
         for copies in (1, COPIES):
             Path(scratch, f"x{copies}").mkdir()
         print_table(header, rows(archive, Path(scratch)))

@@ -76,7 +76,8 @@ def _usual_lags(queues: Queues, trades: np.ndarray) -> list[float]:
     return values[np.argsort(-counts, kind="stable")[:3]].tolist()
 
 
-def _clock(shift: float) -> Cause:
+def other_clock(shift: float) -> Cause:
+    """The fault of trades whose times lack `shift` seconds."""
     direction = "ahead of" if shift < 0 else "behind"
     if abs(shift) > _LONGEST_LAG:
         hours = abs(shift) / 3600
@@ -106,7 +107,7 @@ def _trials(queues: Queues, trades: np.ndarray, *, named_sides: bool) -> Iterato
     for shift in [*_HALF_HOURS, *_usual_lags(queues, trades), *lags]:
         moved = _changed(trades, time=trades["time"] + shift)
         if len(moved := moved[queues.seen(moved["time"])]):
-            yield _clock(shift), sided(moved)
+            yield other_clock(shift), sided(moved)
 
 
 def _sample(trades: np.ndarray) -> np.ndarray:
@@ -148,6 +149,16 @@ def is_running_total(trades: np.ndarray) -> bool:
     return len(trades) > _FEWEST_BURSTS and bool((np.diff(trades["size"]) > 0).mean() > 0.95)
 
 
+def in_money(ratios: Floats, trades: np.ndarray, tick: float) -> str:
+    """Whose sizes are money, if the ratios of volume to fall are the price."""
+    price, ratio = np.median(trades["price"]) * tick, np.median(ratios)
+    if np.isclose(ratios, ratio).mean() > 0.5 and np.isclose(np.log10(ratio) % 1, [0, 1]).any():
+        return ""  # round lots of 100, of a stock that happens to cost about 100
+    if abs(ratio - price) < 0.01 * price:
+        return "trades'"
+    return "quotes'" if abs(1 / ratio - price) < 0.01 * price else ""
+
+
 def other_unit(ratios: Floats, applied: Mapping[str, Any]) -> Cause:
     """The fault of sizes in two units, from each burst's ratio of its volume to the queue's fall."""
     values, counts = np.unique(np.round(np.log10(ratios), 6), return_counts=True)
@@ -158,10 +169,7 @@ def other_unit(ratios: Floats, applied: Mapping[str, Any]) -> Cause:
         factor = nearest_power
     if factor > 1 or "round_lot" in applied:
         lot = float(f"{factor * applied.get('round_lot', 1):.3g}")
-        fault = (
-            f"The quotes' sizes seem to be in round lots of {lot:g} and the trades' in shares, unless the "
-            "trades' column holds money."
-        )
+        fault = f"The quotes' sizes seem to be in round lots of {lot:g} and the trades' in shares."
         return Cause(fault, "round_lot", lot)
     scale = float(f"{1 / factor:.3g}")
     fault = f"The trades' sizes seem to be on another scale, in lots of {scale:g} of the quotes' unit."

@@ -34,6 +34,7 @@ class Reading:
     void_trades: int = 0  # rows left out: cancelled, a restated price, or a copy
     consolidated: bool = False  # the quotes are the best of several venues
     missing_orders: int = 0  # in the whole file: cancels of orders that the rebuilt book never held
+    fitting_shift: float | None = None  # seconds that would bring trades into a window that has none
     median_bid_size: float | None = None
     median_ask_size: float | None = None
     notes: tuple[str, ...] = ()  # warnings from reading, in plain words

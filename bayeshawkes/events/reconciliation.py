@@ -3,7 +3,7 @@
 import enum
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
 
@@ -12,7 +12,7 @@ import pandas as pd
 
 from bayeshawkes.base.arrays import Floats
 from bayeshawkes.events import causes
-from bayeshawkes.events.book import BUY
+from bayeshawkes.events.book import BUY, SIZES, records, sizes_of
 from bayeshawkes.events.clock import clock_label
 from bayeshawkes.events.day import Day
 from bayeshawkes.events.kinds import SIDES
@@ -24,6 +24,7 @@ _COVERED_SHARES = (0.97, 0.75)
 _EXPLAINED_SHARES = (0.75, 0.5)  # the second holds only where a cause is found
 _RATIOS = (1.5, 4.0)  # above these, or below their inverses
 _DISPLAYED_SHARE = 0.1  # of the trades on the exchanges
+_DOUBLED_SHARE = 0.15  # of the bursts; reserve orders double a few
 _FEWEST_MISSES = 3
 _MISSING_BURSTS = 30  # that a stretch without trades should have held, at the pace of the rest
 _SHORTEST_HOLE = 0.03  # of the day's quotes
@@ -130,7 +131,7 @@ class _Evidence:
     def findings(self) -> Iterator[_Finding]:
         """The faults, of which the first often explains the rest."""
         yield from self._placement()
-        yield from self._units()
+        yield from list(self._other_sizes()) or self._units()
         yield from self._coverage()
         yield from self._unexplained()
         if self._missing_orders:
@@ -190,6 +191,25 @@ class _Evidence:
             verdict = max(_graded(self._explained, _EXPLAINED_SHARES), Verdict.DOUBTFUL)
             yield _Finding(verdict, f"{text} {cause}", cause)
 
+    def _other_sizes(self) -> Iterator[_Finding]:
+        """Sizes that are not those of the queues that the trades meet."""
+        day, met = self.queues.day, self.bursts.at_quote > 0
+        if met.sum() < _MISSING_BURSTS:
+            return
+        sizes = sizes_of(day, "Matching trades")
+        if not (np.ptp(sizes["bid"]) and np.ptp(sizes["ask"])):
+            text = "A side's size never changes, so it is no queue. Give quotes with their true sizes."
+            yield _Finding(Verdict.MEANINGLESS, text)
+        elif not self.consolidated and self.bursts.felt[met].mean() < _EXPLAINED_SHARES[1]:
+            swapped = records(SIZES, time=sizes["time"], bid=sizes["ask"], ask=sizes["bid"])
+            bursts = Queues.of(replace(day, sizes=swapped)).bursts(self.trades[self.trades["displayed"]])
+            if bursts.felt.mean() > _QUOTE_SHARES[0]:
+                text = (
+                    "The other side's queue falls with the trades, so the bid's and the ask's sizes seem "
+                    "swapped. Name them the right way round with columns={'bid_size': ..., 'ask_size': ...}."
+                )
+                yield _Finding(Verdict.MEANINGLESS, text)
+
     def _units(self) -> Iterator[_Finding]:
         ratios = self.bursts.ratios
         if len(ratios) < _FEWEST_MISSES:
@@ -203,12 +223,20 @@ class _Evidence:
         elif verdict and ratio > 1 and causes.is_running_total(self.trades):
             advice = "Their sizes only rise, as a running total does. Give each trade's own size."
             yield _Finding(Verdict.MEANINGLESS, f"{text} {advice}")
+        elif verdict and (whose := causes.in_money(ratios, self.trades, self.queues.day.tick or 1)):
+            advice = f"That is the price, so the {whose} sizes seem to be money. Divide them by their price."
+            yield _Finding(Verdict.MEANINGLESS, f"{text} {advice}")
         elif verdict == Verdict.MEANINGLESS:
             cause = causes.other_unit(ratios, self._applied)
             yield _Finding(verdict, f"{text} {cause}", cause)
         elif verdict and not self.consolidated and (len(ratios) >= _MISSING_BURSTS or not np.ptp(ratios)):
             advice = "Check that both sizes are in one unit and of one venue, and that no trade is repeated."
             yield _Finding(verdict, f"{text} {advice}")
+        elif not self.consolidated and (doubled := np.isclose(ratios, 2)).sum() >= max(
+            _DOUBLED_SHARE * len(ratios), _MISSING_BURSTS
+        ):
+            text = f"At {doubled.mean():.0%} of the trades the volume is just twice the fall of the queue."
+            yield _Finding(Verdict.DOUBTFUL, f"{text} Check for repeated trades, as from files that overlap.")
 
     def _coverage(self) -> Iterator[_Finding]:
         if verdict := _graded(self.covered_share, _COVERED_SHARES):
@@ -240,8 +268,12 @@ def _reconcile(day: Day, sizes: np.ndarray, trades: np.ndarray) -> Reconciliatio
     findings = list(_bad_sizes(sizes))
     figures = [math.nan, math.nan, math.nan, 0.0]
     if not len(trades):
-        text = "No trade lies inside the window. Check that the trades are of the same day, zone and unit."
-        findings.append(_Finding(Verdict.MEANINGLESS, text))
+        shift = day.reading.fitting_shift if day.reading else None
+        cause = causes.other_clock(shift).after(day.reading.options) if day.reading and shift else None
+        advice = "Check that the trades are of the same day, zone and unit."
+        findings.append(
+            _Finding(Verdict.MEANINGLESS, f"No trade lies inside the window. {cause or advice}", cause)
+        )
     else:
         queues = Queues.of(day)
         bursts = queues.bursts(trades[trades["displayed"]])

@@ -34,6 +34,7 @@ def changed(column, change):
     ("spoil", "cure"),
     [
         (changed("time", lambda times: times + pd.Timedelta("30min")), {"trade_shift": -1800}),
+        (changed("time", lambda times: times - pd.Timedelta("9h")), {"trade_shift": 32_400}),
         (changed("time", lambda times: times + pd.Timedelta("20ms")), {"trade_shift": -0.02}),
         (changed("price", lambda prices: prices * 100), {"trade_price_scale": 0.01}),
         (changed("size", lambda sizes: sizes / 1000), {"trade_size_scale": 1000}),
@@ -60,11 +61,34 @@ def test_a_cure_counts_in_the_option_already_given(tables):
         (lambda trades: trades[: len(trades) // 4], "cut short"),
         (changed("price", lambda prices: prices + 30), "own instrument"),
         (changed("size", np.cumsum), "running total"),
+        (
+            lambda trades: trades.assign(size=trades["size"] * trades["price"]),
+            "trades' sizes seem to be money",
+        ),
     ],
 )
 def test_faults_that_no_option_cures(tables, spoil, words):
     events = read(tables[0], trades=spoil(tables[1]), **WINDOW)
     assert "do not fit the book" in warning(events, words)
+
+
+@pytest.mark.parametrize(
+    ("sizes", "words"),
+    [
+        (lambda book: (book["ask_size"], book["bid_size"]), "sizes seem swapped"),
+        (lambda book: (100, 100), "never changes"),
+        (lambda book: (book["bid_size"] * book["bid"], book["ask_size"] * book["ask"]), "seem to be money"),
+    ],
+)
+def test_sizes_that_are_not_the_queues(tables, sizes, words):
+    bids, asks = sizes(tables[0])
+    events = read(tables[0].assign(bid_size=bids, ask_size=asks), trades=tables[1], **WINDOW)
+    assert "do not fit the book" in warning(events, words)
+
+
+def test_trades_from_files_that_overlap_are_doubted(tables):
+    quotes, trades = tables
+    assert warning(read(quotes, trades=pd.concat([trades, trades[:200]]), **WINDOW), "files that overlap")
 
 
 def test_a_few_lost_sizes_leave_no_blank_in_the_book(tables):

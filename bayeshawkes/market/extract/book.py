@@ -7,6 +7,7 @@ import pandas as pd
 
 from bayeshawkes.base.arrays import Bools, Floats, Ints
 from bayeshawkes.events.book import BUY, JUST_BEFORE, REMOVALS, SELL, SIZES, TRADES, quoted, records
+from bayeshawkes.events.causes import misplacement
 from bayeshawkes.events.day import Day
 from bayeshawkes.events.kinds import SIDES
 from bayeshawkes.events.matching import Queues
@@ -15,6 +16,7 @@ from bayeshawkes.market.extract.sizes import usable_sizes
 from bayeshawkes.market.extract.spans import Span
 from bayeshawkes.market.feed import SECOND, Block, differs, held, join, take
 
+_DAY = 86_400  # seconds
 _ON_GRID = 0.005  # ticks
 _PROMPT = 1e-3  # seconds from a trade to the quote that shows it
 _NAMED_SHARE = 0.2  # trades with a side for each one without, in a feed that names sides
@@ -99,6 +101,20 @@ def _took_size(day: Day, trades: np.ndarray, unsure: Bools) -> Bools:
     return took & unsure
 
 
+def _fitting_shift(day: Day, feed: Block) -> float | None:
+    """For a day with no trades: the shift of the clock by which the trades around it would fit, if any."""
+    assert day.start is not None and day.tick is not None and day.reading is not None
+    times = (feed["time"] - day.start.value) / SECOND
+    near = (times >= -_DAY) & (times <= day.horizon + _DAY)
+    rows = take(feed | {"time": times}, near & ~(feed["removal"] | feed["void"] | feed["off_exchange"]))
+    if not len(rows["time"]):
+        return None
+    trades = records(TRADES, **rows | {"price": np.round(rows["price"] / day.tick, 2)}, displayed=True)
+    named, consolidated = bool(trades["side"].all()), day.reading.consolidated
+    cause = misplacement(Queues.of(day), trades, named_sides=named, consolidated=consolidated)
+    return float(cause.value) if cause and cause.option == "trade_shift" else None
+
+
 def with_trades(day: Day, feed: Block) -> Day:
     """The day with its own part of a feed's trades and removals, which are in order of time."""
     assert day.start is not None and day.tick is not None
@@ -131,6 +147,7 @@ def with_trades(day: Day, feed: Block) -> Day:
         hidden_trades=int(hidden.sum()),
         off_exchange_trades=int(trades["off_exchange"].sum()),
         void_trades=int(rows["void"].sum()),
+        fitting_shift=None if len(displayed) else _fitting_shift(day, feed),
     )
     return replace(
         day,
