@@ -59,10 +59,11 @@ def _sample(events: "bh.Events", model: "bh.Model", seed: int | None, sampling: 
 
 @with_groups(reading=reading_options.reading)
 def inspect(files: Files, *, as_json: Json = False, out: Saved = None, reading: dict[str, Any]) -> None:
-    """Count the events and audit the data."""
+    """Count the events, audit the data, and hold any trades against the book."""
     from bayeshawkes.report.export import events_record
 
-    events = options.read(files, reading)
+    # A book makes saved events large, so there it is kept only on request.
+    events = options.read(files, reading, book=False if out else "auto")
     if out:
         events.save(out)
     regimes = ("Mean wait in seconds, and what came next", events.audit.regimes)

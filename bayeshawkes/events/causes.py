@@ -37,10 +37,8 @@ class Cause(NamedTuple):
         return self._replace(value=self.value + used if self.option == "trade_shift" else self.value * used)
 
     def __str__(self) -> str:
-        plain = self.value if isinstance(self.value, str) else f"{self.value:.12g}"
-        written = repr(plain) if isinstance(self.value, str) else plain
-        flag = f"--{self.option.replace('_', '-')}={plain}"
-        return f"{self.fault} If so, read them again with {self.option}={written} ({flag})."
+        written = repr(self.value) if isinstance(self.value, str) else f"{self.value:.12g}"
+        return f"{self.fault} If so, read them again with {self.option}={written}."
 
 
 def _score(bursts: Bursts) -> float:

@@ -27,8 +27,13 @@ def _rows(quotes: Feed, blocks: Iterator[Block], feed: Feed) -> list[Block]:
         whole = np.isfinite(block["price"]) & (block["size"] >= 0)
         if (bad := ~(whole | block.get("void", False))).any():
             row = int(bad.argmax())
-            fault = "a negative size" if block["size"][row] < 0 else "no price or size"
-            raise RowError(int(block["line"][row]), f"the trade has {fault}. Mend or remove the row.")
+            problem = "the trade has no price or size. Mend or remove the row."
+            if block["size"][row] < 0:
+                problem = (
+                    "the trade's size is negative. If the sign marks the side, write sizes without it, and "
+                    "buy or sell in a column called side. If not, mend or remove the row."
+                )
+            raise RowError(int(block["line"][row]), problem)
         check_book(count := count + len(bad))
         own = {name: block.get(name, np.full(len(bad), default)) for name, default in _DEFAULTS.items()}
         parts.append(

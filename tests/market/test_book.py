@@ -146,6 +146,7 @@ def test_past_the_limit_the_book_is_refused_or_left_out(monkeypatch):
         (True, {"side": "up"}, "not buy, sell or blank"),
         (True, {"time": 5.5}, "not on one clock"),
         (True, {"size": float("nan")}, "no price or size"),
+        (True, {"size": -3}, "sign marks the side"),
     ],
 )
 def test_bad_books_are_refused(sizes, trades, message):

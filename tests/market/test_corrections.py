@@ -1,12 +1,17 @@
 """The example day as two tables, spoilt in each usual way. The option that the warning names restores it."""
 
+import json
+
 import numpy as np
 import pandas as pd
 import pytest
+from typer.testing import CliRunner
 
 import bayeshawkes as bh
+from bayeshawkes.cli.main import app
 from tests.market import books
 from tests.market.books import read, warning
+from tests.market.quotes import quietly
 
 WINDOW = {"start": "10:00", "end": "12:00"}
 
@@ -112,6 +117,18 @@ def test_a_few_lost_sizes_leave_no_blank_in_the_book(tables):
 def test_bad_corrections_are_refused(options, message):
     with pytest.raises(bh.InputError, match=message):
         read(books.quotes(), **options)
+
+
+def test_inspect_shows_the_reconciliation_and_takes_its_cure(tmp_path):
+    books.quotes().to_csv(tmp_path / "day.csv", index=False)
+    changed("price", lambda prices: prices * 100)(books.trades()).to_csv(tmp_path / "day.trades.csv")
+
+    def inspected(*flags):
+        result = quietly(CliRunner().invoke, app, ["inspect", str(tmp_path / "day.csv"), "--json", *flags])
+        return json.loads(result.stdout)["audit"]["reconciliation"]["2024-03-25"]
+
+    assert inspected()["cure"] == {"trade_price_scale": 0.01}
+    assert inspected("--trade-price-scale=0.01")["verdict"] == "sound"
 
 
 def test_saved_events_cannot_be_corrected(clean, tmp_path):

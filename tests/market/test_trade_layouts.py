@@ -99,8 +99,8 @@ def test_round_lots_are_named_and_cured():
     lots[["bid_size", "ask_size"]] /= 10
     lots = taq(lots, bid="BEST_BID", ask="BEST_ASK", bid_size="BEST_BIDSIZ", ask_size="BEST_ASKSIZ")
     trades = taq(books.trades().drop(columns="side"))
-    assert "round_lot=10 " in warning(read(lots, trades=trades), "round lots")
-    assert "round_lot=10 " in warning(read(lots, trades=trades, round_lot=100), "round lots")
+    assert "round_lot=10." in warning(read(lots, trades=trades), "round lots")
+    assert "round_lot=10." in warning(read(lots, trades=trades, round_lot=100), "round lots")
     assert_clean(read(lots, trades=trades, round_lot=10))
     shares = {f"{name}ESHARES": lots[name] * 10 for name in ("BEST_BIDSIZ", "BEST_ASKSIZ")}
     assert_clean(read(lots.assign(**shares), trades=trades))
