@@ -53,7 +53,7 @@ for _command in (
     app.command(cls=_Command)(_command)
 
 _KEYWORDS = [*inspect.signature(reading_options.reading).parameters, "max_events", "max_size"]
-_KEYWORD = re.compile(rf"(?<![\w/.-])({'|'.join(_KEYWORDS)})=(?:(\{{[^}}]*\}})|(?=['\d])|(?=[\s.,)]|$)())")
+_KEYWORD = re.compile(rf"(?<![\w/.-])({'|'.join(_KEYWORDS)})=(?:(\{{[^}}]*\}})|(?='|-?\d)|(?=[\s.,)]|$)())")
 
 
 def _as_flag(match: re.Match[str]) -> str:

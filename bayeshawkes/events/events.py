@@ -18,7 +18,6 @@ from bayeshawkes.events.audit import Audit
 from bayeshawkes.events.book import book_frame, trades_frame
 from bayeshawkes.events.clock import Clock
 from bayeshawkes.events.day import Day, Days, seconds_into
-from bayeshawkes.events.flow import flow_frame
 from bayeshawkes.events.identity import joining_warnings, same_book, same_days
 from bayeshawkes.events.kinds import KINDS, LABELS, OTHER
 from bayeshawkes.events.validation import day_from_arrays
@@ -227,6 +226,8 @@ class Events(Readable):
         The ten kinds, ``ask_widen`` to ``bid_trade``, are a side and what it did: ``widen``, ``narrow``,
         ``add``, ``cancel`` or ``trade``. It needs events that were read with ``book=True``.
         """
+        from bayeshawkes.events.flow import flow_frame  # which loads Numba
+
         return _if_there(flow_frame, self._days)
 
     @cached_property

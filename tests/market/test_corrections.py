@@ -8,7 +8,7 @@ import pytest
 from typer.testing import CliRunner
 
 import bayeshawkes as bh
-from bayeshawkes.cli.main import app
+from bayeshawkes.cli.main import app, in_shell_terms
 from tests.market import books
 from tests.market.books import read, warning
 from tests.market.quotes import quietly
@@ -50,7 +50,10 @@ def changed(column, change):
 )
 def test_the_named_option_restores_the_day(tables, clean, spoil, cure):
     quotes, trades = tables[0], spoil(tables[1])
-    assert read(quotes, trades=trades, **WINDOW).audit.reconciliation["cure"].tolist() == [cure]
+    audit = read(quotes, trades=trades, **WINDOW).audit
+    assert audit.reconciliation["cure"].tolist() == [cure]
+    (text,) = audit.warnings
+    assert all(f"--{option.replace('_', '-')} " in in_shell_terms(text) for option in cure)
     cured = bh.read_events(quotes, trades=trades, **WINDOW, **cure)
     pd.testing.assert_frame_equal(cured.trades, clean.trades)
 
