@@ -9,6 +9,7 @@ from bayeshawkes.report.check_plots import intensities, predictive, qq, reliabil
 from bayeshawkes.report.estimate_plots import multi_start, posterior, profile
 from bayeshawkes.report.order_plots import fills, latency, policy
 from bayeshawkes.report.over_time_plot import parameters_over_time
+from bayeshawkes.report.price_plots import response, volatility
 
 __all__ = [
     "attribution",
@@ -25,6 +26,8 @@ __all__ = [
     "profile",
     "qq",
     "reliability",
+    "response",
     "stability",
     "utility",
+    "volatility",
 ]

@@ -8,6 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+
 
 def format_value(value: Any) -> str:
     """A table cell: four significant digits, two decimals for large numbers, blank if missing."""
@@ -33,6 +35,17 @@ def format_table(table: pd.DataFrame) -> pd.DataFrame:
 def table_text(table: pd.DataFrame) -> str:
     """The table for a terminal."""
     return format_table(table).rename_axis(index=[None] * table.index.nlevels).to_string(sparsify=False)
+
+
+def csv_text(table: pd.DataFrame) -> str:
+    """The table as CSV. An apostrophe keeps text that looks like a formula from running as one."""
+
+    def as_text(cell: Any) -> Any:
+        return f"'{cell}" if isinstance(cell, str) and cell.lstrip(" ").startswith(_FORMULA_STARTS) else cell
+
+    # With CRLF line ends the writer quotes a cell that holds either character.
+    text = table.map(as_text).rename(columns=as_text).to_csv(index=False, lineterminator="\r\n")
+    return text.replace("\r\n", "\n")
 
 
 def bullet(note: str) -> str:

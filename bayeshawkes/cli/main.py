@@ -16,7 +16,7 @@ from typer.core import TyperCommand, TyperGroup
 from bayeshawkes.base.errors import InputError
 from bayeshawkes.base.interrupts import interruptible
 from bayeshawkes.base.version import __version__
-from bayeshawkes.cli import jobs, reading_options, steps, trading
+from bayeshawkes.cli import explaining, jobs, reading_options, steps, trading
 
 BAD_INPUT = 2
 INTERRUPTED = 130
@@ -47,6 +47,7 @@ app = typer.Typer(cls=_Group, add_completion=False, no_args_is_help=True, pretty
 for _command in (
     *(jobs.analyze, jobs.demo),
     *(steps.inspect, steps.fit, steps.compare, steps.simulate),
+    explaining.explain,
     *(trading.fills, trading.place, trading.backtest),
     *(jobs.batch, jobs.reproduce),
 ):

@@ -33,7 +33,7 @@ def wide_spells(day: Day) -> Floats:
     return np.add.reduceat(day.holding_times(), firsts)[wide[firsts]]
 
 
-def _squared_mid_moves(day: Day, interval: float) -> float:
+def squared_mid_moves(day: Day, interval: float) -> float:
     """The sum of squared changes of the mid-price, in ticks, between samples `interval` apart."""
     if day.bids is None and (day.kinds == OTHER).any():
         return np.nan
@@ -48,7 +48,7 @@ def statistics(events: Events) -> dict[str, float]:
     spells = np.concatenate([wide_spells(day) for day in days])
     median, long = np.quantile(spells, [0.5, 0.9]) if len(spells) else (np.nan, np.nan)
     variances = {
-        VARIANCE.format(interval): sum(_squared_mid_moves(day, interval) for day in days)
+        VARIANCE.format(interval): sum(squared_mid_moves(day, interval) for day in days)
         / audit.observed_seconds
         for interval in INTERVALS
     }

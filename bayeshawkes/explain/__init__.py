@@ -6,6 +6,9 @@ Each function takes a fit or a posterior of any model, and gives a table. `bayes
 from bayeshawkes.explain.attribution import attribution
 from bayeshawkes.explain.contrast import contrast
 from bayeshawkes.explain.kernels import kernels
+from bayeshawkes.explain.response import response
 from bayeshawkes.explain.stability import stability
+from bayeshawkes.explain.table import table
+from bayeshawkes.explain.volatility import volatility
 
-__all__ = ["attribution", "contrast", "kernels", "stability"]
+__all__ = ["attribution", "contrast", "kernels", "response", "stability", "table", "volatility"]

@@ -131,10 +131,10 @@ def _percent(share: float) -> str:
     return f"{100 * share:.0f}"
 
 
-def _overall(table: pd.DataFrame) -> str:
+def overall_shares(table: pd.DataFrame) -> str:
     """The endogenous and the cross-side share, with any intervals."""
     said = []
-    for source, words in ((ENDOGENOUS, "triggered by other events"), (CROSS_SIDE, "by the other side")):
+    for source, words in ((ENDOGENOUS, "are triggered by other events"), (CROSS_SIDE, "by the other side")):
         if ("all", source) in table.index:
             share, low, high = table.loc[("all", source), ["share", "low", "high"]]
             said.append(f"{share:.0%} ({_percent(low)} to {_percent(high)}) {words}")
@@ -181,7 +181,9 @@ def attribution(result: Result | pd.DataFrame, *, ax: Axes | None = None) -> Fig
     slanted = {"rotation": 30, "ha": "right"} if sources > 6 else {}
     panel.set_xticks(np.arange(sources) + 0.5, map(literal, shares.columns), **slanted)
     panel.set_yticks(np.arange(kinds) + 0.5, shares.index)
-    panel.set(xlabel="caused by", ylabel="share of the events of", ylim=(kinds, 0), title=_overall(table))
+    panel.set(
+        xlabel="caused by", ylabel="share of the events of", ylim=(kinds, 0), title=overall_shares(table)
+    )
     panel.spines[:].set_visible(False)
     panel.tick_params(length=0)
     return finish(figure, ax=ax)

@@ -9,15 +9,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayeshawkes.base.display import display_of
+from bayeshawkes.base.display import csv_text, display_of
 from bayeshawkes.base.files import PathLike, write_text
 from bayeshawkes.estimation.fit import Fit
 from bayeshawkes.events.events import Events, days_of
 from bayeshawkes.placement.backtesting import Backtest
 from bayeshawkes.placement.fills import Fills
 from bayeshawkes.placement.orders import Orders
-
-_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
 def plain(value: Any) -> Any:
@@ -39,14 +37,8 @@ def to_json(value: Any) -> str:
 
 
 def write_csv(table: pd.DataFrame, path: PathLike) -> None:
-    """Write a table atomically. An apostrophe keeps text that looks like a formula from running as one."""
-
-    def as_text(cell: Any) -> Any:
-        return f"'{cell}" if isinstance(cell, str) and cell.lstrip(" ").startswith(_FORMULA_STARTS) else cell
-
-    # With CRLF line ends the writer quotes a cell that holds either character.
-    text = table.map(as_text).to_csv(index=False, lineterminator="\r\n")
-    write_text(path, text.replace("\r\n", "\n"))
+    """Write a table atomically."""
+    write_text(path, csv_text(table))
 
 
 def events_record(events: Events) -> dict[str, Any]:
