@@ -20,6 +20,7 @@ from bayeshawkes.results import Result, estimate_of
 from bayeshawkes.simulation import Seed
 
 _SIGNS = (1.0, -1.0)  # of the ask and the bid
+_ROUNDING = 1e-10  # seconds; a move that comes exactly a lag later counts
 
 
 def _legs(structure: Structure) -> dict[str, int]:
@@ -29,7 +30,7 @@ def _legs(structure: Structure) -> dict[str, int]:
 
 
 def _causes(day: Day, structure: Structure, kind: str) -> tuple[Floats, Floats]:
-    """The times of a day's events of this kind, and the sign of each."""
+    """The times of a day's events of this kind in order, and the sign of each."""
     scheme = structure.scheme
     if kind in structure.terms.user_sources:
         times = source_times(day, kind)
@@ -41,30 +42,40 @@ def _causes(day: Day, structure: Structure, kind: str) -> tuple[Floats, Floats]:
         return times, np.full(len(times), _SIGNS[scheme.kind_sides[code]])
     on_ask = _legs(structure)[kind]
     by_side = [changes.times[changes.fired & (1 << code) > 0] for code in (on_ask, scheme.mirrors[on_ask])]
-    return np.concatenate(by_side), np.repeat(_SIGNS, list(map(len, by_side)))
+    times, signs = np.concatenate(by_side), np.repeat(_SIGNS, list(map(len, by_side)))
+    order = np.argsort(times, kind="stable")
+    return times[order], signs[order]
 
 
-def _mid_path(day: Day, structure: Structure) -> tuple[Floats, Floats]:
-    """The times at which the mid-price moves, and its value in ticks before each and at the end."""
-    if structure.scheme != FLOW:
-        return day.times, day.bid_path() + day.spreads / 2
-    flow = flow_of(day)  # on a coarse clock its times are not those of the price changes
-    mids = flow.bids + flow.spreads / 2
+def _mid_moves(day: Day, structure: Structure) -> tuple[Floats, Floats]:
+    """The times at which the mid-price moves, and by how many ticks."""
+    times, mids = day.times, day.bid_path() + day.spreads / 2
+    if structure.scheme == FLOW:  # on a coarse clock, the flow has one change for each stamp
+        flow = flow_of(day)
+        times, mids = flow.times, flow.bids + flow.spreads / 2
     moved = np.flatnonzero(np.diff(mids))
-    return flow.times[moved], mids[np.append(0, moved + 1)]
+    return times[moved], np.diff(mids)[moved]
 
 
 def _mean_moves(structure: Structure, kind: str, lags: Floats, days: Days) -> Floats:
-    """An event counts at a lag only if the market is observed all the way there."""
+    """An event counts at a lag only if the market is observed all the way there.
+
+    Events far outnumber the mid-price's moves. So the sum goes over the moves, each times the signs of the
+    events that came at most a lag before it.
+    """
     sums, counts = np.zeros((2, len(lags)))
     for day in days:
-        (times, signs), (moves, mids) = _causes(day, structure, kind), _mid_path(day, structure)
-        before = mids[np.searchsorted(moves, times)]
-        for number, lag in enumerate(lags):
-            seen = day.observed_through(times, times + lag)
-            after = mids[np.searchsorted(moves, times + lag, "right")]
-            sums[number] += (signs * (after - before))[seen].sum()
-            counts[number] += seen.sum()
+        (times, signs), (moves, ticks) = _causes(day, structure, kind), _mid_moves(day, structure)
+        running = np.append(0, signs.cumsum())
+        for begin, end in np.concatenate([0, day.unobserved, day.horizon], axis=None).reshape(-1, 2):
+            first = np.searchsorted(times, begin)
+            stops = np.searchsorted(times, end - lags, "right").clip(first)  # [lag]
+            inside = (moves >= begin) & (moves <= end)
+            earliest = np.searchsorted(times, moves[inside] - lags[:, None] - _ROUNDING)  # [lag, move]
+            latest = np.searchsorted(times, moves[inside], "right")
+            earliest, latest = (own.clip(first, stops[:, None]) for own in (earliest, latest))
+            sums += (running[latest] - running[earliest]) @ ticks[inside]
+            counts += stops - first
     return sums / np.where(counts > 0, counts, np.nan)
 
 
