@@ -6,6 +6,7 @@ faded, and a slow one hardly depends on the times. The recurrences are those of 
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,7 +14,8 @@ from bayeshawkes.base.arrays import Floats, Ints
 from bayeshawkes.base.compiling import kernel
 from bayeshawkes.events.kinds import LEVELS
 from bayeshawkes.process.codes import CELL_REGIME, CODE_CELL, CODE_LEVEL, CODE_STATE, IMPULSE
-from bayeshawkes.process.kernels.lanes import add, load, multiply_add, store, total, zeros
+from bayeshawkes.process.kernels.lanes import add, load, store, total, zeros
+from bayeshawkes.process.kernels.memory import age, fade
 from bayeshawkes.process.kernels.vector_math import fill_decays
 
 # Columns of a segment: its rows, its number of sets, where its durations [row, set] begin, its table and
@@ -73,7 +75,199 @@ def _settle(
     losses[:], seconds[:] = 0, 0
 
 
-@kernel(reorder=True)
+class _Day(NamedTuple):
+    """What holds, and what is summed, while one table is in force. A memory is a side's timescale."""
+
+    factors: Floats  # [side, cell, level]
+    heights: Floats  # [memory, state, source]: the total intensity for a unit of memory
+    floors: Floats  # [period, state]: the total baseline
+    seconds: Floats  # [period, state]
+    losses: Floats  # [memory, state and (R, S), source]
+    carried: Floats  # [memory, (R, S), source], from one segment to the next
+
+
+class _Sets(NamedTuple):
+    """Room for one segment's sets of times. A step is a row in one set, and is numbered row * sets + set."""
+
+    kept: Floats  # [memory, step]
+    lost: Floats
+    begun: Floats  # [memory, step, source]: R at the step's beginning, with one more row for the end
+    rates: Floats  # [step]: the intensity of the event that ends it, and later its weight / that intensity
+    aged: Floats  # [set, source]
+    spending: Floats  # [set, source]: the excitation's part of the compensator
+    spent: Floats  # [set]: the compensator
+    products: Floats  # [set]: of the events' intensities, each over its largest in any set
+    weights: Floats  # [set]
+    unused: Floats
+
+
+@kernel(reorder=True, allocates=False)
+def _walk_sets(
+    table: Floats,
+    timescales: int,
+    spans: Floats,
+    codes: Ints,
+    periods: Ints,
+    sets: int,
+    day: _Day,
+    room: _Sets,
+) -> None:
+    """Find each set's memories, its compensator, and its intensity at each event."""
+    kept, lost, begun, rates, spending, spent = (
+        room.kept,
+        room.lost,
+        room.begun,
+        room.rates,
+        room.spending,
+        room.spent,
+    )
+    each, states = range(np.uint64(sets)), day.floors.shape[1]
+    first_baseline = 12 * timescales
+    first_decay = first_baseline + 3 * len(day.floors)
+    for m in each:
+        spent[m] = 0.0
+        store(spending, m, zeros())
+    for row in range(len(codes)):
+        cell, at = CODE_CELL[codes[row]], np.uint64(row * sets)
+        floor, baseline = day.floors[periods[row], CODE_STATE[codes[row]]], 1.0
+        if cell < 6:
+            baseline = table[cell // 3, first_baseline + cell % 3 * len(day.floors) + periods[row]]
+        for m in each:
+            spent[m] += floor * spans[at + m]
+            rates[at + m] = baseline
+    for q in range(2 * timescales):
+        side, k, first = q // timescales, q % timescales, np.uint64(q * len(rates))
+        beta = table[side, first_decay + k]
+        fill_decays(spans, beta, kept[q], lost[q])
+        for m in each:
+            store(begun, first + m, load(day.carried, 2 * q))
+        for row in range(len(codes)):
+            code, at = codes[row], np.uint64(row * sets)
+            height = load(day.heights, q * states + CODE_STATE[code]) * (1.0 / beta)
+            is_own, impulse = CODE_CELL[code] // 3 == side, load(IMPULSE, code)
+            jump = load(table[side], CODE_CELL[code] % 3 * timescales + k)
+            for m in each:
+                faded, loss, memory = fade(
+                    load(begun, first + at + m), kept[q, at + m], lost[q, at + m], impulse
+                )
+                add(spending, m, loss * height)
+                if is_own:
+                    rates[at + m] += total(jump * faded)
+                store(begun, first + np.uint64(sets) + at + m, memory)
+    for m in each:
+        spent[m] += total(load(spending, m))
+
+
+@kernel(reorder=True, allocates=False)
+def _weigh_sets(codes: Ints, sets: int, factors: Floats, room: _Sets) -> float:
+    """Give each set its share of the likelihood, and return the log of their mean likelihood."""
+    rates, spent, products, weights = room.rates, room.spent, room.products, room.weights
+    each, value, least = range(np.uint64(sets)), 0.0, np.inf
+    for m in each:
+        products[m] = 1.0
+        least = min(least, spent[m])
+    for row in range(len(codes)):
+        cell, at, top = CODE_CELL[codes[row]], np.uint64(row * sets), 0.0
+        if cell < 6:
+            for m in each:
+                top = max(top, rates[at + m])
+            value += math.log(top * factors[cell // 3, cell % 3, CODE_LEVEL[codes[row]]])
+            for m in each:
+                products[m] *= rates[at + m] * (1.0 / top)
+    for m in each:
+        spent[m] -= least
+    fill_decays(spent[:sets], 1.0, weights, room.unused)
+    summed = 0.0
+    for m in each:
+        weights[m] *= products[m]
+        summed += weights[m]
+    for m in each:
+        weights[m] *= 1.0 / summed
+    return value - least + math.log(summed / sets) if summed > 0 else -np.inf
+
+
+@kernel(reorder=True, allocates=False)
+def _add_gradient(
+    table: Floats,
+    timescales: int,
+    spans: Floats,
+    codes: Ints,
+    periods: Ints,
+    sets: int,
+    day: _Day,
+    room: _Sets,
+    gradient: Floats,
+) -> None:
+    """Add the events' gradient and the day's losses, weighted over the sets, and carry the mean memory on."""
+    kept, lost, begun, rates, aged, weights = (
+        room.kept,
+        room.lost,
+        room.begun,
+        room.rates,
+        room.aged,
+        room.weights,
+    )
+    each, states = range(np.uint64(sets)), day.floors.shape[1]
+    first_baseline = 12 * timescales
+    first_decay = first_baseline + 3 * len(day.floors)
+    for row in range(len(codes)):
+        cell, at, span, inverse = CODE_CELL[codes[row]], np.uint64(row * sets), 0.0, 0.0
+        for m in each:
+            span += weights[m] * spans[at + m]
+            rates[at + m] = weights[m] / max(rates[at + m], 1e-300)
+            inverse += rates[at + m]
+        day.seconds[periods[row], CODE_STATE[codes[row]]] += span
+        if cell < 6:
+            gradient[cell // 3, first_baseline + cell % 3 * len(day.floors) + periods[row]] += inverse
+            if states > 3:
+                gradient[cell // 3, first_decay + timescales + cell % 3] += LEVELS[CODE_LEVEL[codes[row]]]
+    for q in range(2 * timescales):
+        side, k, first = q // timescales, q % timescales, np.uint64(q * len(rates))
+        for m in each:
+            store(aged, m, load(day.carried, 2 * q + 1))
+        for row in range(len(codes)):
+            code, at = codes[row], np.uint64(row * sets)
+            mean_loss = mean_aged_loss = excited = aged_excited = zeros()
+            for m in each:
+                share, rest = kept[q, at + m], lost[q, at + m]
+                faded, loss, _ = fade(load(begun, first + at + m), share, rest, zeros())
+                older, aged_loss = age(load(aged, m), faded * spans[at + m], share, rest)
+                store(aged, m, older)
+                mean_loss += loss * weights[m]
+                mean_aged_loss += aged_loss * weights[m]
+                excited += faded * rates[at + m]
+                aged_excited += older * rates[at + m]
+            add(day.losses, (q * states + CODE_STATE[code]) * 2, mean_loss)
+            add(day.losses, (q * states + CODE_STATE[code]) * 2 + 1, mean_aged_loss)
+            if CODE_CELL[code] // 3 == side:
+                slot = CODE_CELL[code] % 3 * timescales + k
+                add(gradient[side], slot, excited)
+                gradient[side, first_decay + k] -= total(load(table[side], slot) * aged_excited)
+        memory = older = zeros()
+        for m in each:
+            memory += load(begun, first + np.uint64(len(spans)) + m)
+            older += load(aged, m)
+        store(day.carried, 2 * q, memory * (1.0 / sets))
+        store(day.carried, 2 * q + 1, older * (1.0 / sets))
+
+
+@kernel()
+def _room_for(segments: Ints, memories: int) -> _Sets:
+    steps = sets = 1
+    for s in range(len(segments)):
+        sets = max(sets, segments[s, S_SETS])
+        steps = max(steps, (segments[s, S_STOP] - segments[s, S_FIRST] + 1) * segments[s, S_SETS])
+    by_step = (
+        np.empty((memories, steps)),
+        np.empty((memories, steps)),
+        np.empty((memories, steps, 4)),
+        np.empty(steps),
+    )
+    by_set = np.empty(sets), np.empty(sets), np.empty(sets), np.empty(sets)
+    return _Sets(*by_step, np.empty((sets, 4)), np.empty((sets, 4)), *by_set)
+
+
+@kernel()
 def score_bursts(
     timescales: int,
     tables: Floats,
@@ -87,144 +281,33 @@ def score_bursts(
     shares: Floats,
 ) -> None:
     """Set values[segment], add to gradients[table], and put each set's weight in any `shares`."""
-    levels, memories = exposures.shape[1] // 3, 2 * timescales
-    first_baseline, first_slope = 12 * timescales, tables.shape[2] - 3 * (levels > 1)
-    first_decay = first_slope - timescales
-    count = (first_decay - first_baseline) // 3
-    room = most = 1
+    states, memories = exposures.shape[1], 2 * timescales
+    period_count = (tables.shape[2] - 13 * timescales - (3 if states > 3 else 0)) // 3
+    day = _Day(
+        np.ones((2, 3, states // 3)),
+        np.empty((memories, states, 4)),
+        np.empty((period_count, states)),
+        np.zeros((period_count, states)),
+        np.zeros((memories, 2 * states, 4)),
+        np.zeros((memories, 2, 4)),
+    )
+    room, shared = _room_for(segments, memories), 0
     for s in range(len(segments)):
-        most = max(most, segments[s, S_SETS])
-        room = max(room, (segments[s, S_STOP] - segments[s, S_FIRST] + 1) * segments[s, S_SETS])
-    factors, heights = np.ones((2, 3, levels)), np.empty((memories, 3 * levels, 4))
-    floors, seconds = np.empty((count, 3 * levels)), np.zeros((count, 3 * levels))
-    losses, state = np.zeros((memories, 6 * levels, 4)), np.zeros((memories, 2, 4))
-    kept, lost, begun = np.empty((memories, room)), np.empty((memories, room)), np.empty((memories, room, 4))
-    rates, aged, spending = np.empty(room), np.empty((most, 4)), np.empty((most, 4))
-    spent, weights, unused, products = np.empty(most), np.empty(most), np.empty(most), np.empty(most)
-    jumps, jump_gradient = np.empty((2, 3 * timescales, 4)), np.zeros((2, 3 * timescales, 4))
-    shared = 0
-    for s in range(len(segments)):
-        first, sets, offset, day = (
-            segments[s, S_FIRST],
-            segments[s, S_SETS],
-            segments[s, S_OFFSET],
-            segments[s, S_TABLE],
-        )
-        rows, each = segments[s, S_STOP] - first, range(np.uint64(sets))
-        if s == 0 or day != segments[s - 1, S_TABLE]:
-            _prepare(tables[day], timescales, factors, heights, floors)
-            for side in range(2):
-                for slot in range(3 * timescales):
-                    store(jumps, 3 * timescales * side + slot, load(tables[day, side], slot))
-        spans = durations[offset : offset + rows * sets]
-
-        # Forwards: each set's compensator, and its intensity at each event.
-        for m in each:
-            spent[m], products[m] = 0.0, 1.0
-            store(spending, m, zeros())
-        for row in range(rows):
-            code, at = codes[first + row], np.uint64(row * sets)
-            floor, baseline = floors[periods[first + row], CODE_STATE[code]], 1.0
-            if CODE_CELL[code] < 6:
-                entry = first_baseline + CODE_CELL[code] % 3 * count + periods[first + row]
-                baseline = tables[day, CODE_CELL[code] // 3, entry]
-            for m in each:
-                spent[m] += floor * spans[at + m]
-                rates[at + m] = baseline
-        for q in range(memories):
-            side, k = q // timescales, q % timescales
-            beta, base = tables[day, side, first_decay + k], q * room
-            fill_decays(spans, beta, kept[q], lost[q])
-            for m in each:
-                store(begun, base + np.int64(m), load(state, 2 * q))
-            for row in range(rows):
-                code, at = codes[first + row], np.uint64(row * sets)
-                height = load(heights, q * 3 * levels + CODE_STATE[code]) * (1.0 / beta)
-                own, impulse = CODE_CELL[code] // 3 == side, load(IMPULSE, code)
-                jump = load(jumps, CODE_CELL[code] % 6 * timescales + k)
-                for m in each:
-                    memory = load(begun, np.uint64(base) + at + m)
-                    add(spending, m, memory * height * lost[q, at + m])
-                    if own:
-                        rates[at + m] += total(jump * memory) * kept[q, at + m]
-                    store(
-                        begun, np.uint64(base + sets) + at + m, multiply_add(memory, kept[q, at + m], impulse)
-                    )
-        value, least = 0.0, np.inf
-        for row in range(rows):
-            code, at, top = codes[first + row], np.uint64(row * sets), 0.0
-            if CODE_CELL[code] < 6:
-                for m in each:
-                    top = max(top, rates[at + m])
-                value += math.log(top * factors[CODE_CELL[code] // 3, CODE_CELL[code] % 3, CODE_LEVEL[code]])
-                for m in each:
-                    products[m] *= rates[at + m] * (1.0 / top)
-        for m in each:
-            spent[m] += total(load(spending, m))
-            least = min(least, spent[m])
-        for m in each:
-            spent[m] -= least
-        fill_decays(spent[:sets], 1.0, weights, unused)
-        summed = 0.0
-        for m in each:
-            weights[m] *= products[m]
-            summed += weights[m]
-        values[s] = value - least + math.log(summed / sets) if summed > 0 else -np.inf
-        for m in each:
-            weights[m] *= 1.0 / summed
+        first, stop, sets = segments[s, S_FIRST], segments[s, S_STOP], segments[s, S_SETS]
+        number, offset = segments[s, S_TABLE], segments[s, S_OFFSET]
+        if s == 0 or number != segments[s - 1, S_TABLE]:
+            _prepare(tables[number], timescales, day.factors, day.heights, day.floors)
+        spans = durations[offset : offset + (stop - first) * sets]
+        segment = tables[number], timescales, spans, codes[first:stop], periods[first:stop], sets
+        _walk_sets(*segment, day, room)
+        values[s] = _weigh_sets(codes[first:stop], sets, day.factors, room)
+        _add_gradient(*segment, day, room, gradients[number])
         if len(shares):
             for m in range(sets):
-                shares[shared + m] = weights[m]
+                shares[shared + m] = room.weights[m]
             shared += sets
-
-        # Again, with the weights: the gradient. From here `rates` holds weight / intensity.
-        for row in range(rows):
-            code, at, span, inverse = codes[first + row], np.uint64(row * sets), 0.0, 0.0
-            for m in each:
-                span += weights[m] * spans[at + m]
-                rates[at + m] = weights[m] / max(rates[at + m], 1e-300)
-                inverse += rates[at + m]
-            seconds[periods[first + row], CODE_STATE[code]] += span
-            if CODE_CELL[code] < 6:
-                side, cell = CODE_CELL[code] // 3, CODE_CELL[code] % 3
-                gradients[day, side, first_baseline + cell * count + periods[first + row]] += inverse
-                if levels > 1:
-                    gradients[day, side, first_slope + cell] += LEVELS[CODE_LEVEL[code]]
-        for q in range(memories):
-            side, k, base = q // timescales, q % timescales, q * room
-            for m in each:
-                store(aged, m, load(state, 2 * q + 1))
-            for row in range(rows):
-                code, at = codes[first + row], np.uint64(row * sets)
-                loss = aged_loss = excited = aged_excited = zeros()
-                for m in each:
-                    memory, older = load(begun, np.uint64(base) + at + m), load(aged, m)
-                    decayed, fading = memory * kept[q, at + m], weights[m] * lost[q, at + m]
-                    ageing = decayed * spans[at + m]
-                    loss += memory * fading
-                    aged_loss += older * fading - ageing * weights[m]
-                    older = multiply_add(older, kept[q, at + m], ageing)
-                    store(aged, m, older)
-                    excited += decayed * rates[at + m]
-                    aged_excited += older * rates[at + m]
-                add(losses, (q * 3 * levels + CODE_STATE[code]) * 2, loss)
-                add(losses, (q * 3 * levels + CODE_STATE[code]) * 2 + 1, aged_loss)
-                if CODE_CELL[code] // 3 == side:
-                    add(jump_gradient, CODE_CELL[code] * timescales + k, excited)
-                    jump = load(jumps, CODE_CELL[code] * timescales + k)
-                    gradients[day, side, first_decay + k] -= total(jump * aged_excited)
-            memory = older = zeros()
-            for m in each:
-                memory += load(begun, np.uint64(base + rows * sets) + m)
-                older += load(aged, m)
-            store(state, 2 * q, memory * (1.0 / sets))
-            store(state, 2 * q + 1, older * (1.0 / sets))
-        if s + 1 == len(segments) or segments[s + 1, S_TABLE] != day:
-            _settle(tables[day], timescales, factors, losses, seconds, gradients[day])
-            for side in range(2):
-                for slot in range(3 * timescales):
-                    add(gradients[day, side], slot, load(jump_gradient, 3 * timescales * side + slot))
-            jump_gradient[:] = 0
+        if s + 1 == len(segments) or segments[s + 1, S_TABLE] != number:
+            _settle(tables[number], timescales, day.factors, day.losses, day.seconds, gradients[number])
 
 
 @kernel()
