@@ -5,6 +5,7 @@ import sys
 import time
 import warnings
 from collections.abc import Callable
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -20,11 +21,11 @@ STRATEGIES = ("cross", "join", "model")
 CELL = "{predicted:.2f} ({predicted_low:.2f} to {predicted_high:.2f}), {cost:.2f} ± {stderr:.2f}"
 
 
+@cache
 def fitted(name: str) -> tuple[Any, bh.Events]:
     file, start = SESSIONS[name]
     events = bh.read_events(Path(os.environ["BAYESHAWKES_DATA"], file), start=start, book=True)
-    seen = events.until(0.6 * events.horizon)
-    return bh.fit_mle(seen, bh.Model("regime", timescales=3, imbalance=True)), events
+    return bh.fit_map(events.until(0.6 * events.horizon), "flow"), events
 
 
 def costs() -> None:
@@ -43,13 +44,13 @@ def costs() -> None:
 
 def latencies() -> None:
     rows = []
-    for name, sizes in SIZES.items():
-        for latency, row in bh.backtest(*fitted(name), size=sizes[0]).by_latency().iterrows():
+    for name, size in (("SOUN", 100), ("SOUN", 1000), ("ES", 1)):
+        for latency, row in bh.backtest(*fitted(name), size=size).by_latency().iterrows():
             paid = [f"{row[strategy]:.2f}" for strategy in ("cross", "join", "counts", "model")]
             saved = f"{row['model_saves']:.3f} ± {row['model_saves_stderr']:.3f}"
-            rows.append([name, f"{latency * 1e3:g}", *paid, saved, row["recommended"]])
+            rows.append([f"{name}, {size:,}", f"{latency * 1e3:g}", *paid, saved, row["recommended"]])
     print_table(
-        ["session", "ms", "cross", "join", "counts", "model", "the signal saves", "recommended"], rows
+        ["session, size", "ms", "cross", "join", "counts", "model", "the signal saves", "recommended"], rows
     )
 
 
@@ -80,19 +81,32 @@ def cpu_seconds(work: Callable[[], Any]) -> float:
     return min(times)
 
 
+def ask_along(fit: Any, feed: list[tuple[Any, ...]], policy: Any) -> None:
+    tracker = bh.Tracker(fit, draws=1)
+    for kind, *fields in feed:
+        if kind == "trade":
+            tracker.trade(*fields)
+            continue
+        tracker.update(*fields)
+        if policy:
+            policy.action(tracker, "buy", time_left=12.0, ahead=300)
+
+
 def live() -> None:
-    fit, events = fitted("SOUN")
-    policy, quotes = bh.solve_policy(fit, size=100), events.book.iloc[:, 1:].to_numpy().tolist()
-
-    def run(*, asks: bool) -> None:
-        tracker = bh.Tracker(fit, draws=1)
-        for quote in quotes:
-            tracker.update(*quote)
-            if asks:
-                policy.action(tracker, "buy", time_left=12.0, ahead=300)
-
-    feeding, both = (cpu_seconds(lambda: run(asks=asks)) / len(quotes) * 1e6 for asks in (False, True))  # noqa: B023
-    print(f"For each quote of SOUN: update {feeding:.1f} microseconds, action {both - feeding:.1f}.\n")
+    flow, events = fitted("SOUN")
+    trades = events.trades.query("displayed").dropna()[["time", "price", "size", "side"]]
+    quotes = events.book.drop(columns="day")
+    feed = [("trade", *row) for row in trades.to_numpy().tolist()]
+    feed += [("quote", *row) for row in quotes.to_numpy().tolist()]
+    feed.sort(key=lambda row: row[1])
+    rows = []
+    for fit in (flow, bh.fit_mle(flow.events, bh.Model("regime", timescales=3, imbalance=True))):
+        feeding, both = (
+            cpu_seconds(partial(ask_along, fit, feed, policy)) / len(quotes) * 1e6
+            for policy in (None, bh.solve_policy(fit, size=100))
+        )
+        rows.append([fit.model.name, f"{feeding:.1f}", f"{both - feeding:.1f}"])
+    print_table(["microseconds for each quote of SOUN", "feeding the tracker", "action"], rows)
 
 
 def quiet_book(rows: int) -> bh.Events:
@@ -115,7 +129,7 @@ def growth() -> None:
     for count in rows:
         events = quiet_book(count)
         fit = bh.fit_mle(events.until(0.6 * events.horizon))
-        times[count] = [cpu_seconds(lambda: work(fit, events)) for work in WORKS.values()]  # noqa: B023
+        times[count] = [cpu_seconds(partial(work, fit, events)) for work in WORKS.values()]
     table = [
         [name, f"{few:.2f}", f"{many:.2f}", f"{many / few:.1f}"]
         for name, few, many in zip(WORKS, *times.values(), strict=True)

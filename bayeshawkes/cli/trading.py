@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 
 import bayeshawkes as bh
-from bayeshawkes.base.errors import InputError, warn
+from bayeshawkes.base.errors import InputError, check_choice, warn
 from bayeshawkes.cli import options, order_options, reading_options
 from bayeshawkes.cli.options import Files, Json, with_groups
 from bayeshawkes.cli.steps import load_result, show
@@ -100,7 +100,7 @@ def backtest(
 
     result = load_result(saved)
     if files:
-        events = _read_like(result, files, {"book": True, **reading})
+        events = bh.read_events(files, **{"book": True, "timezone": _zone_of(result.events), **reading})
     else:
         _refuse_reading(reading)
         earlier, events, part = split_by_time(result.events, TRADED_SHARE)
@@ -134,14 +134,11 @@ def _with_errors(table: Any) -> Any:
     return shown
 
 
-def _read_like(result: Any, files: list[Path], reading: dict[str, Any]) -> "bh.Events":
-    """Quotes to go with a fit. Their clock times are in its zone, unless --timezone names another."""
+def _zone_of(events: "bh.Events") -> str | None:
     from bayeshawkes.market.feed import zone_name
 
-    zone = getattr(result.events.days[-1].start, "tz", None)
-    if zone is not None:
-        reading = {"timezone": zone_name(zone), **reading}
-    return options.read(files, reading)
+    zone = getattr(events.days[-1].start, "tz", None)
+    return None if zone is None else zone_name(zone)
 
 
 def _refuse_reading(reading: dict[str, Any]) -> None:
@@ -222,15 +219,21 @@ def place(
     reading: dict[str, Any],
 ) -> None:
     """Size a limit order at one moment, or with --deadline say whether to rest or cross."""
+    from bayeshawkes.placement.placing import METHODS
     from bayeshawkes.placement.stated import stated_order
     from bayeshawkes.report.export import orders_record
     from bayeshawkes.results import estimate_of
 
+    check_choice("method", method, METHODS)
     result = load_result(saved)
     for message in result.warnings:
         warn(message)
     if files:
-        events = _read_like(result, files, {"book": "auto", **reading})
+        reading = {"book": "auto", "timezone": _zone_of(result.events), **reading}
+        events, zone = bh.read_events(files, **reading), reading["timezone"]
+        # Saved events keep the zone that they were read in.
+        if isinstance(order.get("time"), str) and zone and _zone_of(events) not in (None, zone):
+            order["time"] = _in_zone(order["time"], zone, events)
     else:
         events, order = result.events, {**order, "tick": reading.pop("tick", None)}
         if isinstance(order.get("time"), str) and "timezone" in reading:

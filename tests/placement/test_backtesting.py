@@ -161,6 +161,8 @@ def test_a_file_is_read_in_the_fits_zone(shell, book_day):
     )
     record = json.loads(shell("backtest", "fit.nc", *reading, "--end", "10:50", "--json").out)
     assert 1000 < record["orders"] < 1200
+    shell("inspect", *reading, "--book", "--out", "utc.nc")
+    assert "15:50" in json.loads(shell("place", "fit.nc", "utc.nc", "--at", "10:50", "--json").out)["time"]
     assert "--trades" in shell("place", "fit.nc", "quotes.csv", "--deadline", 30).err
     assert "--trades" in shell("backtest", "fit.nc", "quotes.csv").err
 
