@@ -123,6 +123,12 @@ def test_cancelled_trades_and_official_prices_go_and_auctions_use_no_queue(vendo
     assert_clean(read(quotes, trades=trades, timezone=zone), hidden=1, void=7)
 
 
+def test_a_lean_price_too_large_for_a_short_integer(tmp_path):
+    rows = ["35000001,6000000000,5,0,0,Q,1,0", "35000001,0,0,6000000100,7,Q,1,0"]
+    quotes = bh.read_quotes(put(tmp_path / "20240325_abc_Quote_Tick.csv", rows))
+    assert quotes[["bid", "ask", "ask_size"]].values.tolist() == [[600_000, 600_000.01, 7]]
+
+
 def test_leans_official_prices_go_and_its_auctions_use_no_queue(tmp_path):
     put(tmp_path / "20240325_abc_Quote_Tick.csv", [f"{ms},201000,5,201100,5,Q,1,0" for ms in (35e6, 56e6)])
     flags = ("1", "40", "4000000", "1000000")

@@ -31,7 +31,8 @@ _OFFICIAL_PRICES = 1 << 24 | 1 << 26
 
 def _rows(blocks: Iterator[Lines], whole_times: bool, stamps: Stamps) -> Iterator[Block]:
     numbers = Numbers(".")
-    types = dict.fromkeys(_COLUMNS if whole_times else _SIDES, pa.int64())
+    # Short integers parse faster, and a block with a larger number is read as text.
+    types = dict.fromkeys(_COLUMNS if whole_times else _SIDES, pa.uint32())
     for batch in Delimited(blocks, ",", _WIDTH, types=types).batches(_COLUMNS):
         batch = batch.without_blank_rows()
         if len(batch.lines):

@@ -97,18 +97,21 @@ class Delimited:
         """Parse with Arrow, which is fast but takes only one full row on every line."""
         columns = {str(index): types.get(role, pa.string()) for role, index in wanted.items()}
         names = [str(index) for index in range(self.width)]
+        quoted = b'"' in text
         try:
             table = arrow_csv.read_csv(
                 pa.BufferReader(text),
                 arrow_csv.ReadOptions(column_names=names, use_threads=False, block_size=len(text) + 1),
-                arrow_csv.ParseOptions(delimiter=self.delimiter, ignore_empty_lines=False),
+                arrow_csv.ParseOptions(
+                    delimiter=self.delimiter, quote_char=quoted and '"', ignore_empty_lines=False
+                ),
                 arrow_csv.ConvertOptions(
                     column_types=columns, include_columns=list(columns), null_values=[], check_utf8=False
                 ),
             )
         except pa.ArrowInvalid:
             return None
-        if b'"' in text:
+        if quoted:
             line_count = text.count(b"\n") + (not text.endswith(b"\n"))
             if table.num_rows != line_count or f'{self.delimiter} "'.encode() in text:
                 return None

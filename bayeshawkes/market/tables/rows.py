@@ -189,7 +189,7 @@ def parse_rows(
             zone = "UTC" if hint in ("utc", "gmt") else header.schema.zone
             stamps = Stamps(feed, options, numbers, zone=zone, unit=hint, midnight=midnight)
         numbers.settle(*(batch.entries[role] for role in ("bid", "ask", "price") if role in batch.entries))
-        if is_text(batch.entries["time"]) and not matches(batch.entries["time"].slice(0, 1), ":")[0]:
+        if is_text(batch.entries["time"]) and ":" not in (batch.entries["time"][0].as_py() or ""):
             numbers.settle(batch.entries["time"])
         block: Block = {"line": batch.lines, "time": stamps.read(batch)}
         block |= readers.get(header.schema.required[-1], _quotes)(batch, numbers)
