@@ -1,12 +1,12 @@
 """What a model sees of a day: its changes, the features of the state between them, and users' sources."""
 
-import bisect
 import math
 from typing import NamedTuple
 
 import numpy as np
 
 from bayeshawkes.base.arrays import Bools, Floats, Ints
+from bayeshawkes.base.compiling import kernel
 from bayeshawkes.events.book import level_path
 from bayeshawkes.events.day import Day, Days
 from bayeshawkes.events.flow import (
@@ -25,7 +25,6 @@ from bayeshawkes.model.structure import Structure
 
 WITH_IMBALANCE = "A model with the imbalance"  # for messages
 SIZE_LEVELS = np.arange(LOWEST_SIZE_LEVEL, HIGHEST_SIZE_LEVEL + 1)
-_SPREAD_EDGES = SPREAD_BINS.tolist()
 _BOOK_STATES = (len(SPREAD_BINS), len(SIZE_LEVELS), len(SIZE_LEVELS))
 _BINS, _ASK_LEVELS, _BID_LEVELS = np.indices(_BOOK_STATES).reshape(3, -1)
 
@@ -45,14 +44,15 @@ def book_states(spreads: Ints, sizes: Floats, median_size: float) -> Ints:
     return np.ravel_multi_index((spread_bins(spreads), ask, bid), _BOOK_STATES).astype(np.int16)
 
 
-def book_features(spread: int, ask_size: float, bid_size: float, median_size: float) -> Floats:
+@kernel()
+def book_state(spread: int, ask_size: float, bid_size: float, median_size: float) -> int:
     """One book's row of BOOK_TABLE, as `book_states` picks it, but quickly enough for a live feed."""
-    row = bisect.bisect_right(_SPREAD_EDGES, spread) - 1
+    row = int(np.searchsorted(SPREAD_BINS, spread, "right")) - 1
     for size in (ask_size, bid_size):
         level = 0 if math.isnan(size) else round(2 * math.log(max(size / median_size, 1e-9)))
         level = max(LOWEST_SIZE_LEVEL, min(level, HIGHEST_SIZE_LEVEL))
         row = row * len(SIZE_LEVELS) + level - LOWEST_SIZE_LEVEL
-    return BOOK_TABLE[row]
+    return row
 
 
 class FeaturePath(NamedTuple):

@@ -34,7 +34,9 @@ def feed_notes(days: Days) -> list[str]:
     readings = [day.reading for day in days if day.reading]
     notes = []
     if any(reading.inferred_trades for reading in readings):
-        notes.append("Where the feed does not name a trade's aggressor, it is inferred from the quote before.")
+        notes.append(
+            "Where the feed does not name a trade's aggressor, it is inferred from the quote before."
+        )
     if any(reading.consolidated for reading in readings):
         notes.append(CONSOLIDATED_NOTE)
     if any(day.simulated for day in days):

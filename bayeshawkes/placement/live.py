@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayeshawkes.base.arrays import Floats
+from bayeshawkes.base.compiling import kernel
 from bayeshawkes.model.cells import Scheme
 
 LOOKAHEAD = 0.1  # seconds over which a policy takes the signal, from when its order would arrive
@@ -35,6 +36,19 @@ _KINDS_OF_SIGNAL = {
 def signal_weights(scheme: Scheme) -> Floats:
     """One where a model's kind of event counts toward a field of Signal, as [field, kind]."""
     return np.array([np.isin(scheme.kinds, _KINDS_OF_SIGNAL[field]) for field in Signal._fields], float)
+
+
+@kernel(allocates=False)
+def signal_chances(weights: Floats, counts: Floats) -> tuple[float, float, float, float]:
+    """The fields of Signal, from `signal_weights` and the expected count of each kind."""
+
+    def chance(field: int) -> float:
+        expected = 0.0
+        for kind in range(len(counts)):
+            expected += weights[field, kind] * counts[kind]
+        return -math.expm1(-expected)
+
+    return chance(0), chance(1), chance(2), chance(3)
 
 
 class Top:

@@ -72,7 +72,7 @@ def rest_until(
         one_is_whole = (whole[early] != whole[late]).any(axis=1)
         unlike = ~_alike(outcomes[early], outcomes[late]).all(axis=1)
         halved = one_is_whole | (unlike & (late - early > finest_gaps[early]))
-        chosen = ((early + late) // 2)[halved & (late - early > 1)]
+        chosen = ((early + late) // 2)[halved & (late - early > 1)].astype(int)
 
     numbers = np.arange(len(starts))
     early, late = known[np.searchsorted(known, numbers, "right") - 1], known[np.searchsorted(known, numbers)]

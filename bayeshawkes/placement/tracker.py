@@ -16,8 +16,8 @@ from bayeshawkes.events.day import Days
 from bayeshawkes.events.flow import classify
 from bayeshawkes.events.kinds import ASK, BID, KIND_OF_MOVE, TOP_LEVEL
 from bayeshawkes.model.cells import FLOW
-from bayeshawkes.model.observation import book_features
-from bayeshawkes.placement.live import Signal, Top, signal_weights
+from bayeshawkes.model.observation import BOOK_TABLE, book_state
+from bayeshawkes.placement.live import Signal, Top, signal_chances, signal_weights
 from bayeshawkes.placement.live_clock import LiveClock
 from bayeshawkes.process.next_event import Moments, across_draws, rates_at
 from bayeshawkes.process.state import State
@@ -228,7 +228,8 @@ class Tracker:
     def _features(self, time: float) -> Floats:
         top = self.top
         if self._follows_flow:
-            return book_features(int(top.ask - top.bid), top.ask_size, top.bid_size, self._median_size)
+            sizes = float(top.ask_size), float(top.bid_size)
+            return BOOK_TABLE[book_state(int(top.ask - top.bid), *sizes, self._median_size)]
         return _NO_FEATURES if self._chain is None else _LEVEL_FEATURES[self._level_at(time) + TOP_LEVEL]
 
     def _fired(self, before: _Book, after: _Book, *, ends_stamp: bool) -> int:
@@ -324,4 +325,4 @@ class Tracker:
         now, wide = max(self._time, state.time), int(self.top.ask - self.top.bid > 1)
         period = clock.periods[bisect.bisect_right(clock.edges, now)]
         counts = state.expected_counts(now + after, within, period, wide, self._features(now))
-        return Signal(*[-math.expm1(-count) for count in self._signal_weights.dot(counts).tolist()])
+        return Signal(*signal_chances(self._signal_weights, counts))

@@ -87,7 +87,8 @@ class State:
     def copy(self) -> "State":
         """The same state, with memories of its own."""
         twin = object.__new__(State)
-        twin.__dict__.update(self.__dict__, memories=self.memories.copy())
+        twin.__dict__ = self.__dict__.copy()
+        twin.memories = self.memories.copy()
         return twin
 
     def expected_counts(self, time: float, span: float, period: int, regime: int, features: Floats) -> Floats:

@@ -29,6 +29,13 @@ class _Feed:
             self.prices[side] += direction * ticks
             self.quote()
 
+    def raid(self, side):
+        for _ in range(4):
+            self.now += 0.01
+            self.trade(side)
+        self.now += 0.02
+        self.move(-side, 4)
+
     def events(self, tick=1.0):
         quotes = pd.DataFrame(self.quotes, columns=["time", "bid", "ask", "bid_size", "ask_size"])
         trades = pd.DataFrame(self.trades, columns=["time", "price", "size", "side"])
@@ -37,10 +44,11 @@ class _Feed:
         return quietly(bh.extract_events, quotes, tick, trades=trades, time_unit="s", clock_step=1e-9)
 
 
-def book(seconds, seed, *, runs=0.0, jumps=0.0, tick=1.0):
+def book(seconds, seed, *, runs=0.0, jumps=0.0, raids=0.0, tick=1.0):
     """Trades and price moves at random. A share of the moves start a run of 12, or jump by 8 ticks.
 
-    The sizes tell nothing, so only the memory of a model can know that a run is under way.
+    A share of the trades start a raid: a flurry of them on that side, which then gives way by 4 ticks.
+    The sizes tell nothing, so only the memory of a model can know that a run or a raid is under way.
     """
     rng, feed = np.random.default_rng(seed), _Feed()
     while feed.now < seconds:
@@ -48,6 +56,8 @@ def book(seconds, seed, *, runs=0.0, jumps=0.0, tick=1.0):
         side = int(rng.choice([1, -1]))
         if rng.random() < 0.5:
             feed.trade(side)
+            if raids and rng.random() < raids:
+                feed.raid(side)
             continue
         feed.move(side, 8 if rng.random() < jumps else 1)
         for _ in range(11 if rng.random() < runs else 0):

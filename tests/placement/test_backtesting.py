@@ -68,9 +68,19 @@ def test_the_held_out_part_of_a_real_session(data, file, start, join, score):
     )
     at_once, late = (bh.backtest(fit, events, latency=latency, queue="even").table for latency in (0, 0.001))
     assert at_once["cost"][:2].tolist() == pytest.approx([0.5, join], abs=0.05)
-    assert ((late["cost"] - late["predicted"]).abs() < 0.12).all()
     assert at_once.loc["model", "excess"] < (-0.1 if file == SOUN else 0.02)
     assert late.loc["model", "excess"] <= 2 * late.loc["model", "excess_stderr"]
+
+
+@pytest.mark.parametrize(("file", "start", "sizes"), [(ES, "23:01", (1, 100)), (SOUN, "14:00", (100, 2000))])
+@pytest.mark.slow
+def test_quotes_hold_on_a_real_session_at_small_and_large_sizes(data, file, start, sizes):
+    events = quietly(bh.read_events, data / file, start=start, book=True)
+    fit = quietly(bh.fit_map, events.until(0.6 * events.horizon), "flow")
+    for size in sizes:
+        table = quietly(bh.backtest, fit, events, size=size).table
+        assert ((table["cost"] - table["predicted"]).abs() < 0.12).all()
+        assert table.loc["model", "excess"] <= 2 * table.loc["model", "excess_stderr"]
 
 
 def test_forecasts_at_seconds_stand_beside_their_baselines(book_day, fit):

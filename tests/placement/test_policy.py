@@ -30,22 +30,32 @@ def policy(running):
     return bh.solve_policy(running[0], deadline=10, size=4)
 
 
+@pytest.fixture(scope="module")
+def raided():
+    events = book(5000, seed=1, raids=0.15)
+    return quietly(bh.fit_map, events.until(3000), "flow"), events
+
+
 def saving(replayed):
     return (replayed.orders["counts"] - replayed.orders["model"]).mean()
 
 
-def test_the_models_signal_saves_money_where_only_its_memory_sees_a_run(running, monkeypatch):
-    replayed = bh.backtest(*running, deadline=10)
+@pytest.mark.parametrize("market", ["running", "raided"])
+def test_the_models_signal_saves_money_where_only_its_memory_sees_a_move_coming(market, request, monkeypatch):
+    fit, events = request.getfixturevalue(market)
+    replayed = bh.backtest(fit, events, deadline=10)
     assert replayed.policy.recommended == "model"
     assert saving(replayed) > 0.1
     assert replayed.table.loc["model", "excess"] < -2 * replayed.table.loc["model", "excess_stderr"]
     monkeypatch.setattr(bh.Tracker, "signal", lambda *_: Signal(0, 0, 0, 0))
-    assert saving(bh.backtest(*running, deadline=10)) == pytest.approx(0, abs=1e-6)
+    assert saving(bh.backtest(fit, events, deadline=10)) == pytest.approx(0, abs=1e-6)
 
 
-def test_the_live_action_is_the_replays_decision_at_every_step(running, policy):
+@pytest.mark.parametrize("market", ["running", "raided"])
+def test_the_live_action_is_the_replays_decision_at_every_step(market, request):
     """The tracker here is fed from the public tables, in money, as a user would."""
-    fit, events = running
+    fit, events = request.getfixturevalue(market)
+    policy = bh.solve_policy(fit, deadline=10, size=4)
     events, plan = events.until(400), plan_of(policy)
     days = days_of(events)
     trials = Trials(days, [signals_along(fit, days[0], [policy.latency])[0]], plan.terms)
@@ -59,8 +69,11 @@ def test_the_live_action_is_the_replays_decision_at_every_step(running, policy):
     asked = pd.DataFrame(asked, columns=["time", "side", "time_left", "ahead", "remaining", "crosses"])
 
     tracker, quotes, fed = bh.Tracker(fit), events.book.iloc[:, 1:].to_numpy().tolist(), 0
+    trades = events.trades[["time", "price", "size", "side"]].to_numpy().tolist()
     for time, side, time_left, ahead, remaining, expected in asked.sort_values("time").to_numpy():
         while fed < len(quotes) and quotes[fed][0] <= time:
+            while trades and trades[0][0] <= quotes[fed][0]:
+                tracker.trade(*trades.pop(0))
             tracker.update(*quotes[fed])
             fed += 1
         tracker.update(time, *quotes[fed - 1][1:])
