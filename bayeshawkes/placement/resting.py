@@ -72,12 +72,15 @@ def rest_until(
         one_is_whole = (whole[early] != whole[late]).any(axis=1)
         unlike = ~_alike(outcomes[early], outcomes[late]).all(axis=1)
         halved = one_is_whole | (unlike & (late - early > finest_gaps[early]))
-        chosen = ((early + late) // 2)[halved & (late - early > 1)].astype(int)
+        chosen = ((early + late) // 2)[halved & (late - early > 1)]
 
     numbers = np.arange(len(starts))
-    early, late = known[np.searchsorted(known, numbers, "right") - 1], known[np.searchsorted(known, numbers)]
-    nearest = np.where(numbers - early <= late - numbers, early, late)
-    exact = _alike(outcomes[early], outcomes[late])
+    before, after = (
+        known[np.searchsorted(known, numbers, "right") - 1],
+        known[np.searchsorted(known, numbers)],
+    )
+    nearest = np.where(numbers - before <= after - numbers, before, after)
+    exact = _alike(outcomes[before], outcomes[after])
     filled, filled_at = outcomes[nearest, :, 0], outcomes[nearest, :, 1]
     wait = filled_at - np.where(exact, starts[:, None], starts[nearest, None])
     return Rested(filled / size, wait, filled_at, exact.all(axis=1))
