@@ -57,6 +57,17 @@ def label_draws(estimate: Estimate, chains: int) -> xr.Dataset:
             if i in varying or (structure.families[i] == "alpha" and structure.decay_of[i] in varying):
                 by_day = day_to_day.values[..., i].reshape(chains, -1, len(estimate.days))
                 labelled[BY_DAY.format(structure.names[i])] = ((*_DIMS, "day"), by_day)
+        sampled = day_to_day.values / structure.ratio_scale(day_to_day.values)
+        for i in varying:
+            parameter, by_day = (
+                structure.parameters[i],
+                sampled[..., i].reshape(chains, -1, len(estimate.days)),
+            )
+            if parameter.family == "alpha":
+                labelled[BY_DAY.format(parameter.prior_name)] = ((*_DIMS, "day"), by_day)
+            elif parameter.family == "beta":
+                half_life = parameter.name.replace("beta", "half_life")
+                labelled[BY_DAY.format(half_life)] = ((*_DIMS, "day"), np.log(2) / by_day)
     return labelled
 
 

@@ -15,6 +15,7 @@ from bayeshawkes.bayes.scatter import picked
 from bayeshawkes.bayes.stack import quiet_imports
 from bayeshawkes.bayes.starts import starts_for
 from bayeshawkes.bayes.symbolic import likelihood_on
+from bayeshawkes.bayes.variables import FAMILY_DIMS, prior_names, usual_information, variables_of
 from bayeshawkes.estimation.mle import check_enough
 from bayeshawkes.events.day import Days
 from bayeshawkes.events.events import Events, days_of
@@ -22,14 +23,12 @@ from bayeshawkes.model.binding import model_for
 from bayeshawkes.model.model import ModelLike, structure_of
 from bayeshawkes.model.priors import FLAT, Prior, decay_bounds, family_prior, prior_medians, prior_of
 from bayeshawkes.model.structure import Structure
-from bayeshawkes.process.design import daily_information
 from bayeshawkes.process.timeline import timeline_of
 
 with quiet_imports():
     import pymc as pm
 
 _FAR, _STIFFNESS = 1e3, 5.0  # in log decays
-_FAMILY_DIMS = {"mu": "baseline", "ratio": "jump", "slope": "cell"}
 
 
 def varying_positions(days: Days, structure: Structure, hierarchical: bool | Sequence[str]) -> list[int]:
@@ -166,28 +165,18 @@ class Graph:
         """A vector variable for each family, a scalar for each decay and each prior given by name."""
         structure = self.structure
         known: list[Any] = list(structure.fixed_values)
-        pieces, grouped = {}, {family: list[int]() for family in _FAMILY_DIMS}
-        for i in structure.free:
-            parameter = structure.parameters[i]
-            prior = prior_of(self.priors, parameter)
-            if parameter.prior_family in grouped and prior == family_prior(
-                self.priors, parameter.prior_family
-            ):
-                grouped[parameter.prior_family].append(i)
-                continue
-            self.positions[parameter.prior_name] = i
-            known[i] = pieces[parameter.prior_name] = self._variable(
-                parameter.prior_name, prior, decay_bounds(structure, known, i), **options
+        scalars, vectors = variables_of(structure, () if self._start is None else self.varying)
+        self.positions, pieces = {**scalars, **vectors}, {}
+        for name, i in scalars.items():
+            prior = prior_of(self.priors, structure.parameters[i])
+            known[i] = pieces[name] = self._variable(
+                name, prior, decay_bounds(structure, known, i), **options
             )
-        for family, members in grouped.items():
-            if members:
-                self.pymc.add_coord(
-                    _FAMILY_DIMS[family], [structure.parameters[i].prior_name for i in members]
-                )
-                self.positions[family] = np.array(members)
-                pieces[family] = self._variable(
-                    family, family_prior(self.priors, family), dims=_FAMILY_DIMS[family], **options
-                )
+        for family, members in vectors.items():
+            self.pymc.add_coord(FAMILY_DIMS[family], prior_names(structure, members))
+            pieces[family] = self._variable(
+                family, family_prior(self.priors, family), dims=FAMILY_DIMS[family], **options
+            )
         sampled = pt.as_tensor(structure.fixed_values)
         for name, positions in self.positions.items():
             origins = np.full(len(known), -1)
@@ -212,7 +201,7 @@ class Graph:
         sampled in units of its approximate posterior deviation. That changes no density, and
         avoids a funnel both where days differ clearly and where they do not.
         """
-        self.pymc.add_coord("varying", [self.structure.parameters[i].prior_name for i in self.varying])
+        self.pymc.add_coord("varying", prior_names(self.structure, self.varying))
         self.pymc.add_coord("contrast", np.arange(1, len(self.days)))
         day_sd = self._variable("day_sd", family_prior(self.priors, "day_sd"), dims="varying")
         shared = pytensor.shared(information, "daily_information", shape=(len(self.varying),))
@@ -242,7 +231,11 @@ def build_model(
     Its variables are ``mu`` (dimension ``baseline``), ``ratio`` (dimension ``jump``), and a scalar
     for each decay and each prior given by name. Every parameter is also there under its own name,
     per second, with the half-lives in seconds. Its initial point is the heaviest peak, but unlike
-    `sample` it does not weigh several.
+    `sample` it does not weigh several. In a hierarchy the priors are on the days' geometric mean, so a scalar
+    that varies by day is sampled as ``<name>_centre``.
+
+    The ``idata`` of `sample` holds all of these variables. So PyMC's predictive sampler and its pointwise
+    log-likelihood take it, given the same model and `hierarchical`.
 
     The observed variable ``events`` is the count in each hundredth of a day (dimension ``block``). Its
     log density is that block's log-likelihood, and its draws come from the simulator: NaN on a day that
@@ -280,9 +273,7 @@ def build_model(
         if varying:
             raise
         start = prior_medians(structure)  # too few events for a maximum still make a model
-    graph = Graph(
-        days, structure, backend, varying, daily_information(days, structure, start, varying), start=start
-    )
+    graph = Graph(days, structure, backend, varying, usual_information(events, model, varying), start=start)
     with graph.pymc:
         for i in structure.free:
             name = model.parameters[i]
@@ -290,4 +281,7 @@ def build_model(
                 pm.Deterministic(name, graph.values[i])
             if name.startswith("beta"):
                 pm.Deterministic(name.replace("beta", "half_life"), np.log(2) / graph.values[i])
+            ratio = structure.parameters[i].prior_name
+            if name.startswith("alpha") and f"{ratio}_centre" in graph.positions:
+                pm.Deterministic(ratio, graph.values[i] / graph.values[structure.decay_of[i]])
     return graph.pymc

@@ -21,6 +21,7 @@ from bayeshawkes.bayes.draws import packed, unlabel_draws, unpacked
 from bayeshawkes.bayes.evidence import log_decays
 from bayeshawkes.bayes.peaks import NEGLIGIBLE_MASS, PEAK_LABEL, Peak, divide, weigh, whole
 from bayeshawkes.bayes.stack import group_of, to_idata
+from bayeshawkes.bayes.variables import as_variables
 from bayeshawkes.estimation.uncertainty import approximation_error
 from bayeshawkes.events import storage
 from bayeshawkes.events.events import Events, days_of
@@ -55,7 +56,8 @@ class Posterior(Result):
     idata : xarray.DataTree or arviz.InferenceData
         Whichever the installed ArviZ takes. Beside each free parameter it holds ``ratio_*``
         (branching ratios), ``half_life_*`` (seconds) and ``radius_overall``, ``radius_tight`` and
-        ``radius_wide``; if hierarchical, also ``*_by_day`` and ``*_day_sd``.
+        ``radius_wide``; if hierarchical, also ``*_by_day`` and ``*_day_sd``. The variables of `build_model`,
+        such as ``mu`` and ``ratio``, repeat those for PyMC.
     params : pandas.Series
         Posterior means by name, per second. Where a side has several peaks, those of its heaviest.
     converged : bool
@@ -102,7 +104,11 @@ class Posterior(Result):
     @cached_property
     def idata(self) -> Any:
         """The draws, in the container that the installed ArviZ takes."""
-        return to_idata(self._groups)
+        return to_idata(self._groups | {"posterior": self._labelled.merge(self._variables)})
+
+    @cached_property
+    def _variables(self) -> xr.Dataset:
+        return as_variables(self, self._labelled)
 
     @property
     def var_names(self) -> list[str]:
@@ -283,8 +289,6 @@ class Posterior(Result):
 
     def _current_groups(self) -> dict[str, xr.Dataset]:
         """The groups, with any that a user has added to `idata`."""
-        if "idata" not in self.__dict__:
-            return self._groups
         return {name: group_of(self.idata, name) for name in self.idata}
 
     @cached_property
@@ -354,7 +358,10 @@ class Posterior(Result):
             "peaks": [asdict(peak) for peak in self._weighed],
             "rival_peaks": self._rival_peaks,
         }
-        groups = self._current_groups()
+        groups = self._groups
+        if "idata" in self.__dict__:
+            groups = self._current_groups()
+            groups["posterior"] = groups["posterior"].drop_vars(self._variables.variables, errors="ignore")
         storage.save(
             path,
             "posterior",

@@ -54,6 +54,15 @@ def _in_our_words(options: dict[str, Any], **ours: tuple[Any, Any]) -> list[Any]
     return values
 
 
+def _refuse_warmup(options: dict[str, Any], extras: dict[str, Any]) -> None:
+    asked = [own.pop("save_warmup", False) for own in (options, extras)]
+    if any(asked) or not options.pop("discard_tuned_samples", True):
+        raise InputError(
+            "The warm-up cannot be kept (save_warmup, discard_tuned_samples): the draws are put together "
+            "from several runs, so no chain of them has one. Use pymc.sample on build_model(events)."
+        )
+
+
 def sample(
     events: Events,
     model: ModelLike = "flocking",
@@ -109,7 +118,7 @@ def sample(
     **options
         Passed to ``nutpie.sample`` or ``pymc.sample``, such as ``cores``. PyMC's ``random_seed``,
         ``progressbar`` and ``nuts_sampler`` serve for `seed`, `progress` and `sampler`, and
-        ``idata_kwargs={"log_likelihood": True}`` calls ``add_log_likelihood``.
+        ``idata_kwargs={"log_likelihood": True}`` calls ``add_log_likelihood``. ``save_warmup`` is refused.
 
     Returns
     -------
@@ -135,6 +144,7 @@ def sample(
     )
     extras = dict(options.pop("idata_kwargs", None) or {})
     pointwise = extras.pop("log_likelihood", False)
+    _refuse_warmup(options, extras)
     if extras and sampler == "nutpie":
         raise InputError(
             f"idata_kwargs takes only log_likelihood here, not {', '.join(extras)}. For the rest, use "
