@@ -43,6 +43,7 @@ bench: $(BENCH_VENV)/installed
 	$(BENCH_VENV)/bin/python -m benchmarks.reading
 	$(BENCH_VENV)/bin/python -m benchmarks.fills
 	$(BENCH_VENV)/bin/python -m benchmarks.flow
+	$(BENCH_VENV)/bin/python -m benchmarks.explain
 
 $(VENV)/bin/python $(BENCH_VENV)/bin/python:
 	$(PYTHON) -m venv $(@:/bin/python=)

@@ -3,7 +3,7 @@
 import pandas as pd
 
 from bayeshawkes.explain.draws import drawn_from, interval
-from bayeshawkes.explain.quantities import quantities_of
+from bayeshawkes.explain.quantities import index_of, quantities_of
 from bayeshawkes.explain.shares import ALL, share_labels
 from bayeshawkes.model.terms import check_flag
 from bayeshawkes.results import Result
@@ -54,7 +54,7 @@ def attribution(result: Result, *, intervals: bool = False) -> pd.DataFrame:
     quantities, labels = quantities_of(drawn), share_labels(drawn.structure)
     values = quantities.values[-len(labels) :]
     low, high = interval(values, quantities.draws[:, -len(labels) :])
-    index = pd.MultiIndex.from_tuples(labels, names=["kind", "source"])
+    index = index_of(labels, ["kind", "source"])
     table = pd.DataFrame({"share": values, "low": low, "high": high}, index)
     overall = {source: float(share) for source, share in table["share"][ALL].items()}
     if not intervals:

@@ -5,10 +5,12 @@ the values give only a part of its error. The whole comes from spans of time: dr
 values by their covariance times its score, and would take its own events out of the counts.
 """
 
+from collections.abc import Iterable
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
+import pandas as pd
 
 from bayeshawkes.base.arrays import Floats, Ints
 from bayeshawkes.base.blocks import error_of_sum
@@ -40,20 +42,26 @@ class Quantities(NamedTuple):
     span_middles: Floats  # [span], in seconds into its day
 
 
+def index_of(pairs: Iterable[tuple[str, str]], names: list[str]) -> pd.MultiIndex:
+    """An index that counts as sorted in the order given, so that pandas selects from it with no warning."""
+    codes, levels = zip(*(pd.factorize(pd.Index(level)) for level in zip(*pairs, strict=True)), strict=True)
+    return pd.MultiIndex(levels, codes, names=names)
+
+
 def from_values(structure: Structure, values: Floats) -> dict[str, Floats]:
-    """The free parameters, ratios and half-lives for values [draw, parameter]; of held decays, the totals."""
+    """The free parameters, ratios and half-lives for values [..., parameter]; of held decays, the totals."""
     if structure.held:
         totals = zip(*totals_of(structure), strict=True)
         return {
-            name: values[:, weights != 0] @ weights[weights != 0]
+            name: values[..., weights != 0] @ weights[weights != 0]
             for name, weights in totals
             if weights[structure.free].any()
         }
-    named = {structure.names[i]: values[:, i] for i in structure.free}
+    named = {structure.names[i]: values[..., i] for i in structure.free}
     for i in structure.free_in(family="alpha"):
-        named[structure.parameters[i].prior_name] = values[:, i] / values[:, structure.decay_of[i]]
+        named[structure.parameters[i].prior_name] = values[..., i] / values[..., structure.decay_of[i]]
     for i in structure.free_in(family="beta"):
-        named[structure.names[i].replace("beta", "half_life")] = np.log(2) / values[:, i]
+        named[structure.names[i].replace("beta", "half_life")] = np.log(2) / values[..., i]
     return named
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from itertools import pairwise
+from itertools import pairwise, product
 from typing import Any
 
 import numpy as np
@@ -15,7 +15,7 @@ from bayeshawkes.events.cutting import between
 from bayeshawkes.events.day import Day, Days, seconds_into
 from bayeshawkes.events.events import Events
 from bayeshawkes.explain.draws import Drawn, drawn_from, interval, of_posterior
-from bayeshawkes.explain.quantities import Quantities, quantities_of
+from bayeshawkes.explain.quantities import Quantities, index_of, quantities_of
 from bayeshawkes.explain.refitting import quick_fit
 from bayeshawkes.results import Estimate, Result, estimate_of
 
@@ -162,7 +162,7 @@ def stability(result: Result, *, parts: int | Sequence[Any] | None = None) -> pd
         if drawn is not None:
             own = quantities_of(drawn)
             numbers[:, part] = np.column_stack([own.values, *interval(own.values, own.draws)])
-    index = pd.MultiIndex.from_product([whole.names, list(fits)], names=["quantity", "part"])
+    index = index_of(product(whole.names, fits), ["quantity", "part"])
     table = pd.DataFrame(numbers.reshape(-1, 3), index, ["value", "low", "high"])
     alone, adjusted = _p_values(whole, span_parts)
     for column, values in {"whole": whole.values, "p_value": alone, "p_adjusted": adjusted}.items():

@@ -11,31 +11,34 @@ from matplotlib.figure import Figure
 from bayeshawkes.base.errors import InputError
 from bayeshawkes.estimation.comparison import labelled
 from bayeshawkes.estimation.fit import Fit
+from bayeshawkes.explain.draws import drawn_from
+from bayeshawkes.explain.quantities import from_values
 from bayeshawkes.report.style import GREY, SERIES, checked_names, columns_for, finish, literal, panels
 from bayeshawkes.results import Result, estimate_of
 
 _FAMILIES = ("mu_", "beta_", "alpha_", "slope_")
+_RATES = ("mu_", "beta_", "alpha_")
+_DERIVED = ("ratio_", "half_life_")
 
 
 def _rows_of(result: Result) -> pd.DataFrame:
     """A row for each day that a result was fitted to, with the columns of a batch's table."""
     estimate = estimate_of(result)
-    days, free = estimate.days, estimate.structure.free
-    columns = {"": estimate.values_by_day(days)}  # by prefix, as [day, parameter]
-    if isinstance(result, Fit):
-        columns["stderr_"] = np.tile(result.stderr.to_numpy(), (len(days), 1))
-    else:
-        columns["q5_"], columns["q95_"] = np.quantile(estimate.values_for(days), [0.05, 0.95], axis=0)
+    days, structure = estimate.days, estimate.structure
+    values, draws = estimate.values_by_day(days), drawn_from(result).day_draws
+    columns = {structure.names[i]: values[:, i] for i in structure.free} | from_values(structure, values)
+    drawn = {structure.names[i]: draws[..., i] for i in structure.free} | from_values(structure, draws)
+    for name, own in drawn.items():
+        if not isinstance(result, Fit):
+            columns[f"q5_{name}"], columns[f"q95_{name}"] = np.quantile(own, [0.05, 0.95], axis=0)
+        else:
+            columns[f"stderr_{name}"] = np.full(len(days), result.stderr.get(name, own[:, 0].std()))
     return pd.DataFrame(
         {
             "symbol": [day.instrument for day in days],
             "date": [str(day.start.date()) if isinstance(day.start, pd.Timestamp) else "" for day in days],
             "model": estimate.label,
-            **{
-                prefix + estimate.structure.names[i]: values[:, i]
-                for prefix, values in columns.items()
-                for i in free
-            },
+            **columns,
         }
     )
 
@@ -77,7 +80,7 @@ def parameters_over_time(
         result holds the same on all of its days is marked as shared. With over four pairs of symbol
         and model, each model's median over symbols is drawn instead.
     names : sequence of str, optional
-        The parameters to draw; by default all.
+        The parameters to draw, by default all; or any ``ratio_*`` and ``half_life_*``.
     ax : matplotlib.axes.Axes, optional
         With one name: draw here, and not in a new figure.
 
@@ -97,8 +100,11 @@ def parameters_over_time(
         rows = pd.concat(by_result, ignore_index=True)
         if len(by_result) == 1 and len(rows) > 1:
             shared = set(rows.columns[rows.nunique() == 1])
-    known = [column for column in rows if column.startswith(_FAMILIES)]
-    names = checked_names(known if names is None else names, known)
+    known = [column for column in rows if column.startswith(_FAMILIES + _DERIVED)]
+    names = checked_names(
+        [name for name in known if name.startswith(_FAMILIES)] if names is None else names, known
+    )
+    label = "estimate (per second)" if all(name.startswith(_RATES) for name in names) else "estimate"
 
     dates = pd.to_datetime(rows["date"].replace("", None))
     when = dates if dates.notna().all() else rows.groupby("model").cumcount()
@@ -114,11 +120,12 @@ def parameters_over_time(
     days = np.unique(when)
     ticks = days[np.linspace(0, len(days) - 1, min(len(days), 3)).astype(int)]
     for panel, name in zip(axes, names, strict=True):
-        panel.set_title(f"{name}\n(shared by the days)" if name in shared else name)
+        title = f"{name} (s)" if name.startswith("half_life") else name
+        panel.set_title(f"{title}\n(shared by the days)" if name in shared else title)
         panel.set_xticks(ticks, [str(tick)[:10] for tick in ticks], rotation=20, ha="right")
     if ax is None:
         figure.supxlabel("day", fontsize=9)
-        figure.supylabel("estimate (per second)", fontsize=9)
+        figure.supylabel(label, fontsize=9)
     else:
-        ax.set(xlabel="day", ylabel="estimate" if names[0].startswith("slope") else "estimate (per second)")
+        ax.set(xlabel="day", ylabel=label)
     return finish(figure, ax=ax)

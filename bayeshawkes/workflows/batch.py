@@ -25,7 +25,7 @@ from bayeshawkes.market.formats import FORMATS
 from bayeshawkes.market.formats.detection import NAMING
 from bayeshawkes.model.model import Model, ModelLike, as_model, structure_of
 from bayeshawkes.report.export import write_csv
-from bayeshawkes.workflows.day_rows import Method, Row, day_row
+from bayeshawkes.workflows.day_rows import Method, Row, day_row, with_derived
 from bayeshawkes.workflows.given_series import GivenSeries
 
 _RESULTS, _PLOT = "results.csv", "parameters.png"
@@ -132,7 +132,7 @@ def _settings(options: Options, rule: Rule) -> str:
 
 def _table(parts: Sequence[_Part]) -> pd.DataFrame:
     table = pd.DataFrame(
-        {"file": str(part.source.path), "model": part.model.name, **row}
+        {"file": str(part.source.path), "model": part.model.name, **with_derived(row, part.model)}
         for part in parts
         for row in part.rows or ()
     )
@@ -207,11 +207,11 @@ def fit_batch(
     pandas.DataFrame
         A row for each file, model and day: ``file``, ``symbol``, ``date``, ``model``, ``events``,
         ``one_tick_share``, ``loglik``, ``aic``, ``bic``, ``converged``, the estimates per second,
-        ``stderr_*``, ``radius_*``, ``error`` and ``warnings``. What could not be fitted is a row
-        with its ``error``, and a warning counts such rows. ``map`` adds 90% intervals ``q5_*`` and
-        ``q95_*`` from the curvature. With ``nuts`` the estimates are posterior means, ``stderr_*`` their
-        deviations, and the likelihood's figures the MLE's; it adds the intervals, ``r_hat``,
-        ``ess_bulk``, ``divergences``, ``peaks`` and ``log_evidence``.
+        ``ratio_*``, ``half_life_*`` (seconds), ``stderr_*``, ``radius_*``, ``error`` and ``warnings``.
+        What could not be fitted is a row with its ``error``, and a warning counts such rows.
+        ``map`` adds 90% intervals ``q5_*`` and ``q95_*`` from the curvature. With ``nuts`` the estimates are
+        posterior means, ``stderr_*`` their deviations, and the likelihood's figures the MLE's; it adds the
+        intervals, ``r_hat``, ``ess_bulk``, ``divergences``, ``peaks`` and ``log_evidence``.
 
     See Also
     --------

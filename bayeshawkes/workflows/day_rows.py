@@ -4,18 +4,22 @@ import warnings
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from bayeshawkes.base.errors import BayesHawkesWarning, InputError, check_choice, check_count
 from bayeshawkes.diagnostics.parameters import spectral_radii
 from bayeshawkes.estimation.mle import check_enough, maximise_likelihood
 from bayeshawkes.events.events import Events, days_of
+from bayeshawkes.explain.draws import drawn_from, interval
+from bayeshawkes.explain.quantities import from_values, quantities_of
 from bayeshawkes.model.model import Model, structure_of
 from bayeshawkes.results import estimate_of
 from bayeshawkes.workflows.given_series import GivenSeries
 
 Row = dict[str, Any]
 _SAMPLING = {"draws": 1000, "tune": 1000, "chains": 4, "target_accept": 0.9, "sampler": "nutpie"}
+_DERIVED = ("ratio_", "half_life_")
 _NORMAL_95 = 1.6449
 _NO_SERIES = GivenSeries()
 
@@ -52,6 +56,33 @@ def _fit_figures(fit: Any) -> Row:
 
 def _prefixed(**columns: pd.Series) -> Row:
     return {f"{prefix}_{name}": value for prefix, column in columns.items() for name, value in column.items()}
+
+
+def _derived(result: Any, method: Method) -> Row:
+    """The ratios and half-lives, with errors and intervals as the method's estimates have them."""
+    drawn = drawn_from(result)
+    if drawn.structure.held:  # its half-lives depend on the events
+        names, values, draws = quantities_of(drawn)[:3]
+        table = pd.DataFrame(np.vstack([values, draws]), columns=names)
+    else:
+        draws = np.where(drawn.unknown, np.nan, drawn.draws)
+        table = pd.DataFrame(from_values(drawn.structure, np.vstack([drawn.values, draws])))
+    table = table.loc[:, [name.startswith(_DERIVED) for name in table]]
+    estimates, draws = table.iloc[0], table.iloc[1:]
+    row = estimates.to_dict() | _prefixed(stderr=draws.std().where(estimates > 0))
+    if method.name == "mle":
+        return row
+    low, high = (pd.Series(end, table.columns) for end in interval(estimates.to_numpy(), draws.to_numpy()))
+    return row | _prefixed(q5=low, q95=high)
+
+
+def with_derived(row: Row, model: Model) -> Row:
+    """A saved row with its ratios and half-lives, which earlier releases left out."""
+    structure = structure_of(model)
+    if structure.held or not row.keys() >= set(structure.names):
+        return row
+    derived = from_values(structure, np.array([[row[name] for name in structure.names]]))
+    return row | {name: float(values[0]) for name, values in derived.items() if name not in row}
 
 
 def _fitted(events: Events, model: Model, method: Method) -> tuple[Any, Row]:
@@ -111,6 +142,7 @@ def day_row(events: Events, model: Model, method: Method, series: GivenSeries = 
         "converged": result.converged,
         **result.params.to_dict(),
         **figures,
+        **_derived(result, method),
         **_prefixed(radius=spectral_radii(result)),
         "warnings": " ".join(dict.fromkeys(cautions)),
     }
