@@ -48,7 +48,7 @@ def test_format_version_1_still_opens():
     assert len(loaded.events) == 263
     assert loaded.settings["seed"] == 1
     assert loaded.params["beta_ask"] == pytest.approx(35.231181)
-    assert dict(loaded.idata["posterior"].sizes) == {"chain": 2, "draw": 200}
+    assert dict(loaded.idata["posterior"].sizes) == {"chain": 2, "draw": 200, "baseline": 2, "jump": 8}
 
 
 def test_priors_outlive_a_change_of_the_defaults(monkeypatch):
