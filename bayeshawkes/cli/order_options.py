@@ -45,10 +45,10 @@ def order(
     max_size: Annotated[float | None, _order("A limit on the size.")] = None,
 ) -> dict[str, Any]:
     """The options of `place_order` that were given."""
-    chances: Any = fills and _fills(fills)
+    chances: Any = _fills(fills) if fills else fills
     if bid_fills:
         if not fills:
             raise InputError("--bid-fills needs --fills, for the sell orders.")
         chances = {"ask": chances, "bid": _fills(bid_fills)}
     amounts = {"rebate": rebate, "risk_aversion": risk_aversion, "inventory": inventory, "max_size": max_size}
-    return only_given({"time": time and _moment(time), "fills": chances, **amounts})
+    return only_given({"time": _moment(time) if time else time, "fills": chances, **amounts})

@@ -143,7 +143,8 @@ class Orders(pd.DataFrame):
             table = pd.DataFrame(*arguments, **options)
             numeric = {name for name, kind in table.dtypes.items() if kind.kind in "iuf"}
             rows = table.index
-            if not (numeric >= {"size", "utility"} and rows.is_unique and set() < set(rows) <= set(ACTIONS)):
+            of_actions = len(rows) > 0 and rows.is_unique and set(rows) <= set(ACTIONS)
+            if not (of_actions and numeric >= {"size", "utility"}):
                 return table
             return Orders(table).__finalize__(self)
 
@@ -176,7 +177,8 @@ def orders_table(
     payoff: Payoff, sizes: Floats, probabilities: Floats, notes: list[str], max_size: float | None
 ) -> Orders:
     """The orders of these sizes."""
-    columns = dict(zip(("size", "utility", "mean", "variance"), (sizes, *payoff.moments(sizes)), strict=True))
+    utility, mean, variance = payoff.moments(sizes)
+    columns = {"size": sizes, "utility": utility, "mean": mean, "variance": variance}
     orders = Orders(columns, pd.Index(ACTIONS, name="action"))
     orders.probabilities, orders.notes = pd.Series(probabilities, KINDS), notes
     orders._payoff, orders._max_size = payoff, max_size  # noqa: SLF001

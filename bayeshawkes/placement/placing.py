@@ -26,13 +26,13 @@ METHODS = ("exact", "instant", "frequency")
 
 def _checked_probabilities(probabilities: Any) -> Floats:
     labels = probabilities.keys() if isinstance(probabilities, Mapping | pd.Series | pd.DataFrame) else ()
-    if named := any(isinstance(label, str) for label in labels):
+    named = any(isinstance(label, str) for label in labels)
+    if named:
         for label in labels:
             check_choice("kind", label, KINDS)
     try:
-        values = np.array(
-            [probabilities[kind] for kind in KINDS] if named else probabilities, float
-        ).squeeze()
+        in_order = [probabilities[kind] for kind in KINDS] if named else probabilities
+        values = np.array(in_order, float).squeeze()
     except (KeyError, TypeError, ValueError):
         values = np.empty(0)
     if values.shape != (4,) or not (values >= 0).all():
@@ -117,11 +117,9 @@ def optimal_orders(
         )
     orders = orders_table(payoff, sizes, chances, fills_notes(fills), max_size)
     if isinstance(fills, Fills):
-        _add_interval(
-            orders,
-            Payoff.of(chances, chances_of(fills, spread)[1], spread, tick, rebate, risk_aversion, inventory),
-            max_size,
-        )
+        _, resampled = chances_of(fills, spread)
+        drawn = Payoff.of(chances, resampled, spread, tick, rebate, risk_aversion, inventory)
+        _add_interval(orders, drawn, max_size)
     if spread == 1 and chances[[ASK_DOWN, BID_UP]].any():
         orders.notes.append("These probabilities let a one-tick spread narrow, which the model rules out.")
     return orders
@@ -319,8 +317,9 @@ def place_order(
         filled = fill_chances(fills, terms["spread"])
         if isinstance(fills, Fills):
             filled = chances_of(fills, terms["spread"])[1]
-            count = np.arange(max(len(drawn), len(filled)))
-            drawn, filled = drawn[count % len(drawn)], filled[count % len(filled)]
+            # Pair each draw with a resample, and repeat whichever are fewer.
+            pairs = np.arange(max(len(drawn), len(filled)))
+            drawn, filled = drawn[pairs % len(drawn)], filled[pairs % len(filled)]
         _add_interval(orders, Payoff.of(drawn, filled, **terms), max_size)
     if len(days) > 1:
         label = days.labels[days.index(day)]

@@ -47,7 +47,8 @@ def stated_order(source: Result | Events, events: Events, options: Mapping[str, 
 def _in_words(events: Events, time: Any) -> str:
     if time is None:
         return "the end of the data"
-    seconds = seconds_into(day := day_at(events, time), time)
+    day = day_at(events, time)
+    seconds = seconds_into(day, time)
     return f"{seconds:g} s into the window" if day.start is None else clock_label(day.clock_at(seconds))
 
 
