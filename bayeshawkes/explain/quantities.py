@@ -70,7 +70,8 @@ def _stacked(structure: Structure, values: Floats) -> Floats:
 
 
 def _from_counts(structure: Structure, counts: Floats) -> Floats:
-    return np.hstack([shares.half_lives_of(structure, counts), shares.shares_of(structure, counts)])
+    parts = (shares.half_lives_of, shares.move_shares_of, shares.shares_of)
+    return np.hstack([part(structure, counts) for part in parts])
 
 
 def _spans_of(days: Days, structure: Structure) -> list[Spans]:
@@ -146,7 +147,12 @@ def _computed(drawn: Drawn) -> Quantities:
         edges = np.concatenate([[0], own.cuts[0], [day.horizon]])
         middles.append(((edges[:-1] + edges[1:]) / 2)[own.observed])
     return Quantities(
-        [*from_values(structure, drawn.values[None]), *half_lives, *(shares.share_name(*s) for s in labels)],
+        [
+            *from_values(structure, drawn.values[None]),
+            *half_lives,
+            *shares.move_share_names(structure),
+            *(shares.share_name(*s) for s in labels),
+        ],
         np.append(plain, counted),
         np.hstack([plain_draws, draws]),
         np.hstack([plain_influences, influences]),

@@ -4,10 +4,11 @@ import numpy as np
 
 from bayeshawkes.base.arrays import Floats
 from bayeshawkes.base.errors import InputError
-from bayeshawkes.events.kinds import SIDES
+from bayeshawkes.events.kinds import LEGS, SIDES
 from bayeshawkes.model.structure import Structure
 
 ALL, BASELINE, ENDOGENOUS, CROSS_SIDE = "all", "baseline", "endogenous", "cross_side"
+_CAUSES = {"moves": ("widen", "narrow"), "trades": ("trade",), "cancels": ("cancel",), "adds": ("add",)}
 _NEWTON_STEPS = 60
 
 
@@ -54,22 +55,56 @@ def shares_of(structure: Structure, counts: Floats) -> Floats:
     return np.hstack([overall, by_kind[:, _live_kinds(structure)].reshape(len(counts), -1)])
 
 
+def move_share_names(structure: Structure) -> list[str]:
+    """Where only some kinds move a price, a name for each share of those moves."""
+    if not _has_size_kinds(structure):
+        return []
+    return [f"share_moves_{CROSS_SIDE}", *(f"share_moves_from_{cause}" for cause in (BASELINE, *_CAUSES))]
+
+
+def move_shares_of(structure: Structure, counts: Floats) -> Floats:
+    """Those shares [draw, share], over the price moves of both sides, for counts [draw, kind, parent]."""
+    if not _has_size_kinds(structure):
+        return np.empty((len(counts), 0))
+    sides, moves = structure.scheme.kind_sides, list(structure.scheme.price_kinds)
+    by_source = _triggered(structure, counts).sum(axis=2)[:, moves, : len(sides)]
+    crossing = (by_source * (sides[moves, None] != sides)).sum(axis=(1, 2))
+    source_legs = np.tile(LEGS, len(SIDES))
+    by_cause = [by_source[..., np.isin(source_legs, legs)].sum(axis=(1, 2)) for legs in _CAUSES.values()]
+    caused = np.column_stack([crossing, counts[:, moves, 0].sum(axis=1), *by_cause])
+    with np.errstate(invalid="ignore"):
+        return caused / counts[:, moves].sum(axis=(1, 2))[:, None]
+
+
+def _has_size_kinds(structure: Structure) -> bool:
+    return len(structure.scheme.price_kinds) < len(structure.scheme.kinds)
+
+
+def _timed_kinds(structure: Structure) -> dict[str, list[int]]:
+    """The groups of kinds that get a half-life: each side's, and the price moves where they are not all."""
+    sides = structure.scheme.kind_sides
+    groups = {name: np.flatnonzero(sides == side).tolist() for side, name in enumerate(SIDES)}
+    if _has_size_kinds(structure):
+        groups["moves"] = list(structure.scheme.price_kinds)
+    return groups
+
+
 def half_life_names(structure: Structure) -> list[str]:
-    """With held decays, a name for each side's half-life. Fitted decays have their own."""
-    return [f"half_life_{side}" for side in SIDES] if structure.held else []
+    """With held decays, a name for each group's half-life. Fitted decays have their own."""
+    return [f"half_life_{group}" for group in _timed_kinds(structure)] if structure.held else []
 
 
 def half_lives_of(structure: Structure, counts: Floats) -> Floats:
-    """With held decays, the seconds in which a side's excitation is half spent, as [draw, side].
+    """With held decays, the seconds in which a group's excitation is half spent, as [draw, group].
 
     That is the t at which sum(weight * exp(-decay * t)) = 1/2, where a timescale's weight is its share of the
-    side's triggered events.
+    group's triggered events.
     """
     if not structure.held:
         return np.empty((len(counts), 0))
     decays, by_kind = np.array(structure.terms.held_decays), _triggered(structure, counts).sum(axis=3)
-    weights = np.stack([by_kind[:, structure.scheme.kind_sides == side].sum(axis=1) for side in (0, 1)], 1)
-    seconds = np.zeros((len(counts), 2, 1))
+    weights = np.stack([by_kind[:, kinds].sum(axis=1) for kinds in _timed_kinds(structure).values()], 1)
+    seconds = np.zeros((*weights.shape[:2], 1))
     with np.errstate(invalid="ignore"):
         weights = weights / weights.sum(axis=2, keepdims=True)
         for _ in range(_NEWTON_STEPS):  # the sum is convex, so steps from zero never overshoot
