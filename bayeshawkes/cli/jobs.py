@@ -27,7 +27,7 @@ def _analyze(
     events: "bh.Events", model: Any, out: Path, seed: int | None, *, full: bool, **settings: Any
 ) -> None:
     from bayeshawkes.events import days_of
-    from bayeshawkes.report.analysis import brief
+    from bayeshawkes.report.analysis import brief, model_files
 
     out.mkdir(parents=True, exist_ok=True)  # fail now, not after sampling
     command = ["bayeshawkes", *sys.argv[1:]]
@@ -38,9 +38,8 @@ def _analyze(
     analysis = bh.analyze(events, model, seed=seed, progress=True, **settings)
     _say("Drawing the report")
     analysis.save(out, command=shlex.join(command))
-    written = "report.html, summary.json, posterior.nc"
-    if analysis.recommended:
-        written += ", best.nc"
+    models = [name for name, model in model_files(analysis).items() if model]
+    written = ", ".join(["report.html", "summary.json", *models])
     hint = "" if full else ". For every table here, add --full"
     _say(f"Wrote {written} in {out}{hint}\n")
     typer.echo(str(analysis) if full else brief(analysis))
@@ -70,7 +69,7 @@ def analyze(
     order: dict[str, Any],
     reading: dict[str, Any],
 ) -> None:
-    """Find the best model, check it, and price an order; write a report and the fitted models."""
+    """Find the best model, and say what it shows and how far to trust it; write a report and the models."""
     if bool(files) == bool(sample):
         raise InputError("Give either a quotes file or --sample. With no data at hand, try: bayeshawkes demo")
     shape = options.using_series(shape, reading)

@@ -1,12 +1,13 @@
 """Analysis: everything that `analyze` found, and the files that hold it."""
 
+import textwrap
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from bayeshawkes.base.display import Readable, bullet, display_of, table_text
+from bayeshawkes.base.display import Readable, bullet, table_text
 from bayeshawkes.base.files import PathLike, all_or_none, write_text
 from bayeshawkes.base.version import __version__
 from bayeshawkes.report.export import (
@@ -21,10 +22,11 @@ from bayeshawkes.report.export import (
 from bayeshawkes.report.findings import findings
 from bayeshawkes.report.outcomes import Outcomes
 from bayeshawkes.report.page import render
+from bayeshawkes.report.remarks import remarks
+from bayeshawkes.report.uses import uses
 from bayeshawkes.results import estimate_of
 
 SUMMARY_FORMAT = 1
-_MOST_ROWS = 14
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -39,31 +41,44 @@ class Analysis(Outcomes, Readable):
     map : Fit
     posterior : Posterior
     tests : pandas.DataFrame
-        Likelihood-ratio tests: ``null``, ``full``, ``statistic``, ``df``, ``pvalue``.
+        Likelihood-ratio tests: ``null``, ``full``, ``statistic``, ``df``, ``pvalue``. The last row
+        tests the best model's cross-side term, if it has one.
     held_out : pandas.DataFrame or None
         As from `diagnostics.held_out`, for fits to the earlier data; None if those are too few.
     held_out_part : str
-        What was held out.
+        The part on which the best model was chosen.
     best : str
         The simplest model within a standard error of the best score in `selection`, or else the lowest BIC.
+        Where one-tick moves do not describe the instrument, it is ``flow`` if there are sizes.
+    best_posterior : Posterior or None
+        Of the best model, on all of the data. None where no model describes the instrument.
+    causes : pandas.DataFrame or None
+        From that posterior, the shares of price moves by cause, and half-lives in seconds: ``value``, and the
+        90% interval ``low`` to ``high``.
+    stability : pandas.DataFrame or None
+        As from `explain.stability`, for the best model.
+    grades : pandas.DataFrame or None
+        As from `diagnostics.held_out`, on `graded_part`, for the best model and the paper's.
+    graded_part : str
+        The last part of the data, which had no say in the choice.
     selection, climb : pandas.DataFrame or None
         The held-out score of every model tried, with zero estimates raised so that none is impossible.
     recommended : Fit, Posterior or None
-        The best model on all of the data, under the interval clock where that is needed: its MAP, or its
-        posterior if it was sampled. None for an instrument that does not suit the model.
+        The best model of one-tick moves, which prices a single order, on all of the data: its MAP, or its
+        posterior if it was the model to sample. None where the spread is mostly wide.
     tested : dict of Fit
         The fits behind `residual_tests`.
     fills : Fills or None
     forecasts : pandas.DataFrame or None
-        As from `diagnostics.log_scores`, for the best model at each held-out second.
+        As from `diagnostics.log_scores`, for the best model of moves at each graded second.
     backtest : Backtest or None
-        Of the best model, on the held-out part.
+        Of the best model, on the graded part.
     residual_tests : dict of pandas.DataFrame
-        KS tests for the chosen model and the best.
+        KS tests for the sampled model and the best. The best also has ``graded_pvalue``, of the last part.
     checks : dict of PredictiveCheck
-        For the same models: from the posterior for the chosen one, from `recommended` for the best.
+        For the same models, from their posteriors.
     orders : Orders or None
-        From the best model; with the paper's fills, from the sampled one. None where none was priced.
+        From the best model of moves; with the paper's fills, from the sampled one. None where none was priced.
     order_time : str
     notes : list of str
         What was left out, and why.
@@ -73,8 +88,13 @@ class Analysis(Outcomes, Readable):
 
     @property
     def findings(self) -> list[str]:
-        """What was found, in plain sentences."""
+        """What was found, in at most 200 plain words."""
         return findings(self)
+
+    @property
+    def uses(self) -> pd.DataFrame:
+        """The checks' ``verdict`` on the best model and ``why``, for timing, spread, volatility, fills."""
+        return uses(self)
 
     def to_dict(self) -> dict[str, Any]:
         """The content of ``summary.json``, as plain values. What is not finite is None."""
@@ -93,6 +113,12 @@ class Analysis(Outcomes, Readable):
             "held_out": self.held_out,
             "held_out_part": self.held_out_part,
             "best": self.best,
+            "best_posterior": self.best_posterior and result_record(self.best_posterior),
+            "uses": self.uses,
+            "causes": self.causes,
+            "stability": _stability_record(self),
+            "grades": self.grades,
+            "graded_part": self.graded_part,
             "climb": self.selection,
             "recommended": self.recommended and result_record(self.recommended),
             "fills": self.fills and fills_record(self.fills),
@@ -105,7 +131,9 @@ class Analysis(Outcomes, Readable):
         return dict(plain(record))
 
     def save(self, folder: PathLike, *, command: str | None = None) -> None:
-        """Write ``report.html``, ``summary.json``, ``posterior.nc`` and any recommended model, ``best.nc``.
+        """Write ``report.html``, ``summary.json`` and the models.
+
+        Those are ``best-posterior.nc``, ``posterior.nc`` for `posterior`, and ``best.nc`` for `recommended`.
 
         Parameters
         ----------
@@ -115,38 +143,66 @@ class Analysis(Outcomes, Readable):
             What the report gives as the way to run it again.
         """
         page, summary = render(self, command), to_json(self.to_dict())
-        obsolete = [] if self.recommended else ["best.nc"]  # an earlier run's would pass for this run's
+        models = model_files(self)
+        obsolete = [name for name, model in models.items() if not model]  # they would pass for this run's
         with all_or_none(folder, obsolete):
             write_text(Path(folder, "report.html"), page)
             write_text(Path(folder, "summary.json"), summary + "\n")
-            self.posterior.save(Path(folder, "posterior.nc"))
-            if self.recommended:
-                self.recommended.save(Path(folder, "best.nc"))
+            for name, model in models.items():
+                if model:
+                    model.save(Path(folder, name))
 
     def _display(self) -> tuple[str, pd.DataFrame, list[str]]:
-        title = f"Estimates of {self.posterior.model.name}, per second"
-        if estimate_of(self.posterior).day_to_day:
-            title += ". The MLE and the MAP pool the days; the posterior lets them differ."
-        return title, self.estimates, [display_of(self.posterior).notes[0], *self.warnings, *self.findings]
+        return (
+            f"What the checks say of the best model, {self.best}",
+            self.uses,
+            [*self.warnings, *self.findings],
+        )
 
     def __str__(self) -> str:
+        estimates = f"Estimates of {self.posterior.model.name}, per second"
+        if estimate_of(self.posterior).day_to_day:
+            estimates += ". The MLE and the MAP pool the days; the posterior lets them differ."
         tables = {
             "Audit": self.events.audit.summary(),
             "Models": self.comparison,
             "Likelihood-ratio tests": self.tests.set_index(["null", "full"]),
+            estimates: self.estimates,
             f"Held out: {self.held_out_part}": self.held_out,
             "Selection of the best model": self.selection,
-            "Forecasts at each held-out second": self.forecasts,
+            f"Graded on {self.graded_part}": self.grades,
+            "Forecasts at each graded second": self.forecasts,
+            "Price moves under the best model: shares, and half-lives in seconds": self.causes,
         }
         parts = [f"{title}\n{table_text(t)}" for title, t in tables.items() if t is not None and len(t)]
         parts += [repr(part) for part in (self.fills, self.backtest) if part]
-        return "\n\n".join([repr(self.events), *parts, *map(bullet, self.notes), repr(self)])
+        parts += map(bullet, [*remarks(self).paper, *self.warnings])
+        return "\n\n".join([repr(self.events), *parts, brief(self)])
+
+
+def _stability_record(analysis: Analysis) -> dict[str, Any] | None:
+    """The test that everything holds still, and the causes by part of the data."""
+    if analysis.stability is None or analysis.causes is None:
+        return None
+    by_part = analysis.stability.loc[analysis.causes.index].reset_index()
+    return {"p_value": analysis.stability.attrs["p_value"], "causes": by_part}
+
+
+def model_files(analysis: Analysis) -> dict[str, Any]:
+    """What each saved model's file holds; None where there is no such model."""
+    return {
+        "best-posterior.nc": analysis.best_posterior,
+        "posterior.nc": analysis.posterior,
+        "best.nc": analysis.recommended,
+    }
 
 
 def brief(analysis: Analysis) -> str:
-    """The findings and the sampled model's main estimates, for one screen."""
-    table = analysis.estimates[["mle", "mean", "q5", "q95"]]
-    if len(table) > _MOST_ROWS:
-        table = table.filter(regex="^(beta|slope)_", axis=0)
-    estimates = f"{analysis.posterior.model.name}, per second\n{table_text(table)}"
-    return "\n".join([*map(bullet, [*analysis.findings, *analysis.notes]), "", estimates])
+    """The findings, and what the checks support, for one screen."""
+    verdicts = [f"  {use:<11}{verdict:<15}{why}" for use, (verdict, why) in analysis.uses.iterrows()]
+    indent = " " * 28
+    table = [textwrap.fill(line, 100, subsequent_indent=indent, break_on_hyphens=False) for line in verdicts]
+    lines = [*map(bullet, analysis.findings), "", f"Best model: {analysis.best}", *table]
+    if analysis.notes:
+        lines += ["", *map(bullet, analysis.notes)]
+    return "\n".join(lines)

@@ -1,16 +1,24 @@
-"""One picture of a day: its prices and events, and the intensities in a burst."""
+"""Pictures of a day: its prices, events and intensities, and its book beside a simulated one."""
+
+import warnings
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 
 from bayeshawkes import diagnostics
+from bayeshawkes.base.errors import BayesHawkesWarning
+from bayeshawkes.events.clock import clock_label, time_of_day
 from bayeshawkes.events.day import Day
 from bayeshawkes.events.events import days_of
 from bayeshawkes.events.kinds import KINDS, OTHER
-from bayeshawkes.report.style import GREY, INK, SERIES, VERMILION, finish, panels
-from bayeshawkes.results import Result
+from bayeshawkes.model.cells import FLOW
+from bayeshawkes.report.style import BLUE, GREY, INK, SERIES, VERMILION, finish, panels
+from bayeshawkes.results import Result, estimate_of
+from bayeshawkes.simulation import Seed
 
 _BURST_EVENTS, _BINS = 5, 120
+_STRETCH_CHANGES = 200
 
 
 def _burst(day: Day) -> tuple[float, float]:
@@ -54,3 +62,41 @@ def overview(result: Result) -> Figure:
     counts.sharex(prices)
     rates.sharex(quotes)
     return finish(figure, columns=8)
+
+
+def _draw_book(prices: Any, queues: Any, day: Day, begin: float, seconds: float) -> None:
+    """A stretch's quotes in ticks from its first bid, and its queues where `queues` is a panel."""
+    first, stop = np.searchsorted(day.times, [begin, begin + seconds], "right")
+    edges = np.r_[0, day.times[first:stop] - begin, seconds]
+    bids = day.bid_path()[first : stop + 1] - day.bid_path()[first]
+    for path, color, name in ((bids + day.spreads[first : stop + 1], VERMILION, "ask"), (bids, BLUE, "bid")):
+        prices.step(edges, np.append(path, path[-1]), where="post", color=color, lw=0.9, label=name)
+        if queues is not None and day.sizes is not None:
+            rows = np.searchsorted(
+                day.sizes["time"], begin + (moments := np.linspace(0, seconds, 600)), "right"
+            )
+            queues.semilogy(moments, day.sizes[name][rows - 1], color=color, lw=0.6)
+    (prices if queues is None else queues).set_xlabel("seconds")
+
+
+def beside_a_path(result: Result, seed: Seed) -> Figure:
+    """A stretch from the middle of the last day, and a path that `result` simulates from the same start."""
+    events, day = result.events.days[-1], days_of(result.events)[-1]
+    middle = len(day.times) // 2
+    begin, end = day.times[[middle, min(middle + _STRETCH_CHANGES, len(day.times) - 1)]]
+    with warnings.catch_warnings(action="ignore", category=BayesHawkesWarning):  # the checks report runaways
+        path = days_of(result.simulate(end - begin, seed, history=events.until(begin)))[0]
+    has_queues = estimate_of(result).structure.scheme == FLOW
+    figure, axes = panels(4 if has_queues else 2, 2, 2.2)
+    prices, queues = axes[:2], axes[2:] or [None, None]
+    _draw_book(prices[0], queues[0], day, begin, end - begin)
+    _draw_book(prices[1], queues[1], path, 0, path.horizon)
+    moment = f"{begin:,.0f} s" if day.start is None else clock_label(time_of_day(day.clock_at(begin)))
+    prices[0].set(title=f"The data, from {moment}", ylabel="ticks from the first bid")
+    prices[1].set(title="Simulated from the same start")
+    for left, right in zip(axes[::2], axes[1::2], strict=True):
+        right.sharey(left)
+        left.autoscale(axis="y")
+    if has_queues:
+        axes[2].set_ylabel("size at the best price")
+    return finish(figure)

@@ -1,274 +1,193 @@
-"""An analysis in a few plain sentences, each derived from its numbers."""
+"""An analysis in at most 200 plain words, each sentence derived from its numbers."""
 
-from collections.abc import Iterable
-
-import numpy as np
 import pandas as pd
 
-from bayeshawkes.base.blocks import BLOCKS, median_interval
-from bayeshawkes.diagnostics.predictive import PredictiveCheck, wide_spells
-from bayeshawkes.estimation.fit import Fit, with_its_errors
 from bayeshawkes.events.events import days_of
-from bayeshawkes.events.kinds import FLOW_KINDS, KINDS, SIDES
-from bayeshawkes.placement.caveats import CONSOLIDATED_NOTE
-from bayeshawkes.placement.orders import FILLS_NOTE, verdict
-from bayeshawkes.report.outcomes import FillsBasis, Outcomes, fills_basis, suits
-from bayeshawkes.results import Result, estimate_of
+from bayeshawkes.events.kinds import SIDES
+from bayeshawkes.events.reconciliation import Verdict as Reconciled
+from bayeshawkes.model.cells import MOVES
+from bayeshawkes.model.model import structure_of
+from bayeshawkes.placement.fills import can_measure
+from bayeshawkes.report.outcomes import LEVEL, PAPER, Outcomes, is_large_tick, suits, without_cross_side
+from bayeshawkes.report.uses import Verdict, uses
+from bayeshawkes.report.wording import duration, listed, p_text, span
 
-CROSS_SIDE_TESTS = (("no-flocking", "flocking"), ("no-flocking-split", "flocking-split"))
-_PAPER = "flocking"
-LEVEL = 0.01  # a test rejects below this p-value
-
-_FIGURE_GROUPS = {
-    "one_tick_share": "the time at one tick",
-    KINDS: "the counts by kind",
-    "wide_": "how long a wide spread lasts",
-    "mid_variance": "the variance of the mid-price",
-    ("price_moves", *FLOW_KINDS): "the counts of the order flow",
-    "queue_size": "the queues' sizes",
-    "filled_": "the share of orders that fill",
-    "join_cost": "the cost of joining the queue",
+_DASH = "\N{EN DASH}"
+_MOVED_LEVEL = 0.05  # as in the plot of stability
+_BLURRED_STEPS = 7  # of the clock; a half-life of fewer is a decay that lasts under ten
+_CAUSES = {
+    "share_moves_from_moves": "earlier moves",
+    "share_moves_from_trades": "trades",
+    "share_moves_from_cancels": "cancellations",
+    "share_moves_from_adds": "new orders",
 }
+_SHARES = {
+    **{name: f"the share from {cause}" for name, cause in _CAUSES.items()},
+    "share_moves_from_baseline": "the unprompted share",
+    "share_moves_cross_side": "the other side's share",
+    "share_cross_side": "the other side's share",
+    "share_endogenous": "the triggered share",
+}
+_ADVICE = {"model": "follow the model's policy", "join": "join the queue", "cross": "cross at once"}
+_RIVALS = {"join": "joining the queue", "cross": "crossing"}
 
 
-def listed(items: Iterable[str]) -> str:
-    """The items as "a, b and c"."""
-    *firsts, last = items
-    return f"{', '.join(firsts)} and {last}" if firsts else last
+def _share(row: pd.Series) -> str:
+    if not row["low"] < row["high"]:
+        return f"{row['value']:.0%}"
+    return f"{row['value']:.0%} ({100 * row['low']:.0f}{_DASH}{100 * row['high']:.0f})"
 
 
-def _unit_for(seconds: float) -> tuple[float, str]:
-    """The unit that suits a time, with how many of it make a second."""
-    if seconds >= 1:
-        return 1, "s"
-    if seconds >= 1e-3:
-        return 1e3, "ms"
-    return 1e6, "µs"
-
-
-def _three_digits(value: float) -> str:
-    rounded = float(f"{value:.3g}")
-    return f"{rounded:,g}"
-
-
-def _duration(seconds: float) -> str:
-    scale, unit = _unit_for(seconds)
-    return f"{_three_digits(seconds * scale)} {unit}"
-
-
-def _span(low: float, high: float, centre: float) -> str:
-    """An interval of times, as bare numbers in the unit of its centre."""
-    scale, _ = _unit_for(centre)
-    return f"{_three_digits(low * scale)} to {_three_digits(high * scale)}"
-
-
-def _pvalue(value: float) -> str:
-    return "p < 0.0001" if value < 1e-4 else f"p = {value:.2g}"
+def _time(row: pd.Series) -> str:
+    if not row["low"] < row["high"]:
+        return duration(row["value"])
+    return f"{duration(row['value'])} ({span(row['low'], row['high'], row['value'], _DASH)})"
 
 
 def _data(analysis: Outcomes) -> str:
-    if not suits(analysis.events):
-        return (
-            f"This instrument does not suit the model, so nothing is recommended: the spread is one tick "
-            f"only {analysis.events.audit.one_tick_share:.2%} of the time, in "
-            f"{days_of(analysis.events).description}. What follows only shows how the paper's models fare "
-            f"on it."
-        )
-    audit = analysis.events.audit
-    sentence = (
-        f"The data hold {days_of(analysis.events).description}, and the spread is one tick "
-        f"{audit.one_tick_share:.2%} of the time."
+    events, audit = analysis.events, analysis.events.audit
+    if not is_large_tick(events):
+        reason = f"its spread is one tick only {audit.one_tick_share:.2%} of the time"
+        return f"This instrument does not suit the paper's model: {reason}."
+    if not suits(events):
+        reason = f"{audit.excluded_share:.0%} of its price changes are not one-tick moves"
+        return f"This instrument does not suit the paper's model: {reason}."
+    facts = [days_of(events).description, f"a one-tick spread {audit.one_tick_share:.1%} of the time"]
+    verdicts = audit.reconciliation["verdict"]
+    if len(verdicts) and (verdicts == str(Reconciled.SOUND)).all():
+        facts.append("trades that match the book")
+    text = (
+        f"The data {'need care (see the warnings)' if audit.warnings else 'pass the audit'}: {listed(facts)}."
     )
     if audit.lock_widening_share >= 0.005:
-        sentence += (
-            f" Locked quotes are read as a wide spread, which gives {audit.lock_widening_share:.0%} of the "
-            "widening events."
-        )
-    return sentence
+        text += f" Locked quotes give {audit.lock_widening_share:.0%} of the widening events."
+    return text
 
 
-def _closing(analysis: Outcomes) -> str:
-    spells = np.concatenate([wide_spells(day) for day in days_of(analysis.events)])
-    if analysis.recommended is None or len(spells) < BLOCKS:
-        return ""
-    median, long = np.quantile(spells, [0.5, 0.9])
-    step = analysis.events.audit.resolution
-    if median < 2 * step:
-        typical = f"two of the clock's steps of {_duration(step)}"
+def _source(analysis: Outcomes) -> str:
+    """Which model answers."""
+    if structure_of(analysis.tested[analysis.best].model).scheme != MOVES:
+        model = "the order-flow model"
+    elif analysis.best == PAPER:
+        model = "the paper's model"
     else:
-        low, high = median_interval(spells)
-        typical = f"{_duration(median)} (90% interval {_span(low, high, median)})"
-    most = f"nine in ten within {_duration(long)}"
-    return f"In the data, half of the wide spreads close within {typical}, and {most}."
-
-
-def _cross_side(tests: pd.DataFrame) -> str:
-    tests = tests.set_index(["null", "full"])
-    if CROSS_SIDE_TESTS[0] not in tests.index:
-        return ""
-    shared, *split = (tests.loc[pair] for pair in CROSS_SIDE_TESTS if pair in tests.index)
-    verdict = "is needed" if shared["pvalue"] < LEVEL else "is not shown to be needed"
-    if split and shared["pvalue"] < LEVEL <= split[0]["pvalue"]:
-        verdict = "is needed only while each side has one baseline"
-    also = "".join(
-        f", and by {test['statistic'] / 2:,.1f} with a baseline for each kind ({_pvalue(test['pvalue'])})"
-        for test in split
-    )
-    return (
-        f"The cross-side (flocking) term {verdict}: it raises the log-likelihood by "
-        f"{shared['statistic'] / 2:,.1f} ({_pvalue(shared['pvalue'])}){also}."
-    )
-
-
-def _half_lives(result: Result, side: int) -> str:
-    """One side's half-lives with their intervals, in the heaviest peak; empty if its decays are fixed."""
-    is_fit = isinstance(result, Fit)
-    estimate = estimate_of(with_its_errors(result) if isinstance(result, Fit) else result)
-    structure = estimate.structure
-    part = next(part for part, own in structure.parts.items() if side in own.sides)
-    in_heaviest = estimate.peak_labels.get(part, np.zeros(len(estimate.draws))) == 0
-    fitted = np.intersect1d(structure.layout.split(structure.index[side]).decays, structure.free)
-    decays = estimate.draws[in_heaviest][:, fitted]
-    phrases = []
-    for half_lives in np.log(2) / decays.T:
-        centre = np.median(half_lives) if is_fit else half_lives.mean()
-        low, high = np.quantile(half_lives, [0.05, 0.95])
-        phrase = _duration(centre)
-        if low < high:
-            phrase += f" ({_span(low, high, centre)})"
-        phrases.append(phrase)
-    if not phrases:
-        return ""
-    text = f"{listed(phrases)} on the {SIDES[side]} side"
-    if in_heaviest.mean() < 0.995:
-        text += f" (in the peak that holds {in_heaviest.mean():.0%} of the mass)"
+        model = "the best model of price moves"
+    text = f"Answers come from {model}, with 90% intervals."
+    if analysis.best_posterior and not analysis.best_posterior.converged:
+        text += " Its posterior did not converge, so they are rough."
     return text
 
 
-def _memory(result: Result) -> str:
-    by_side = [_half_lives(result, side) for side in range(len(SIDES))]
-    halves = "; ".join(filter(None, by_side))
-    if not halves:
+def _flocking(analysis: Outcomes, causes: pd.DataFrame) -> str:
+    share = causes.filter(like="cross_side", axis=0).iloc[0]
+    test = analysis.tests[analysis.tests["null"] == without_cross_side(analysis.best)]
+    amount = f"the other side triggers {_share(share)} of price moves"
+    if test.empty:
+        if not share["high"] > 0:
+            return "The sides are not shown to flock: a model without that term predicts as well."
+        return f"Flocking was not tested, but {amount}."
+    pvalue = test["pvalue"].iloc[0]
+    if pvalue < LEVEL:
+        return f"The sides flock ({p_text(pvalue)}): {amount}."
+    return f"The sides are not shown to flock ({p_text(pvalue)})."
+
+
+def _drivers(causes: pd.DataFrame) -> str:
+    if "share_endogenous" in causes.index:
+        return f"Earlier moves trigger {_share(causes.loc['share_endogenous'])} of price moves."
+    rows = causes.loc[list(_CAUSES)].sort_values("value", ascending=False)
+    shares = [f"{_CAUSES[str(name)]} {_share(row)}" for name, row in rows.iterrows() if row["high"] > 0]
+    return f"Price moves are triggered by {listed(shares)}."
+
+
+def _lasting(analysis: Outcomes, causes: pd.DataFrame) -> str:
+    lives = causes.filter(like="half_life", axis=0).dropna(subset="value")
+    if lives.empty:
         return ""
-    text = f"Under {result.model.name}, an event's effect halves in {halves} (90% intervals in brackets)."
-    estimate = estimate_of(result)
-    if estimate.clock_limited.any():
-        step = _duration(result.events.audit.resolution)
-        if estimate.structure.interval:
-            text += f" The fastest is too quick for the clock's step of {step} to give it."
-        else:
-            text += f" That partly measures the clock's step of {step}, which the interval clock allows for."
-    if not result.converged:
-        text += " It did not converge, so these figures are rough."
-    return text
+    if len(lives) == 1:
+        when = _time(lives.iloc[0])
+    elif list(lives.index) == [f"half_life_{side}" for side in SIDES]:
+        when = listed(f"{_time(lives.iloc[at])} on the {side}" for at, side in enumerate(SIDES))
+    else:
+        when = f"{duration(lives['value'].min())} to {duration(lives['value'].max())}, by timescale"
+    step = analysis.events.audit.resolution
+    blurred = (
+        f", which the {duration(step)} clock blurs" if lives["value"].min() < _BLURRED_STEPS * step else ""
+    )
+    return f"Half of the effect is spent in {when}{blurred}."
 
 
-def early_findings(tests: pd.DataFrame, fit: Fit) -> str:
-    """What maximum likelihood says, to show before the slower steps."""
-    return " ".join(filter(None, [_cross_side(tests), _memory(fit)]))
+def _stability(analysis: Outcomes, causes: pd.DataFrame) -> str:
+    several_days = len(analysis.events.days) > 1
+    through = "from day to day" if several_days else "through the day"
+    table = None if analysis.stability is None else analysis.stability.loc[causes.index].dropna()
+    if analysis.stability is None or table is None or table.empty:
+        return f"Whether that holds {through} could not be tested."
+    by_quantity = table.groupby(level="quantity", sort=False)
+    pvalues, least, most = (
+        by_quantity["p_adjusted"].first(),
+        by_quantity["value"].min(),
+        by_quantity["value"].max(),
+    )
+    moved = pvalues.index[(pvalues <= _MOVED_LEVEL) & (least < most)]
+    if moved.empty:
+        others = ", though other parameters do" if analysis.stability.attrs["p_value"] <= _MOVED_LEVEL else ""
+        return f"These figures show no clear change {through}{others}."
+    name = (1 - least / most)[moved].idxmax()
+    if name in _SHARES:
+        change = f"{_SHARES[name]} runs from {least[name]:.0%} to {most[name]:.0%}"
+    else:
+        article = "the" if name == "half_life_moves" else "one"
+        change = f"{article} half-life runs from {duration(least[name])} to {duration(most[name])}"
+    return f"That does not hold {through}: {change} ({p_text(pvalues[name])})."
 
 
 def _order(analysis: Outcomes) -> str:
-    basis = fills_basis(analysis.events, analysis.options["order"])
-    if analysis.orders is None or analysis.recommended is None or basis is FillsBasis.PAPER:
-        return ""
-    fills = FILLS_NOTE if basis is FillsBasis.ASSUMED else "The fills are measured on the data before it."
-    advice = verdict(analysis.orders).replace("Best action:", "The best action is")
-    moment = f"For a limit order at {analysis.order_time}, to rest until the next move"
-    return f"{moment}, {advice[0].lower()}{advice[1:]} {fills}"
-
-
-def _selection(analysis: Outcomes) -> str:
-    if analysis.selection is None:
-        return f"No held-out score could be computed; by BIC, {analysis.best} fits best."
-    scores, top = analysis.selection["per_event"], analysis.selection.index[0]
-    sentence = f"On {analysis.held_out_part}, held out, {analysis.best} predicts best"
-    if top != analysis.best:
-        sentence += f" for its size (it is within a standard error of the larger {top})"
-    sentence += f": a log-likelihood of {scores[analysis.best]:.3g} per event"
-    if analysis.best != _PAPER and _PAPER in scores:
-        sentence += f", against {scores[_PAPER]:.3g} for the paper's {_PAPER}"
-    if analysis.recommended is None:
-        return f"{sentence}."
-    clock = " with the interval clock" if estimate_of(analysis.recommended).structure.interval else ""
-    return f"{sentence}. Trust that model{clock} over the others; it is saved as best.nc."
-
-
-def _forecast(analysis: Outcomes) -> str:
-    if analysis.forecasts is None or not np.isfinite(analysis.forecasts["stderr"]["exact"]):
-        return ""
-    score, error = analysis.forecasts.loc["exact", ["log_score", "stderr"]]
-    coin = np.log(0.5)
-    if score > coin + 2 * error:
-        judged = "better than"
-    elif score < coin - 2 * error:
-        judged = "worse than"
-    else:
-        judged = "level with"
-    return (
-        f"Asked at each held-out second which side gives way next, the best model is {judged} a coin: a log "
-        f"score of {score:.3f} ± {error:.3f} against {coin:.3f}."
-    )
-
-
-def _backtest(analysis: Outcomes) -> str:
     if analysis.backtest is None:
-        return ""
+        reason = "see the notes" if can_measure(analysis.events) else "that needs sizes and trades"
+        return f"No order's cost was measured: {reason}."
     table, policy = analysis.backtest.table, analysis.backtest.policy
+    cost, error = table.loc["model", ["cost", "stderr"]]
+    rivals = [
+        f"{table['cost'][name]:.2f} for {words}"
+        for name, words in _RIVALS.items()
+        if name != policy.recommended
+    ]
     text = (
-        f"Replayed there with a latency of {_duration(policy.latency)}, an order of size "
-        f"{policy.size:g} within {policy.deadline:g} s costs {table['cost']['model']:.2f} ± "
-        f"{table['stderr']['model']:.2f} tick a unit by its policy, {table['cost']['join']:.2f} by joining "
-        f"the queue and {table['cost']['cross']:.2f} by crossing."
+        f"For an order of size {policy.size:,g} within {policy.deadline:g} s, {_ADVICE[policy.recommended]}. On unseen "
+        f"data that cost {cost:.2f} ± {error:.2f} ticks a unit, against {listed(rivals)}."
     )
     if any(day.reading is not None and day.reading.consolidated for day in days_of(analysis.events)):
-        text += f" {CONSOLIDATED_NOTE}"
+        text += " A consolidated feed only bounds these costs."
     return text
 
 
-def _predictive_failures(check: PredictiveCheck) -> list[str]:
-    table = check.summary()
-    phrases = []
-    for prefix, phrase in _FIGURE_GROUPS.items():
-        if table["fails"][table.index.str.startswith(prefix)].any():
-            if prefix in table.index:
-                observed, median = table.loc[prefix, ["observed", "median"]]
-                phrase += f" ({median:.2%} against {observed:.2%} observed)"
-            phrases.append(phrase)
-    return phrases
-
-
-def _failures(name: str, ks: pd.DataFrame, check: PredictiveCheck) -> str:
-    parts = []
-    rejected = ks.index[ks["pvalue"] < LEVEL]
-    if len(rejected):
-        kinds = "all four kinds" if len(rejected) == len(KINDS) else listed(rejected)
-        parts.append(f"its residuals are rejected at the {LEVEL:.0%} level for {kinds}")
-    if missed := _predictive_failures(check):
-        parts.append(f"days simulated from it miss {listed(missed)}")
-    if check.capped_share:
-        parts.append(f"{check.capped_share:.0%} of its simulated days run away")
-    if not parts:
-        return f"The model {name} passes the residual and predictive checks."
-    return f"The model {name} still fails some checks: {'; '.join(parts)}."
+def _trust(analysis: Outcomes) -> str:
+    verdicts = uses(analysis)["verdict"]
+    supported, failed = (list(verdicts.index[verdicts == own]) for own in (Verdict.SUPPORTED, Verdict.FAILED))
+    if supported and failed:
+        return f"The checks support the model for {listed(supported)}, but reject it for {listed(failed)}."
+    if supported:
+        return f"The checks support the model for {listed(supported)}."
+    if failed:
+        return f"The checks reject the model for {listed(failed)}, so read its figures as approximate."
+    return "The checks neither support nor reject the model."
 
 
 def findings(analysis: Outcomes) -> list[str]:
-    """What was found: of the data, of the best model, of the sampled one, and which checks fail."""
-    best = analysis.recommended
-    sentences = [
-        _data(analysis),
-        _selection(analysis),
-        _memory(best) if best else "",
-        _closing(analysis),
+    """The data, flocking, what moves the price, stability, the order, and what the checks support."""
+    causes = analysis.causes
+    if causes is None:
+        return [
+            _data(analysis),
+            "Nothing is recommended. The order-flow model takes any spread and any jump; the notes say "
+            "why it was not tried.",
+        ]
+    return [
+        f"{_data(analysis)} {_source(analysis)}",
+        _flocking(analysis, causes),
+        f"{_drivers(causes)} {_lasting(analysis, causes)}".strip(),
+        _stability(analysis, causes),
         _order(analysis),
-        _forecast(analysis),
-        _backtest(analysis),
-        _cross_side(analysis.tests),
-        _memory(analysis.posterior),
+        _trust(analysis),
     ]
-    sentences += [
-        _failures(analysis.tested[name].model.name, ks, analysis.checks[name])
-        for name, ks in analysis.residual_tests.items()
-    ]
-    return list(filter(None, dict.fromkeys(sentences)))

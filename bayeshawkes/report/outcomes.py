@@ -13,6 +13,7 @@ from bayeshawkes.estimation.comparison import compare
 from bayeshawkes.estimation.fit import Fit
 from bayeshawkes.events.audit import SUITABLE_ONE_TICK_SHARE
 from bayeshawkes.events.events import Events
+from bayeshawkes.model.cells import MOVES
 from bayeshawkes.model.model import structure_of
 from bayeshawkes.placement.backtesting import Backtest
 from bayeshawkes.placement.fills import Fills, can_measure
@@ -22,14 +23,31 @@ if TYPE_CHECKING:
     from bayeshawkes.bayes.posterior import Posterior
 
 
-def suits(events: Events) -> bool:
-    """Whether the spread is one tick often enough for any of the models to be recommended."""
+PAPER = "flocking"
+CROSS_SIDE_TESTS = (("no-flocking", "flocking"), ("no-flocking-split", "flocking-split"))
+LEVEL = 0.01  # a test rejects below this p-value
+MOST_EXCLUDED_SHARE = 0.5
+
+
+def is_large_tick(events: Events) -> bool:
+    """Whether the spread is one tick often enough for a model of one-tick moves to price an order."""
     return bool(events.audit.one_tick_share >= SUITABLE_ONE_TICK_SHARE)
 
 
-def on_exact_clock(fits: Mapping[str, Fit]) -> dict[str, Fit]:
+def suits(events: Events) -> bool:
+    """Whether models of one-tick moves, such as the paper's, describe these prices."""
+    return is_large_tick(events) and events.audit.excluded_share <= MOST_EXCLUDED_SHARE
+
+
+def comparable(fits: Mapping[str, Fit]) -> dict[str, Fit]:
     """The fits whose likelihoods can be set beside those of the paper's models."""
-    return {name: fit for name, fit in fits.items() if not structure_of(fit.model).interval}
+    structures = {name: structure_of(fit.model) for name, fit in fits.items()}
+    return {name: fits[name] for name, own in structures.items() if own.scheme == MOVES and not own.interval}
+
+
+def without_cross_side(name: str) -> str:
+    """What the table of tests calls a model without its cross-side term."""
+    return f"{name}, no cross-side term"
 
 
 class FillsBasis(Enum):
@@ -75,6 +93,11 @@ class Outcomes:
     fills: Fills | None = None
     forecasts: pd.DataFrame | None = None
     backtest: Backtest | None = None
+    best_posterior: "Posterior | None" = None
+    causes: pd.DataFrame | None = None
+    stability: pd.DataFrame | None = None
+    grades: pd.DataFrame | None = None
+    graded_part: str = "nothing"
 
     @property
     def selection(self) -> pd.DataFrame | None:
@@ -88,8 +111,8 @@ class Outcomes:
 
     @property
     def comparison(self) -> pd.DataFrame:
-        """Log-likelihood, AIC and BIC of every model, as from `compare`."""
-        return compare(on_exact_clock(self.fits))
+        """Log-likelihood, AIC and BIC of every model of one-tick moves, as from `compare`."""
+        return compare(comparable(self.fits))
 
     @property
     def estimates(self) -> pd.DataFrame:
@@ -101,6 +124,5 @@ class Outcomes:
         """Reasons to distrust the findings: unsuitable data, or a fit that did not converge."""
         unconverged = [fit for fit in self.fits.values() if not fit.converged]
         sources: list[Any] = [self.events.audit, self.posterior, self.mle, self.map, *unconverged]
-        if self.recommended:
-            sources.append(self.recommended)
+        sources += filter(None, [self.recommended, self.best_posterior])
         return list(dict.fromkeys(message for source in sources for message in source.warnings))

@@ -6,23 +6,30 @@ from importlib.metadata import version
 from typing import Any
 
 import jinja2
+import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
 from bayeshawkes import diagnostics
 from bayeshawkes.base.display import display_of, format_table
+from bayeshawkes.base.errors import InputError
 from bayeshawkes.diagnostics.predictive import INTERVALS, VARIANCE
 from bayeshawkes.events.events import Events, days_of
+from bayeshawkes.events.kinds import ASK
+from bayeshawkes.model.cells import MOVES
 from bayeshawkes.model.model import structure_of
 from bayeshawkes.model.priors import DEFAULT_PRIORS
 from bayeshawkes.placement.orders import verdict
-from bayeshawkes.report import check_plots, estimate_plots, order_plots
-from bayeshawkes.report.day_plot import overview
+from bayeshawkes.report import cause_plots, change_plots, check_plots, estimate_plots, order_plots
+from bayeshawkes.report.day_plot import beside_a_path, overview
 from bayeshawkes.report.export import events_record
-from bayeshawkes.report.findings import LEVEL, findings
-from bayeshawkes.report.outcomes import Outcomes
+from bayeshawkes.report.findings import findings
+from bayeshawkes.report.outcomes import LEVEL, PAPER, Outcomes, suits, without_cross_side
+from bayeshawkes.report.remarks import remarks
 from bayeshawkes.report.style import png
-from bayeshawkes.results import estimate_of
+from bayeshawkes.report.uses import uses
+from bayeshawkes.report.wording import duration
+from bayeshawkes.results import Result, estimate_of
 
 _LABELS = {
     "mle": "MLE",
@@ -40,6 +47,18 @@ _LABELS = {
     "delta_aic": "ΔAIC",
     "delta_bic": "ΔBIC",
     "pvalue": "p-value",
+    "graded_pvalue": "p-value, graded part",
+    "low": "5%",
+    "high": "95%",
+    "share_moves_cross_side": "triggered by the other side, of any kind",
+    "share_moves_from_baseline": "unprompted",
+    "share_moves_from_moves": "triggered by earlier moves",
+    "share_moves_from_trades": "triggered by trades",
+    "share_moves_from_cancels": "triggered by cancellations",
+    "share_moves_from_adds": "triggered by new orders",
+    "share_endogenous": "triggered by earlier moves",
+    "share_cross_side": "triggered by the other side",
+    "half_life_moves": "half-life of the effect",
     "per_event": "per event",
     "ess_bulk": "bulk ESS",
     "ess_tail": "tail ESS",
@@ -59,6 +78,8 @@ _LABELS = {
 def _cells(table: pd.DataFrame) -> dict[str, Any]:
     """A table as text for the template, which escapes it."""
     text = format_table(table)
+    for name in table.columns.intersection(["pvalue", "graded_pvalue"]):
+        text[name] = text[name].mask(table[name] < 1e-4, "< 0.0001").mask(table[name].isna(), "no test")
     text = text.loc[:, (text != "").any()]
     keys = [key if isinstance(key, tuple) else (key,) for key in text.index]
     return {
@@ -93,6 +114,62 @@ def _python_call(analysis: Outcomes) -> str:
     return f"bh.analyze(events, bh.Model({spelled(model)}), {spelled(analysis.options)})"
 
 
+def _residuals(analysis: Outcomes, name: str) -> pd.DataFrame:
+    counts = diagnostics.expected_counts(analysis.tested[name])[["observed", "expected"]]
+    table = counts.join(analysis.residual_tests[name].drop(columns="events"))
+    return table[table["observed"] > 0]
+
+
+def _convergence(posterior: Any) -> pd.DataFrame:
+    """A posterior's summary, rounded for reading."""
+    table = posterior.summary(derived=True).round({"ess_bulk": 0, "ess_tail": 0})
+    return table.assign(r_hat=table["r_hat"].map("{:.3f}".format, na_action="ignore"))
+
+
+def _causes(causes: pd.DataFrame) -> pd.DataFrame:
+    """The causes as text, with percentages and units of time."""
+    rows = {
+        name: row.map(duration if str(name).startswith("half_life") else "{:.1%}".format, na_action="ignore")
+        for name, row in causes.iterrows()
+    }
+    return pd.DataFrame(rows).T
+
+
+def _best_figures(analysis: Outcomes, best: Result) -> dict[str, Figure | None]:
+    assert analysis.causes is not None
+    structure = estimate_of(best).structure
+    scheme, cells = structure.scheme, None
+    if scheme != MOVES:
+        moves = np.flatnonzero(np.isin(scheme.cell_kinds[ASK], scheme.price_kinds))
+        cells = [scheme.cell_name(ASK, cell) for cell in moves]
+    try:
+        book = beside_a_path(best, analysis.options["seed"])
+    except InputError:  # the path ran away, as the checks report
+        book = None
+    stability, names = analysis.stability, list(analysis.causes.index)
+    return {
+        "attribution": cause_plots.attribution(best),
+        "kernels": cause_plots.kernels(best, cells=cells, held=False),
+        "book": book,
+        "stability": None if stability is None else change_plots.stability(stability, names=names),
+        "best_predictive": check_plots.predictive(analysis.checks[analysis.best]),
+    }
+
+
+def _figures(analysis: Outcomes) -> dict[str, Figure | None]:
+    mle, posterior, name = analysis.mle, analysis.posterior, analysis.posterior.model.name
+    return {
+        "day": overview(posterior),
+        "fills": analysis.fills and order_plots.fills(analysis.fills),
+        "policy": analysis.backtest and order_plots.policy(analysis.backtest.policy),
+        "posterior": estimate_plots.posterior(posterior, mle, analysis.map),
+        "profile": None if mle.profile.empty else estimate_plots.profile(mle, posterior),
+        "qq": check_plots.qq({name: analysis.tested[name]}),
+        "predictive": check_plots.predictive(analysis.checks[name]),
+        "utility": None if analysis.orders is None else check_plots.utility(analysis.orders),
+    }
+
+
 def render(analysis: Outcomes, command: str | None) -> str:
     """The page, with its plots inside it."""
     environment = jinja2.Environment(
@@ -102,40 +179,37 @@ def render(analysis: Outcomes, command: str | None) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters.update(cells=_cells, data_uri=_data_uri, display=display_of, verdict=verdict)
-    mle, posterior = analysis.mle, analysis.posterior
-    draws = posterior.summary(derived=True).round({"ess_bulk": 0, "ess_tail": 0})
-    draws["r_hat"] = draws["r_hat"].map("{:.3f}".format, na_action="ignore")
-    tested = {fit.model.name: fit for fit in analysis.tested.values()}
-    best = analysis.recommended
-    residuals = {
-        fit.model.name: diagnostics.expected_counts(fit)[["observed", "expected"]].join(
-            analysis.residual_tests[name].drop(columns="events")
-        )
-        for name, fit in analysis.tested.items()
-    }
-    figures = {
-        "day": overview(best or posterior),
-        "fills": analysis.fills and order_plots.fills(analysis.fills),
-        "policy": analysis.backtest and order_plots.policy(analysis.backtest.policy),
-        "posterior": estimate_plots.posterior(posterior, mle, analysis.map),
-        "profile": None if mle.profile.empty else estimate_plots.profile(mle, posterior),
-        "qq": check_plots.qq(tested),
-        "predictive": check_plots.predictive(*dict.fromkeys(analysis.checks.values())),
-        "utility": None if analysis.orders is None else check_plots.utility(analysis.orders),
-    }
+    environment.filters.update(
+        cells=_cells,
+        data_uri=_data_uri,
+        display=display_of,
+        verdict=verdict,
+        causes=_causes,
+        convergence=_convergence,
+    )
+    mle, posterior, best = analysis.mle, analysis.posterior, None
+    figures, draws = _figures(analysis), _convergence(posterior)
+    if analysis.causes is not None:
+        best = analysis.best_posterior or analysis.tested[analysis.best]
+        figures |= _best_figures(analysis, best)
     return environment.get_template("page.html").render(
         analysis=analysis,
         findings=findings(analysis),
+        uses=uses(analysis),
+        remarks=remarks(analysis),
+        suits=suits(analysis.events),
         hierarchical=estimate_of(posterior).day_to_day is not None,
         title=_title(analysis.events),
         name=posterior.model.name,
-        estimates=analysis.estimates.join(mle.summary().drop(columns=["estimate", "stderr"])),
+        is_paper=posterior.model.name == PAPER,
+        estimates=analysis.estimates.join(mle.summary(totals=False).drop(columns=["estimate", "stderr"])),
         derived=draws.filter(regex="^(half_life|radius)_|_day_sd$", axis=0)[["mean", "sd", "q5", "q95"]],
-        convergence=draws.loc[posterior.model.parameters, ["ess_bulk", "ess_tail", "r_hat"]],
-        residuals=pd.concat(residuals, names=["model"]),
+        convergence=draws.reindex(posterior.model.parameters)[["ess_bulk", "ess_tail", "r_hat"]],
+        residuals={name: _residuals(analysis, name) for name in analysis.tested},
         figures=figures,
         best=best,
+        best_is_flow=best is not None and estimate_of(best).structure.scheme != MOVES,
+        cross_side=analysis.tests["null"] == without_cross_side(analysis.best),
         level=LEVEL,
         days=events_record(analysis.events)["days"],
         priors={

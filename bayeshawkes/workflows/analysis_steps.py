@@ -1,92 +1,50 @@
-"""The steps of `analyze`, in order, and the record that they pass along."""
+"""The steps of `analyze`, in order."""
 
 import sys
-import time
 import warnings
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from bayeshawkes import diagnostics
+from bayeshawkes import diagnostics, explain
 from bayeshawkes.base.errors import BayesHawkesWarning, InputError, warn
 from bayeshawkes.bayes.mode import map_from
 from bayeshawkes.bayes.sampling import sample
 from bayeshawkes.bayes.starts import peak_starts
-from bayeshawkes.diagnostics.predictive import PredictiveCheck
 from bayeshawkes.estimation.fit import Fit, with_its_errors
+from bayeshawkes.estimation.held import held_fit
 from bayeshawkes.estimation.mle import check_enough, maximise_likelihood
-from bayeshawkes.events.events import Events
-from bayeshawkes.model.model import Model, as_model
-from bayeshawkes.placement.backtesting import Backtest, backtest
-from bayeshawkes.placement.fills import Fills, can_measure, measure_fills
-from bayeshawkes.placement.orders import Orders
+from bayeshawkes.events.events import days_of
+from bayeshawkes.explain.refitting import quick_fit
+from bayeshawkes.model.binding import model_for
+from bayeshawkes.model.cells import MOVES
+from bayeshawkes.model.model import Model, as_model, structure_of
+from bayeshawkes.placement.backtesting import backtest
+from bayeshawkes.placement.fills import can_measure, measure_fills
 from bayeshawkes.placement.stated import stated_order
-from bayeshawkes.report.findings import early_findings
-from bayeshawkes.report.outcomes import FillsBasis, fills_basis, on_exact_clock, suits
+from bayeshawkes.report.outcomes import PAPER, FillsBasis, comparable, fills_basis, is_large_tick
+from bayeshawkes.report.remarks import early_findings
 from bayeshawkes.results import Result
-from bayeshawkes.simulation import Seed
+from bayeshawkes.workflows.analysis_run import Run
+from bayeshawkes.workflows.best_model import causes_of, cross_side_test, residual_pvalues
 from bayeshawkes.workflows.contest import candidates, fit_each, nested_tests
-from bayeshawkes.workflows.selection import Selection, select_model
+from bayeshawkes.workflows.selection import for_scoring, select_model
 
 if TYPE_CHECKING:
     from bayeshawkes.bayes.posterior import Posterior
 
-
-@dataclass(eq=False, repr=False)
-class Run:
-    """What `analyze` was asked, and what its steps have found so far."""
-
-    events: Events
-    model: Model  # the one to sample
-    samples_best: bool  # then the selection replaces `model`
-    priors: Mapping[str, str] | None
-    hierarchical: bool | Sequence[str]
-    order: dict[str, Any]
-    seed: Seed
-    sampling: dict[str, Any]
-    progress: bool
-
-    # Found in every run.
-    fits: dict[str, Fit] = field(init=False)
-    best: str = field(init=False)  # a key of `fits`
-    best_model: Model = field(init=False)  # the same, on the interval clock where that is needed
-    posterior: "Posterior" = field(init=False)
-    map: Fit = field(init=False)
-    tested: dict[str, Fit] = field(init=False)
-    residual_tests: dict[str, pd.DataFrame] = field(init=False)
-    checks: dict[str, PredictiveCheck] = field(init=False)
-
-    # Found where the data allow.
-    selection: Selection | None = None
-    recommended: "Fit | Posterior | None" = None
-    fills: Fills | None = None
-    orders: Orders | None = None
-    order_time: str = ""
-    forecasts: pd.DataFrame | None = None
-    backtest: Backtest | None = None
-    notes: list[str] = field(default_factory=list)
-
-    _began: float = field(default_factory=time.monotonic)
-
-    def announce(self, step: str) -> None:
-        """Name a step on stderr, with the seconds so far."""
-        if self.progress:
-            print(f"[{time.monotonic() - self._began:3.0f} s] {step}", file=sys.stderr, flush=True)
-
-    @contextmanager
-    def or_note(self, failure: str) -> Iterator[None]:
-        """Where the data cannot bear the work inside, note why and go on."""
-        try:
-            yield
-        except InputError as error:
-            self.notes.append(f"{failure} {error}")
+_PATHS = 106  # a check needs 100 to fail, and may lose a twentieth as runaways
 
 
 def check_input(run: Run) -> None:
     """Refuse now what would otherwise fail only after the sampler."""
+    if structure_of(run.model).scheme != MOVES:
+        raise InputError(
+            "analyze tries flow by itself wherever the feed can bear it, and its model is the one of "
+            "one-tick moves to report beside the best. Leave model out; or, for flow alone, use sample "
+            "(bayeshawkes fit --model flow --method nuts)."
+        )
     check_enough(run.events, run.model)
     if run.order:
         with warnings.catch_warnings(action="ignore", category=BayesHawkesWarning):  # the real order warns
@@ -101,35 +59,57 @@ def fit_candidates(run: Run) -> None:
     if run.model.name in left_out:
         raise InputError(left_out[run.model.name])
     run.notes += left_out.values()
-    tests = nested_tests(on_exact_clock(run.fits))
-    run.announce(f"By maximum likelihood: {early_findings(tests, run.fits[run.model.name])}")
+    run.tests = nested_tests(comparable(run.fits))
+    run.announce(f"By maximum likelihood: {early_findings(run.tests, run.fits[run.model.name])}")
 
 
 def select_best(run: Run) -> None:
     """The best model by its held-out score, or by BIC where too little can be held out."""
     run.announce("Looking for the model that best predicts held-out data")
-    fits = on_exact_clock(run.fits)
+    fits = comparable(run.fits)
     models = [fit.model for fit in fits.values()]
     try:
-        run.selection = select_model(run.events, models, try_richer=suits(run.events), announce=run.announce)
+        run.selection = select_model(run.events, models, try_flow=True, announce=run.announce)
     except InputError as error:
         run.notes.append(str(error))
-        run.best = min(fits, key=lambda name: fits[name].bic)
-        run.best_model = fits[run.best].model
+        run.best = run.best_of_moves = min(fits, key=lambda name: fits[name].bic)
+        run.best_model = run.model_of_moves = fits[run.best].model
     else:
-        run.best = run.selection.name
-        run.best_model = run.selection.model
+        run.notes += run.selection.notes
+        run.best = run.best_of_moves = run.selection.best_of_moves
+        run.best_model = run.model_of_moves = run.selection.model
+        if run.selection.best != run.best_of_moves:
+            run.best_model = model_for(days_of(run.events), run.selection.as_stated(run.selection.best))
+            run.best = run.best_model.name
     if run.samples_best:
-        run.model = as_model(run.best_model, priors=run.priors)
+        run.model = as_model(run.model_of_moves, priors=run.priors)
 
 
 def fit_selected(run: Run) -> None:
     """The MLE, on all of the data, of the models that the selection brought in."""
-    selected = run.selection.result.model if run.selection else run.best_model
-    for model in (selected, run.model):
+    models = [run.model]
+    if run.selection:
+        tried = run.selection.fits
+        models += [
+            tried[name].model
+            for name in (run.best_of_moves, Model("regime", imbalance=True).name)
+            if name in tried
+        ]
+    if run.best != run.best_of_moves:
+        models.append(run.best_model)
+    for model in models:
         if model.name not in run.fits:
             run.announce(f"Fitting {model.name}")
             run.fits[model.name] = maximise_likelihood(run.events, model)
+
+
+def check_cross_side(run: Run) -> None:
+    """Whether the best model needs the other side's events to explain a side's price moves."""
+    if not run.has_answers:
+        return
+    with run.or_note("The best model's cross-side term was not tested."):
+        if (row := cross_side_test(run.fits[run.best])) is not None:
+            run.tests = pd.concat([run.tests, row], ignore_index=True)
 
 
 def warn_of_fits(run: Run) -> None:
@@ -140,69 +120,113 @@ def warn_of_fits(run: Run) -> None:
                 warn(message)
 
 
+def _sampled(run: Run, model: Model) -> "Posterior":
+    shows_bar = run.progress and sys.stderr.isatty()
+    return sample(
+        run.events, model, seed=run.seed, hierarchical=run.hierarchical, progress=shows_bar, **run.sampling
+    )
+
+
 def sample_posterior(run: Run) -> None:
     """The posterior and its mode."""
     run.announce(f"Sampling the posterior of {run.model.name} (a first run compiles for about half a minute)")
-    shows_bar = run.progress and sys.stderr.isatty()
-    run.posterior = sample(
-        run.events,
-        run.model,
-        seed=run.seed,
-        hierarchical=run.hierarchical,
-        progress=shows_bar,
-        **run.sampling,
-    )
+    run.posterior = _sampled(run, run.model)
     run.seed = run.posterior.settings["seed"]  # a number, with which the run can be repeated
     run.map = map_from(run.events, run.model, peak_starts(run.fits[run.model.name]))
 
 
 def recommend(run: Run) -> None:
-    """The best model on all of the data, if the instrument suits it."""
-    if not suits(run.events):
-        return
-    run.announce(f"Finding the posterior mode of {run.best_model.name}")
-    if run.best_model.name == run.model.name:
+    """The best model of moves on all of the data, for a large-tick instrument; and a fit of the very best."""
+    model = run.model_of_moves
+    if is_large_tick(run.events) and model.name == run.model.name:
         run.recommended = run.posterior
+    elif is_large_tick(run.events):
+        starts = None if structure_of(model).held else peak_starts(run.fits[run.best_of_moves])
+        run.recommended = map_from(run.events, model, starts)
+
+    if run.best == run.best_of_moves and isinstance(run.recommended, Fit):
+        run.best_fit = run.recommended
+    elif structure_of(run.best_model).held:
+        run.best_fit = held_fit(run.events, run.best_model)
     else:
-        run.recommended = map_from(run.events, run.best_model, peak_starts(run.fits[run.best]))
+        run.best_fit = run.fits.get(run.best_model.name, run.fits[run.best])
+
+
+def sample_best(run: Run) -> None:
+    """The best model's posterior."""
+    if not run.has_answers:
+        return
+    if run.best_model.name == run.model.name:
+        run.best_posterior = run.posterior
+        return
+    run.announce(f"Sampling the posterior of the best model, {run.best_model.name}")
+    with run.or_note("The best model was not sampled, so its intervals come from its mode's curvature."):
+        run.best_posterior = _sampled(run, run.best_model)
+
+
+def explain_best(run: Run) -> None:
+    """What moves the price under the best model, and whether that holds still."""
+    if not run.has_answers:
+        return
+    run.announce("Attributing the price moves, in all and by part of the data")
+    result = run.best_posterior or run.best_fit
+    run.causes = causes_of(result)
+    with run.or_note("Stability was not tested."), warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", BayesHawkesWarning)
+        run.stability = explain.stability(result)
+        run.notes += [str(own.message) for own in caught if own.category is BayesHawkesWarning]
 
 
 def check_models(run: Run) -> None:
     """Residual tests and predictive checks, of the sampled model and of the best."""
     run.announce("Checking residuals and simulated days")
-    results: dict[str, Result]
-    if run.recommended is run.posterior:
-        results = {run.best: run.posterior, run.model.name: run.posterior}
-    else:
-        results = {run.model.name: run.posterior, run.best: run.recommended or run.fits[run.best]}
-    run.tested = {
-        name: result if isinstance(result, Fit) else run.fits[result.model.name]
-        for name, result in results.items()
+    results: dict[str, Result] = {run.model.name: run.posterior, run.best: run.best_posterior or run.best_fit}
+    run.tested = {run.best: run.best_fit, run.model.name: run.fits[run.model.name]}
+    run.residual_tests = {name: diagnostics.ks_test(run.tested[name]) for name in results}
+    checks = {
+        result: diagnostics.predictive_check(result, draws=_PATHS, seed=run.seed)
+        for result in dict.fromkeys(results.values())
     }
-    run.residual_tests = {name: diagnostics.ks_test(fit) for name, fit in run.tested.items()}
-    distinct = dict.fromkeys(results.values())
-    checks = {result: diagnostics.predictive_check(result, seed=run.seed) for result in distinct}
     run.checks = {name: checks[result] for name, result in results.items()}
+
+
+def grade(run: Run) -> None:
+    """Refit without the last part, which chose nothing, and score it."""
+    if run.selection is None:
+        return
+    fitted, scored, part = run.selection.grading
+    run.announce(f"Grading on {part}")
+    chosen = {run.best: run.selection.best, run.best_of_moves: run.best_of_moves, PAPER: PAPER}
+    with run.or_note("The last part was not graded."):
+        for name, tried in chosen.items():
+            if tried in run.selection.fits:
+                model = model_for(days_of(fitted), run.selection.as_stated(tried))
+                run.before_grading[name] = for_scoring(quick_fit(fitted, model))
+        pvalues = residual_pvalues(run.before_grading[run.best], scored, run.graded_from)
+        run.residual_tests[run.best] = run.residual_tests[run.best].assign(graded_pvalue=pvalues)
+        run.grades = diagnostics.held_out(run.before_grading, scored).drop(columns="impossible")
 
 
 def replay_fills(run: Run) -> None:
     """How often a resting order is filled, where there is a book."""
     if run.recommended is None or not can_measure(run.events):
         return
-    run.announce("Measuring fills, and replaying orders on held-out data")
+    run.announce("Measuring fills")
     with run.or_note("No fills were measured."):
         run.fills = measure_fills(run.events)
 
 
 def price_order(run: Run) -> None:
-    """The order, from the best model; an illustration with the paper's fills is from the sampled one."""
+    """The order, from the best model of moves; with the paper's fills, from the sampled one."""
     if run.recommended is None and not run.order:
-        run.notes.append("No order was priced, because the instrument does not suit the model.")
+        run.notes.append("No single order was priced, because that needs a spread of one tick.")
         return
     terms = dict(run.order)
     if run.fills is not None and terms.get("time") is None:  # then all of the data come before the order
         terms.setdefault("fills", run.fills)
     source: Result = run.recommended or run.posterior
+    if run.best == run.best_of_moves:
+        source = run.best_posterior or source
     if fills_basis(run.events, terms) is FillsBasis.PAPER:
         source = run.posterior
     with run.or_note("No order was priced."):
@@ -212,25 +236,27 @@ def price_order(run: Run) -> None:
 
 
 def score_forecasts(run: Run) -> None:
-    """The best model's forecasts of the next move, at each held-out second."""
-    if run.selection is None or run.recommended is None:
+    """The forecasts of the next move by the best model of moves, at each graded second."""
+    earlier = run.before_grading.get(run.best_of_moves)
+    if run.selection is None or earlier is None or run.recommended is None:
         return
-    earlier, scored = run.selection.result, run.selection.scored
-    start = earlier.events.horizon if scored is run.events else None  # one day, whose first part was fitted
     with run.or_note("No forecasts were scored."):
-        scores = diagnostics.log_scores(earlier, scored, at="seconds", start=start)
+        scores = diagnostics.log_scores(
+            earlier, run.selection.grading.scored, at="seconds", start=run.graded_from
+        )
         if not scores["forecasts"].any():
             raise InputError("No held-out second with a tight spread is followed by a move of one tick.")
         run.forecasts = scores
 
 
 def run_backtest(run: Run) -> None:
-    """The best model's policy, replayed on the held-out book."""
-    if run.selection is None or run.recommended is None or not can_measure(run.events):
+    """The best model's policy, replayed on the graded part of the book."""
+    earlier = run.before_grading.get(run.best)
+    if run.selection is None or earlier is None or not run.has_answers or not can_measure(run.events):
         return
+    run.announce("Replaying orders")
     with run.or_note("No backtest was run."):
-        rebate = run.order.get("rebate", 0.0)
-        run.backtest = backtest(run.selection.result, run.selection.scored, rebate=rebate)
+        run.backtest = backtest(earlier, run.selection.grading.scored, rebate=run.order.get("rebate", 0.0))
 
 
 STEPS: tuple[Callable[[Run], None], ...] = (
@@ -238,10 +264,14 @@ STEPS: tuple[Callable[[Run], None], ...] = (
     fit_candidates,
     select_best,
     fit_selected,
+    check_cross_side,
     warn_of_fits,
     sample_posterior,
     recommend,
+    sample_best,
+    explain_best,
     check_models,
+    grade,
     replay_fills,
     price_order,
     score_forecasts,

@@ -1,4 +1,4 @@
-"""The main job: fit, compare, sample, check and price an order."""
+"""The main job: choose a model, sample it, explain it, check it, and cost an order."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -6,10 +6,11 @@ from typing import Any
 from bayeshawkes.events.events import Events
 from bayeshawkes.model.model import ModelLike, as_model
 from bayeshawkes.report.analysis import Analysis
-from bayeshawkes.report.outcomes import on_exact_clock
+from bayeshawkes.report.outcomes import comparable
 from bayeshawkes.simulation import Seed
-from bayeshawkes.workflows.analysis_steps import STEPS, Run
-from bayeshawkes.workflows.contest import nested_tests, score_table
+from bayeshawkes.workflows.analysis_run import Run
+from bayeshawkes.workflows.analysis_steps import STEPS
+from bayeshawkes.workflows.contest import score_table
 from bayeshawkes.workflows.selection import BEST
 
 
@@ -24,18 +25,20 @@ def analyze(
     progress: bool = False,
     **sampling: Any,
 ) -> Analysis:
-    """Fit the paper's models, find the best one for these data, check both, and price an order.
+    """Find the best model for these data, sample it, say what it shows and how far to trust it.
 
-    The best is the simplest within a standard error of the highest held-out score, among the named models
-    and ``regime`` with more timescales and the imbalance. It takes the interval clock where that is needed.
+    Models are fitted to the first 60% of the data and chosen on the next 20%; the last 20% only grades. The
+    best is the simplest within a standard error of the top score, among the paper's models, ``regime`` with
+    mirrored sides, held decays, the imbalance or time-of-day baselines, and ``flow`` where the feed can bear
+    it. The paper's model is sampled and tested too.
 
     Parameters
     ----------
     events : Events
     model : str, path or Model
-        The model to sample, or ``"best"``. It is compared with the paper's seven and with ``regime``.
+        The model of one-tick moves to sample beside the best, or ``"best"`` for the best of those.
     priors : mapping, optional
-        As in `sample`.
+        As in `sample`, for `model`.
     hierarchical : bool or sequence of str, optional
         As in `sample`. By default the baselines vary by day where there are several days.
     order : mapping, optional
@@ -85,18 +88,23 @@ def analyze(
 def _analysis_of(run: Run) -> Analysis:
     selection, held_out = run.selection, None
     if selection:
-        compared = {name: fit for name, fit in selection.fits.items() if name in run.fits}
-        held_out = score_table(compared, selection.scored)
+        compared = {name: fit for name, fit in selection.fits.items() if name in comparable(run.fits)}
+        held_out = score_table(compared, selection.choosing.scored)
     return Analysis(
         events=run.events,
         fits=run.fits,
         map=run.map,
         posterior=run.posterior,
-        tests=nested_tests(on_exact_clock(run.fits)),
+        tests=run.tests,
         held_out=held_out,
-        held_out_part=selection.part if selection else "nothing",
+        held_out_part=selection.choosing.part if selection else "nothing",
         climb=selection.table if selection else None,
         best=run.best,
+        best_posterior=run.best_posterior,
+        causes=run.causes,
+        stability=run.stability,
+        grades=run.grades,
+        graded_part=selection.grading.part if selection else "nothing",
         recommended=run.recommended,
         tested=run.tested,
         residual_tests=run.residual_tests,

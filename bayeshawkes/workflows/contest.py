@@ -16,7 +16,7 @@ from bayeshawkes.events.events import Events, days_of
 from bayeshawkes.model.catalog import MODELS_OF_MOVES
 from bayeshawkes.model.model import Model, structure_of
 from bayeshawkes.model.nesting import is_nested
-from bayeshawkes.report.findings import CROSS_SIDE_TESTS
+from bayeshawkes.report.outcomes import CROSS_SIDE_TESTS
 from bayeshawkes.results import estimate_of
 
 HELD_OUT_SHARE = 0.3
@@ -98,12 +98,12 @@ def split_by_time(events: Events, share: float) -> tuple[Events, Events, str]:
     return events.until(cut), events, f"the last {share:.0%} of the time"
 
 
-def split_by_events(events: Events) -> tuple[Events, Events, str]:
+def split_by_events(events: Events, share: float = HELD_OUT_SHARE) -> tuple[Events, Events, str]:
     """The same for scoring events, of which a single day's last part then holds a known share."""
     if len(events.days) > 1:
-        return split_by_time(events, HELD_OUT_SHARE)
-    earlier = events.until(events.times[int((1 - HELD_OUT_SHARE) * len(events)) - 1])
-    return earlier, events, f"the last {HELD_OUT_SHARE:.0%} of the day's events"
+        return split_by_time(events, share)
+    earlier = events.until(events.times[max(int((1 - share) * len(events)) - 1, 0)])
+    return earlier, events, f"the last {share:.0%} of the day's events"
 
 
 def held_out_scores(events: Events, models: Iterable[Model]) -> tuple[pd.DataFrame, str]:

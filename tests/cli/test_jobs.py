@@ -63,9 +63,10 @@ def test_the_main_job_on_a_real_day_from_the_cache(shell, data, monkeypatch):
     assert summary["comparison"]["regime"]["loglik"] == pytest.approx(97.204, abs=0.002)
     assert summary["posterior"]["converged"]
     assert summary["best"].startswith("regime")
-    assert summary["recommended"]["model"]["clock"] == "interval"
+    assert "clock blurs" in summary["findings"][2]
+    assert "order-flow model was not tried" in " ".join(summary["notes"])
     assert "93% of the widening events" in summary["findings"][0]
-    assert "the time at one tick" in summary["findings"][-2]
+    assert summary["checks"]["flocking"]["one_tick_share"]["fails"]
 
 
 def test_batch_exits_with_1_when_a_file_is_bad(shell):

@@ -12,14 +12,13 @@ from bayeshawkes.market.write import write_quotes
 MARKUP = "<img src=x onerror=alert(1)>$\\frac$"
 SECTIONS = [
     "Findings",
+    "What moves the price",
+    "A simulated book",
+    "Stability",
+    "Orders",
     "The best model",
+    "The paper's model",
     "Data audit",
-    "Estimates",
-    "Model comparison",
-    "Convergence",
-    "Residuals",
-    "Predictive checks",
-    "The order",
     "Run it again",
 ]
 
@@ -34,7 +33,7 @@ def test_a_run_that_did_not_converge_says_so_first_and_names_stay_text(tmp_path)
         )
     analysis.save(tmp_path, command=MARKUP)
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
-    assert page.index("did not converge") < page.index("The data hold")
+    assert page.index("did not converge") < page.index("Answers come from")
     assert "<h1>&lt;img src=x" in page
     assert "&lt;b&gt;.csv" in page
     assert "<img src=x" not in page
@@ -59,8 +58,8 @@ def test_the_page_in_a_browser(analysis, tmp_path):
             page.goto(address)
             assert page.evaluate("document.documentElement.scrollWidth") <= width
         assert page.locator("h2").all_inner_texts() == SECTIONS
-        assert page.locator("#findings ~ ul li").all_inner_texts() == analysis.findings
-        assert page.evaluate("[...document.images].map(image => image.naturalWidth > 500)") == [True] * 6
+        assert page.locator("#findings + ul li").all_inner_texts() == analysis.findings
+        assert page.evaluate("[...document.images].map(image => image.naturalWidth > 500)") == [True] * 11
         assert "simulated" in page.locator("h1").inner_text()
         assert not re.search(r"\b(nan|None)\b", page.locator("body").inner_text())
     assert {url for url in requests if not url.startswith("data:")} == {address}
