@@ -88,14 +88,13 @@ def analyze(
 @with_groups(sampling=options.sampling)
 def demo(*, out: Out = Path("demo"), seed: Seed = 1, full: Full = False, sampling: dict[str, Any]) -> None:
     """Analyze a simulated day, with no file and no network."""
-    from bayeshawkes.base.files import write_text
-    from bayeshawkes.simulation import generator
-    from bayeshawkes.workflows.example import FIRST_START, SECONDS, WINDOW
-    from bayeshawkes.workflows.simulated_book import simulate_orders
+    from bayeshawkes.market.write import write_quotes, write_trades
+    from bayeshawkes.workflows.demo_day import WINDOW, demo_day
 
-    quotes = out / "simulated_quotes.csv"
-    write_text(quotes, simulate_orders(FIRST_START, SECONDS, generator(seed)).to_csv(index=False))
-    _say(f"Wrote a simulated day of orders and trades to {quotes}")
+    day, quotes = demo_day(seed), out / "simulated_quotes.csv"
+    write_quotes(day, quotes)
+    write_trades(day, quotes)
+    _say(f"Wrote two hours of quotes, simulated from the order-flow model, to {quotes}, and their trades")
     _analyze(bh.read_events(quotes, book=True, **WINDOW), bh.Model(), out, seed, full=full, **sampling)
 
 

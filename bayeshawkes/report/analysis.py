@@ -19,7 +19,7 @@ from bayeshawkes.report.export import (
     result_record,
     to_json,
 )
-from bayeshawkes.report.findings import findings
+from bayeshawkes.report.findings import causes_by_part, findings
 from bayeshawkes.report.outcomes import Outcomes
 from bayeshawkes.report.page import render
 from bayeshawkes.report.remarks import remarks
@@ -37,7 +37,7 @@ class Analysis(Outcomes, Readable):
     ----------
     events : Events
     fits : dict of Fit
-        The MLE of each model, by name.
+        The MLE of each model, by name. Where the best is ``flow``, it has its MAP here.
     map : Fit
     posterior : Posterior
     tests : pandas.DataFrame
@@ -78,7 +78,7 @@ class Analysis(Outcomes, Readable):
     checks : dict of PredictiveCheck
         For the same models, from their posteriors.
     orders : Orders or None
-        From the best model of moves; with the paper's fills, from the sampled one. None where none was priced.
+        From the best model of moves; with the paper's fills, from the sampled one.
     order_time : str
     notes : list of str
         What was left out, and why.
@@ -182,10 +182,10 @@ class Analysis(Outcomes, Readable):
 
 def _stability_record(analysis: Analysis) -> dict[str, Any] | None:
     """The test that everything holds still, and the causes by part of the data."""
-    if analysis.stability is None or analysis.causes is None:
+    by_part = causes_by_part(analysis)
+    if analysis.stability is None or by_part is None:
         return None
-    by_part = analysis.stability.loc[analysis.causes.index].reset_index()
-    return {"p_value": analysis.stability.attrs["p_value"], "causes": by_part}
+    return {"p_value": analysis.stability.attrs["p_value"], "causes": by_part.reset_index()}
 
 
 def model_files(analysis: Analysis) -> dict[str, Any]:

@@ -117,13 +117,21 @@ def _lasting(analysis: Outcomes, causes: pd.DataFrame) -> str:
     return f"Half of the effect is spent in {when}{blurred}."
 
 
-def _stability(analysis: Outcomes, causes: pd.DataFrame) -> str:
+def causes_by_part(analysis: Outcomes) -> pd.DataFrame | None:
+    """The causes' rows of the table of stability. Their p-values allow for testing these few, not all."""
+    if analysis.stability is None or analysis.causes is None:
+        return None
+    table = analysis.stability.loc[analysis.causes.index]
+    return table.assign(p_adjusted=(table["p_value"] * len(analysis.causes)).clip(upper=1))
+
+
+def _stability(analysis: Outcomes) -> str:
     several_days = len(analysis.events.days) > 1
     through = "from day to day" if several_days else "through the day"
-    table = None if analysis.stability is None else analysis.stability.loc[causes.index].dropna()
-    if analysis.stability is None or table is None or table.empty:
+    table = causes_by_part(analysis)
+    if analysis.stability is None or table is None or table.dropna().empty:
         return f"Whether that holds {through} could not be tested."
-    by_quantity = table.groupby(level="quantity", sort=False)
+    by_quantity = table.dropna().groupby(level="quantity", sort=False)
     pvalues, least, most = (
         by_quantity["p_adjusted"].first(),
         by_quantity["value"].min(),
@@ -153,9 +161,10 @@ def _order(analysis: Outcomes) -> str:
         for name, words in _RIVALS.items()
         if name != policy.recommended
     ]
+    advice = _ADVICE[policy.recommended]
     text = (
-        f"For an order of size {policy.size:,g} within {policy.deadline:g} s, {_ADVICE[policy.recommended]}. On unseen "
-        f"data that cost {cost:.2f} ± {error:.2f} ticks a unit, against {listed(rivals)}."
+        f"For an order of size {policy.size:,g} within {policy.deadline:g} s, {advice}. "
+        f"On unseen data that cost {cost:.2f} ± {error:.2f} ticks a unit, against {listed(rivals)}."
     )
     if any(day.reading is not None and day.reading.consolidated for day in days_of(analysis.events)):
         text += " A consolidated feed only bounds these costs."
@@ -187,7 +196,7 @@ def findings(analysis: Outcomes) -> list[str]:
         f"{_data(analysis)} {_source(analysis)}",
         _flocking(analysis, causes),
         f"{_drivers(causes)} {_lasting(analysis, causes)}".strip(),
-        _stability(analysis, causes),
+        _stability(analysis),
         _order(analysis),
         _trust(analysis),
     ]

@@ -23,7 +23,7 @@ from bayeshawkes.placement.orders import verdict
 from bayeshawkes.report import cause_plots, change_plots, check_plots, estimate_plots, order_plots
 from bayeshawkes.report.day_plot import beside_a_path, overview
 from bayeshawkes.report.export import events_record
-from bayeshawkes.report.findings import findings
+from bayeshawkes.report.findings import causes_by_part, findings
 from bayeshawkes.report.outcomes import LEVEL, PAPER, Outcomes, suits, without_cross_side
 from bayeshawkes.report.remarks import remarks
 from bayeshawkes.report.style import png
@@ -141,12 +141,12 @@ def _best_figures(analysis: Outcomes, best: Result) -> dict[str, Figure | None]:
     scheme, cells = structure.scheme, None
     if scheme != MOVES:
         moves = np.flatnonzero(np.isin(scheme.cell_kinds[ASK], scheme.price_kinds))
-        cells = [scheme.cell_name(ASK, cell) for cell in moves]
+        cells = [scheme.cell_name(ASK, int(cell)) for cell in moves]
     try:
         book = beside_a_path(best, analysis.options["seed"])
     except InputError:  # the path ran away, as the checks report
         book = None
-    stability, names = analysis.stability, list(analysis.causes.index)
+    stability, names = causes_by_part(analysis), list(analysis.causes.index)
     return {
         "attribution": cause_plots.attribution(best),
         "kernels": cause_plots.kernels(best, cells=cells, held=False),
@@ -158,10 +158,11 @@ def _best_figures(analysis: Outcomes, best: Result) -> dict[str, Figure | None]:
 
 def _figures(analysis: Outcomes) -> dict[str, Figure | None]:
     mle, posterior, name = analysis.mle, analysis.posterior, analysis.posterior.model.name
+    policy = analysis.backtest.policy if analysis.backtest else None
     return {
         "day": overview(posterior),
-        "fills": analysis.fills and order_plots.fills(analysis.fills),
-        "policy": analysis.backtest and order_plots.policy(analysis.backtest.policy),
+        "fills": order_plots.fills(analysis.fills) if analysis.fills else None,
+        "policy": order_plots.policy(policy) if policy and policy.recommended == "model" else None,
         "posterior": estimate_plots.posterior(posterior, mle, analysis.map),
         "profile": None if mle.profile.empty else estimate_plots.profile(mle, posterior),
         "qq": check_plots.qq({name: analysis.tested[name]}),

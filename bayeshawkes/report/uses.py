@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from bayeshawkes.diagnostics.book_figures import FILLS, JOIN_COST
+from bayeshawkes.diagnostics.book_figures import FILLS, JOIN_COST, PRICE_MOVES
 from bayeshawkes.diagnostics.predictive import INTERVALS, VARIANCE, PredictiveCheck
+from bayeshawkes.events.kinds import KINDS
 from bayeshawkes.model.model import structure_of
 from bayeshawkes.report.outcomes import LEVEL, Outcomes
 from bayeshawkes.report.wording import duration
@@ -43,7 +44,10 @@ def _timing(analysis: Outcomes) -> Judgement:
         why += f", and for {later} on the graded part"
         rejected += later
     why += f". The largest KS distance is {tests['distance'].max():.2f}."
-    if rejected:
+    counts = analysis.checks[analysis.best].summary().filter([*KINDS, PRICE_MOVES], axis=0)
+    if counts["fails"].any():
+        why += " Simulated paths miss the count of moves."
+    if rejected or counts["fails"].any():
         return Judgement(Verdict.FAILED, why)
     if tests["events"].min() < _FEWEST_RESIDUALS:
         return Judgement(Verdict.UNCLEAR, f"{why} A kind has only {tests['events'].min()} events.")

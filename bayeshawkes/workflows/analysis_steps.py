@@ -86,7 +86,7 @@ def select_best(run: Run) -> None:
 
 
 def fit_selected(run: Run) -> None:
-    """The MLE, on all of the data, of the models that the selection brought in."""
+    """The MLE, on all of the data, of the models that the selection brought in; of flow, the MAP."""
     models = [run.model]
     if run.selection:
         tried = run.selection.fits
@@ -95,12 +95,12 @@ def fit_selected(run: Run) -> None:
             for name in (run.best_of_moves, Model("regime", imbalance=True).name)
             if name in tried
         ]
-    if run.best != run.best_of_moves:
-        models.append(run.best_model)
     for model in models:
         if model.name not in run.fits:
             run.announce(f"Fitting {model.name}")
             run.fits[model.name] = maximise_likelihood(run.events, model)
+    if run.best != run.best_of_moves:
+        run.fits[run.best] = held_fit(run.events, run.best_model)
 
 
 def check_cross_side(run: Run) -> None:
@@ -146,7 +146,7 @@ def recommend(run: Run) -> None:
 
     if run.best == run.best_of_moves and isinstance(run.recommended, Fit):
         run.best_fit = run.recommended
-    elif structure_of(run.best_model).held:
+    elif run.best == run.best_of_moves and structure_of(run.best_model).held:
         run.best_fit = held_fit(run.events, run.best_model)
     else:
         run.best_fit = run.fits.get(run.best_model.name, run.fits[run.best])

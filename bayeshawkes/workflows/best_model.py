@@ -6,11 +6,12 @@ import pandas as pd
 from bayeshawkes import diagnostics
 from bayeshawkes.estimation.comparison import lr_test
 from bayeshawkes.estimation.fit import Fit
+from bayeshawkes.estimation.held import held_fit
 from bayeshawkes.estimation.mle import maximise_likelihood
 from bayeshawkes.events.events import Events
 from bayeshawkes.explain.draws import drawn_from, interval
 from bayeshawkes.explain.quantities import quantities_of
-from bayeshawkes.model.model import amended, structure_of
+from bayeshawkes.model.model import Model, amended, structure_of
 from bayeshawkes.model.structure import Structure
 from bayeshawkes.report.outcomes import without_cross_side
 from bayeshawkes.results import Result
@@ -31,13 +32,25 @@ def cross_side_jumps(structure: Structure) -> list[str]:
 
 
 def cross_side_test(fit: Fit) -> pd.DataFrame | None:
-    """A row for the table of tests: an MLE against itself without those jumps. None if it has none."""
-    jumps = cross_side_jumps(structure_of(fit.model))
+    """A row for the table of tests: a fit's model against itself without those jumps. None if it has none.
+
+    With held decays, a rare cell's slopes may have no maximum. So both fits hold the slopes at the null's
+    posterior mode, which favours the null.
+    """
+    events, structure, full = fit.events, structure_of(fit.model), fit
+    jumps = dict.fromkeys(cross_side_jumps(structure), 0.0)
     if not jumps:
         return None
-    stated = fit.model.to_dict()
-    null = amended(fit.model, fixed=stated["fixed"] | dict.fromkeys(jumps, 0.0), priors={})
-    test = lr_test(maximise_likelihood(fit.events, null), fit)
+
+    def holding(values: dict[str, float]) -> Model:
+        return amended(fit.model, fixed=fit.model.to_dict()["fixed"] | values, priors={})
+
+    slopes: dict[str, float] = {}
+    if structure.held:
+        mode = held_fit(events, holding(jumps)).params
+        slopes = mode.iloc[structure.free_in(family="slope")].to_dict()
+        full = maximise_likelihood(events, holding(slopes))
+    test = lr_test(maximise_likelihood(events, holding(jumps | slopes)), full)
     row = {"null": without_cross_side(fit.model.name), "full": fit.model.name}
     return pd.DataFrame([row | {name: getattr(test, name) for name in ("statistic", "df", "pvalue")}])
 

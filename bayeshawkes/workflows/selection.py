@@ -109,6 +109,9 @@ class _Contest:
     def leader(self, names: Iterable[str]) -> str:
         return simplest_of_the_best(self.ranked(names))
 
+    def leading_model(self) -> Model:
+        return self.fits[self.leader(self.fits)].model
+
 
 def _has_sizes(events: Events) -> bool:
     return all(day.sizes is not None for day in days_of(events))
@@ -155,13 +158,16 @@ def _best_of_moves(contest: _Contest, events: Events, periods: list[str]) -> str
         plain += [Model("regime", decays=held, mirror=mirror) for mirror in (True, False)]
     for model in plain:
         contest.enter(model)
+    first_leader = contest.leading_model()
+    if not structure_of(first_leader).held:  # held decays suit a power law, but not a few sharp timescales
+        contest.enter(Model("regime", timescales=2))
     if _has_sizes(events):
-        leader = contest.fits[contest.leader(contest.fits)].model
-        for model in dict.fromkeys([leader, Model("regime"), *plain[1:2]]):
+        for model in dict.fromkeys([contest.leading_model(), Model("regime"), *plain[1:2]]):
             contest.enter(amended(model, imbalance=True))
-    leader = contest.fits[contest.leader(contest.fits)].model
-    if periods and not structure_of(leader).starts:
-        contest.enter(amended(leader, time_of_day=periods))
+    # A slow timescale can stand in for the time of day, so the first leader gets periods too.
+    for model in dict.fromkeys([first_leader, contest.leading_model()]):
+        if periods and not structure_of(model).starts:
+            contest.enter(amended(model, time_of_day=periods))
     return contest.leader(contest.fits)
 
 

@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 
 import bayeshawkes as bh
+from bayeshawkes.workflows.demo_day import demo_day
 
 QUICK = ("--draws", 20, "--tune", 50)
 
@@ -17,17 +18,21 @@ def test_demo_sends_a_simulated_day_through_the_reader(shell):
     assert ran.code == 0
     assert "warning" not in ran.err.lower()
     assert "Sampling the posterior" in ran.err
-    assert summary["counts"] == bh.example_events(book=True).counts.to_dict()
+    assert summary["counts"] == demo_day(1).counts.to_dict()
     assert summary["days"][0]["source"] == "simulated_quotes.csv"
     assert "simulated events" in summary["findings"][0]
     assert bh.load("demo/posterior.nc").converged
     assert " ".join(summary["findings"][-1].split()) in " ".join(ran.out.split())
     assert len(ran.out.splitlines()) < 45
-    assert summary["best"] == "regime, imbalance"  # the queues made this day
+    assert summary["best"] == bh.load("demo/best-posterior.nc").model.name == "flow"  # which made this day
+    assert len(" ".join(summary["findings"]).split()) <= 200
+    assert "not supported" not in [use["verdict"] for use in summary["uses"].values()]
+    assert summary["causes"]["share_moves_from_trades"]["low"] > 0.1
     assert summary["backtest"]["table"]["cross"]["cost"] == pytest.approx(0.5, abs=0.02)
     assert summary["order"]["orders"]["sell_second"]["size"] == 0
     for command in (["place", "--deadline", 30], ["simulate", "--horizon", 600]):
-        assert shell(*command, "demo/best.nc").code == 0
+        assert shell(*command, "demo/best-posterior.nc").code == 0
+    assert shell("place", "demo/best.nc", "--at", "11:00").code == 0
 
 
 def test_the_best_model_can_be_fitted_and_takes_no_shape(shell):

@@ -52,8 +52,8 @@ def test_the_papers_model_keeps_its_tests_and_its_failures(analysis):
 
 
 def test_the_cross_side_test_of_a_named_model_is_the_papers_own(analysis):
-    tests = analysis.tests.set_index("null")
-    own, papers = tests.loc["flocking-split, no cross-side term"], tests.loc["no-flocking-split"].iloc[0]
+    tests = analysis.tests[analysis.tests["full"] == "flocking-split"].set_index("null")
+    own, papers = tests.loc["flocking-split, no cross-side term"], tests.loc["no-flocking-split"]
     assert (own["statistic"], own["df"]) == pytest.approx((papers["statistic"], papers["df"]))
 
 
@@ -114,7 +114,7 @@ def test_findings_change_with_the_numbers(analysis):
     changed = replace(
         analysis,
         tests=analysis.tests.assign(pvalue=0.4),
-        stability=analysis.stability.assign(p_adjusted=0.002),
+        stability=analysis.stability.assign(p_value=0.001),
     )
     assert changed.findings[1] == "The sides are not shown to flock (p = 0.4)."
     assert changed.findings[3].startswith("That does not hold through the day")
@@ -133,22 +133,39 @@ def test_the_simpler_model_wins_within_a_standard_error():
     assert simplest_of_the_best(table.assign(stderr=[0, 0.05, 0.05]).set_axis(list("abc"))) == "a"
 
 
-def test_the_selection_holds_decays_for_a_second_timescale():
+@pytest.mark.slow
+def test_the_selection_finds_a_second_timescale_and_a_coarse_clock():
     model = bh.Model("no-flocking", timescales=2)
-    day = bh.simulate(random_params(model, decays=[300, 0.5]), 8000, model, seed=1)
-    assert select_model(day).model.to_dict()["decays"] == "grid"
+    day = bh.simulate(random_params(model, decays=[300, 0.5]), 8000, model, seed=1, clock_step=0.001)
+    assert select_model(day).model == bh.Model("regime", timescales=2, clock="interval")
+
+
+def test_the_selection_holds_decays_for_a_power_law():
+    model = bh.Model("regime", decays="grid", mirror=True)
+    decays = {
+        name.rpartition("_")[2]: p.fixed
+        for p in structure_of(model).parameters
+        if (name := p.name).startswith("beta")
+    }
+    params = {name: 0.1 for name in model.parameters if name.startswith("mu")}
+    params |= {
+        name: 0.06 * decays[name[-1]] * ("from_ask_up" in name)
+        for name in model.parameters
+        if name.startswith("alpha")
+    }
+    assert select_model(bh.simulate(params, 8000, model, seed=1)).model == model
 
 
 def test_the_selection_finds_a_busy_open():
     model = bh.Model("flocking-split", time_of_day=["10:00", "10:30"])
     params = {name: PARAMS[name.partition("_at_")[0]] for name in model.parameters}
-    params |= {name: 15 * params[name] for name in ("mu_ask_up_at_1000", "mu_bid_down_at_1000")}
+    params |= {name: 6 * params[name] for name in ("mu_ask_up_at_1000", "mu_bid_down_at_1000")}
     day = bh.simulate(params, 19_800, model, seed=1)
     assert select_model(day).model.to_dict()["time_of_day"][0] == "10:00"
 
 
 def test_flow_is_left_out_where_the_feed_cannot_bear_it(book_day):
-    coarse = bh.fit_map(book_day.until("10:30"), "flow").simulate(600, seed=1, clock_step=0.001)
+    coarse = bh.fit_map(book_day, "flow").simulate(600, seed=1, clock_step=0.001)
     assert why_not_flow(book_day) == ""
     assert "clock of 0.001 s" in why_not_flow(coarse)
     assert "sizes" in why_not_flow(bh.example_events())
