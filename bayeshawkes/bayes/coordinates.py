@@ -2,9 +2,10 @@
 
 Many of those lie within a deviation or two of zero. In logarithms their posterior is a long tail
 against a steep wall, where chains mix slowly. So each is width * softplus(z), which is
-exponential in z below about one deviation and linear above. With held decays it is the square of that,
-which shortens the far longer tail that their prior has toward zero. That changes no density. Nor does turning
-the axes so that the parameters are about uncorrelated, which nutpie's own scaling of each axis cannot do.
+exponential in z below about one deviation and linear above. A Gamma prior of shape a under one has a far
+longer tail, so there the map is width * -log(1 - sigmoid(z)^(1/a)). That is the same for a = 1, and gives z a
+logistic tail for any a. No such map changes a density. Nor does turning the axes so that the parameters are
+about uncorrelated, which nutpie's own scaling of each axis cannot do.
 """
 
 from collections.abc import Callable
@@ -18,11 +19,13 @@ from pytensor.graph.replace import graph_replace
 from bayeshawkes.base.arrays import Floats
 from bayeshawkes.bayes.graph import Graph
 from bayeshawkes.bayes.internals import initial_point
+from bayeshawkes.model.priors import densities
 from bayeshawkes.process.design import designs_of, information
 from bayeshawkes.process.likelihood import score_timeline
 from bayeshawkes.process.timeline import timeline_of
 
 _STEP = 1e-4
+_MOST_WIDTHS = 200  # in a value; far beyond, 1 - sigmoid(z) would underflow
 _LEAST_CURVATURE = 0.1  # about a prior's
 _LEAST_EIGENVALUE = 0.25  # the curvature at one point is a rough guide, so no direction is more than doubled
 
@@ -34,6 +37,30 @@ def _widths(graph: Graph, values: Floats) -> Floats:
     curvatures = np.abs(information(designs_of(days, structure), values).diagonal())
     # The one stands for the prior, where the data say nothing.
     return 1 / (1 + (np.abs(slopes) + np.sqrt(curvatures)) * structure.ratio_scale(values))
+
+
+def _shapes(graph: Graph) -> Floats:
+    """Each parameter's Gamma shape where that is under one, and else one."""
+    prior = densities(graph.structure, np.arange(len(graph.structure.parameters)))
+    return np.where(prior.log_squared == 0, np.minimum(prior.log + 1, 1), 1.0)
+
+
+def _near_zero(position: Any, start: Floats, widths: Floats, shapes: Floats) -> tuple[Any, Any, Floats]:
+    """A positive variable's logarithm, the log of that logarithm's slope, and the position of `start`."""
+    if (shapes == 1).all():
+        log_value = pt.log(pt.softplus(position))
+        log_slope = -pt.softplus(-position) - log_value
+        first = start / widths + np.log(-np.expm1(-start / widths))
+    else:
+        widths = np.maximum(widths, start / _MOST_WIDTHS)
+        minus_log_power = pt.softplus(-position) / shapes
+        value = -pt.log1mexp(-minus_log_power)
+        log_value = pt.log(value)
+        log_slope = value - log_value - minus_log_power - pt.softplus(position) - np.log(shapes)
+        first = -np.log(np.expm1(-shapes * np.log1p(-np.exp(-np.maximum(start / widths, 1e-12)))))
+    # Shared, so that the compiled code serves every data set.
+    log_width = pytensor.shared(np.asarray(np.log(widths)), shape=start.shape)
+    return log_width + log_value, log_slope.sum(), first
 
 
 def whitening(gradient: Callable[[Floats], Floats], centre: Floats, size: int) -> Floats:
@@ -53,6 +80,7 @@ class Coordinates:
 
     def __init__(self, graph: Graph, values: Floats) -> None:
         model, widths = graph.pymc, graph.point(_widths(graph, values))
+        shapes = graph.point(_shapes(graph))
         overrides = graph.point(values / graph.structure.ratio_scale(values))
         point = initial_point(model, overrides)
         self.inputs, self.log_jacobian = list[Any](), pt.zeros((), "float64")
@@ -62,13 +90,8 @@ class Coordinates:
             self.inputs.append(own := pt.tensor(name, dtype="float64", shape=start.shape))
             self._parts.append((slice(first, first + start.size), start.shape))
             if name.startswith(("ratio", "mu")):
-                # Shared, so that the compiled code serves every data set.
-                log_width = pytensor.shared(np.asarray(np.log(widths[name])), shape=start.shape)
-                log_softplus, power = pt.log(pt.softplus(own)), 2.0 if graph.structure.held else 1.0
-                self.log_jacobian -= (pt.softplus(-own) + log_softplus).sum()
-                own = log_width + power * log_softplus
-                scaled = (np.exp(start) / widths[name]) ** (1 / power)
-                start = scaled + np.log(-np.expm1(-scaled))
+                own, log_slope, start = _near_zero(own, np.exp(start), widths[name], shapes[name])
+                self.log_jacobian += log_slope
             self._replacements[variable] = variable.type.filter_variable(own)
             self.start = np.append(self.start, start)
 

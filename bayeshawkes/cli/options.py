@@ -167,12 +167,15 @@ def sampling(
     chains: Annotated[int, _sampling("Chains.")] = 4,
     target_accept: Annotated[float, _sampling("Raise it toward 1 against divergences.")] = 0.9,
     sampler: Annotated[str, _sampling("nutpie or pymc.")] = "nutpie",
+    sample_all: Annotated[
+        bool, _sampling("In flow, run NUTS on the cells of sizes too.", "--sample-all")
+    ] = False,
 ) -> dict[str, Any]:
     """The options of `sample`; `hierarchical` is None where the user leaves it open."""
     if vary and hierarchical is False:
         raise InputError("--vary and --pooled contradict each other. Leave one out.")
     priors = "flat" if prior == ["flat"] else pairs("--prior", prior)
-    return {
+    given = {
         "priors": priors or None,
         "hierarchical": vary.split(",") if vary else hierarchical,
         "draws": draws,
@@ -181,13 +184,16 @@ def sampling(
         "target_accept": target_accept,
         "sampler": sampler,
     }
+    if sample_all:  # only where set, since a batch's saved rows record these options
+        given["sample_all"] = True
+    return given
 
 
 def for_method(method: str, given: dict[str, Any]) -> dict[str, Any]:
     """The sampling options that a method takes. Any other that was given is refused."""
     usable: dict[str, Any] = {"mle": (), "map": ("priors",), "nuts": given}
     check_choice("method", method, usable)
-    if any(given[name] != default for name, default in sampling().items() if name not in usable[method]):
+    if any(value != sampling().get(name) for name, value in given.items() if name not in usable[method]):
         raise InputError(
             f"--method {method} has no use for these sampling options. Add --method nuts, or drop them."
         )

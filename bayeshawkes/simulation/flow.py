@@ -161,8 +161,8 @@ def simulate_flow(
         elif count > _RUNAWAY_PACE * usual_pace * (rows.times[-1] - rows.times[0]):
             problem = (
                 f"it ran away, with {count:,} changes at over {_RUNAWAY_PACE} times the usual pace. "
-                "Fit a stretch whose character holds throughout. On few changes the prior inflates the "
-                "ratios: fit more, or give priors={'ratio': 'Gamma(0.1, 1)'}"
+                "Fit a stretch whose character holds throughout, and enough of it: on few changes the prior "
+                "inflates the ratios"
             )
 
     rows = Rows._make(map(np.concatenate, zip(*parts, strict=True)))

@@ -36,7 +36,7 @@ class Method:
         check_choice("method", self.name, ("mle", "map", "nuts"))
         self.seed = check_count("seed", self.seed, 0)
         for name in self.sampling:
-            check_choice("option for sampling", name, _SAMPLING)
+            check_choice("option for sampling", name, [*_SAMPLING, "sample_all"])
         if self.sampling and self.name != "nuts":
             raise InputError(f"method={self.name!r} has no use for sampling=. Pass method='nuts'.")
 

@@ -10,8 +10,9 @@ from bayeshawkes.model.model import structure_of
 from tests.bayes.shared import TRUTH
 
 
-def test_coordinates_start_at_the_values_and_carry_their_jacobian():
-    model = bh.Model(priors={"ratio_ask_self": "Gamma(2, 10)"})
+@pytest.mark.parametrize("priors", [{"ratio_ask_self": "Gamma(2, 10)"}, {"ratio": "Gamma(0.1, 1)"}])
+def test_coordinates_start_at_the_values_and_carry_their_jacobian(priors):
+    model = bh.Model(priors=priors)
     graph, values = (
         Graph(days_of(bh.simulate(TRUTH, 400, seed=1)), structure_of(model)),
         np.array([TRUTH[n] for n in model.parameters]),

@@ -172,3 +172,21 @@ def test_a_hierarchical_posterior_finds_the_slopes():
     assert ((table["mean"] - pd.Series(SLOPES)).abs() < 3.5 * table["sd"]).all()
     assert posterior.log_evidence_stderr < 0.1
     assert not diagnostics.predictive_check(posterior, seed=1).summary().loc[list(KINDS), "fails"].any()
+
+
+def test_a_clock_too_coarse_for_the_slopes_is_named_and_radii_allow_for_slopes(book_day):
+    fit = bh.fit_mle(book_day.until("12:00"), bh.Model("regime", imbalance=True))
+    assert not fit.warnings
+    coarse = fit.simulate(3000, seed=1, clock_step=0.001)
+    with pytest.warns(bh.BayesHawkesWarning) as caught:
+        bh.fit_mle(coarse, bh.Model(imbalance=True, clock="interval"))
+    assert any("too coarse for the slopes" in str(warning.message) for warning in caught)
+
+    book = fit.events.book
+    seconds = np.diff(book["time"], append=fit.events.horizon) * (book["ask"] - book["bid"] < 0.015)
+    levels = np.round(np.log(book["bid_size"] / book["ask_size"])).clip(-4, 4)
+    matrix = bh.diagnostics.branching_matrices(fit).loc["tight"].copy()
+    for kind in ("ask_up", "bid_down"):
+        matrix.loc[kind] *= np.average(np.exp(fit.params[f"slope_{kind}_tight"] * levels), weights=seconds)
+    radius = np.abs(np.linalg.eigvals(matrix)).max()
+    assert bh.diagnostics.spectral_radii(fit)["tight"] == pytest.approx(radius, rel=1e-6)
