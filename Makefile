@@ -44,6 +44,7 @@ bench: $(BENCH_VENV)/installed
 	$(BENCH_VENV)/bin/python -m benchmarks.fills
 	$(BENCH_VENV)/bin/python -m benchmarks.flow
 	$(BENCH_VENV)/bin/python -m benchmarks.explain
+	$(BENCH_VENV)/bin/python -m benchmarks.core
 
 $(VENV)/bin/python $(BENCH_VENV)/bin/python:
 	$(PYTHON) -m venv $(@:/bin/python=)

@@ -1,7 +1,7 @@
 """The order-flow model: its paths beside real sessions, and its speed and memory. See `make bench`.
 
-Name parts to run only those: paths, checks, map, posterior, simulation, scaling. All but the last need the
-real files, in the folder BAYESHAWKES_DATA.
+Name parts to run only those: scores, tracking, paths, checks, map, posterior, simulation, scaling. All but
+the last need the real files, in the folder BAYESHAWKES_DATA.
 """
 
 import os
@@ -41,10 +41,14 @@ CHECK_FIGURES = ["mid_variance_1s", "queue_size_median", "filled_when_own_side_g
 
 
 @functools.cache
-def session(name: str) -> bh.Events:
+def whole_session(name: str) -> bh.Events:
     file, window = SESSIONS[name]
-    events = bh.read_events(Path(os.environ["BAYESHAWKES_DATA"], file), book=True, **window)
-    return events.until(FITTED_SHARE * events.horizon)
+    return bh.read_events(Path(os.environ["BAYESHAWKES_DATA"], file), book=True, **window)
+
+
+@functools.cache
+def session(name: str) -> bh.Events:
+    return whole_session(name).until(FITTED_SHARE * whole_session(name).horizon)
 
 
 def fresh(events: bh.Events) -> bh.Events:
@@ -62,6 +66,42 @@ def processor_seconds(work: Callable[[], Any]) -> float:
 def best_times(rivals: Mapping[str, Callable[[], Any]], repeats: int) -> list[float]:
     rounds = [[processor_seconds(work) for work in rivals.values()] for _ in range(repeats)]
     return [min(times) for times in zip(*rounds, strict=True)]
+
+
+def scores() -> None:
+    """Held-out log-likelihoods for each event, and the kinds of price move whose residuals fail at 1%."""
+    columns = {}
+    for name in ("SOUN", "ES", "AMZN"):
+        whole, flow = whole_session(name), bh.fit_map(session(name), "flow")
+        fits = {
+            "`flocking`": bh.fit_mle(session(name)),
+            "`regime`, mirrored, held decays, imbalance": bh.fit_map(
+                session(name), bh.Model("regime", mirror=True, decays="grid", imbalance=True)
+            ),
+            "`flow`": flow,
+        }
+        per_event = bh.diagnostics.held_out(fits, whole)["per_event"][list(fits)].to_dict()
+        of_all = bh.diagnostics.held_out(flow, whole, changes="all")["per_event"].item()
+        moves = bh.diagnostics.ks_test(bh.fit_map(whole, "flow")).filter(regex="widen|narrow", axis=0)
+        columns[name] = {label: f"{score:.2f}" for label, score in per_event.items()}
+        columns[name]["`flow`, for each change of any kind"] = f"{of_all:.2f}"
+        columns[name]["kinds of price move rejected"] = str((moves["pvalue"] < 0.01).sum())
+    print_table(["", *columns], pd.DataFrame(columns).itertuples())
+
+
+def tracking() -> None:
+    events = session("SOUN")
+    fit, quotes = bh.fit_map(events, "flow"), events.book.iloc[:, 1:].to_numpy().tolist()
+
+    def follow() -> None:
+        tracker = bh.Tracker(fit)
+        for quote in quotes:
+            tracker.update(*quote)
+
+    print_table(
+        ["Tracker", "microseconds"],
+        [["an update", f"{1e6 * best_times({'': follow}, 5)[0] / len(quotes):.1f}"]],
+    )
 
 
 def paths() -> None:
@@ -165,6 +205,8 @@ def scaling() -> None:
 
 
 PARTS = {
+    "scores": scores,
+    "tracking": tracking,
     "paths": paths,
     "checks": checks,
     "map": map_speed,

@@ -24,7 +24,7 @@ OPTIONS = {
 REFUSED = {
     ("flow", "timescales"): "holds 7 decays",
     ("flow", "imbalance"): "Leave imbalance out",
-    ("flow", "interval"): "last book of each stamp",
+    ("flow", "interval"): "last sizes of each stamp",
     ("timescales", "held"): "holds 3 decays",
     ("interval", "covariates"): "cannot place",
     ("interval", "sources"): "cannot place",

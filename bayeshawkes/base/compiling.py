@@ -30,18 +30,23 @@ def _dependency_digest(function: Callable[..., Any]) -> str:
     return digest.hexdigest()[:8]
 
 
-def kernel(*, reorder: bool = False, allocates: bool = True) -> Callable[[Function], Function]:
+def kernel(
+    *, reorder: bool = False, allocates: bool = True, inner: bool = False
+) -> Callable[[Function], Function]:
     """Compile a function that releases the GIL and is cached on disk.
 
     `reorder` lets the compiler regroup sums and products, which a vectorised reduction needs.
     Infinities and NaNs keep their meaning either way. A function that `allocates` no array counts no
-    references, so it compiles sooner and its threads share no counter.
+    references, so it compiles sooner and its threads share no counter. An `inner` one compiles sooner
+    still, but only other kernels can call it.
     """
     options = {
         "nogil": True,
         "error_model": "numpy",
         "fastmath": {"contract", "reassoc"} if reorder else {"contract"},
         "_nrt": allocates,
+        "no_cpython_wrapper": inner,
+        "no_cfunc_wrapper": True,
     }
 
     def compile_function(function: Function) -> Function:

@@ -7,10 +7,11 @@ import numpy as np
 import xarray as xr
 
 from bayeshawkes.base.arrays import Floats, Ints
+from bayeshawkes.bayes.convergence import describe, problems
 from bayeshawkes.bayes.draws import label_draws, pooled
 from bayeshawkes.bayes.graph import Graph
 from bayeshawkes.bayes.posterior import Posterior
-from bayeshawkes.bayes.runs import joined_group
+from bayeshawkes.bayes.runs import CAREFUL_ACCEPTANCE, joined_group
 from bayeshawkes.estimation.held import held_mode
 from bayeshawkes.estimation.uncertainty import curvature_draws
 from bayeshawkes.events.events import Events, days_of
@@ -20,17 +21,42 @@ from bayeshawkes.process.design import daily_information
 from bayeshawkes.results import DayToDay, Estimate
 from bayeshawkes.simulation import generator
 
+_FEWEST_TO_REPEAT = 2000  # draws
+
 
 def _moves_a_price(structure: Structure, part: Part) -> bool:
     scheme = structure.scheme
     return bool(np.isin(scheme.cell_kinds.take(part.cells), scheme.price_kinds).any())
 
 
-def _stats(runs: Sequence[Any]) -> xr.Dataset:
+def _stats(records: Sequence[xr.Dataset]) -> xr.Dataset:
     """The sampler's record of the first part. A draw has diverged if any of its parts has."""
-    records = [joined_group([run], "sample_stats") for run in runs]
     diverging = np.any([record["diverging"].values for record in records], axis=0)
     return records[0].assign(diverging=(("chain", "draw"), diverging))
+
+
+def _sampled(
+    run: Callable[..., Any], graph: Graph, start: Floats, settings: dict[str, Any]
+) -> list[xr.Dataset]:
+    """One part's draws and the sampler's record.
+
+    Among hundreds of parameters, one often fails a check by chance. Then a second run, with smaller steps and
+    thinned from twice the length, replaces the first. Too short a run is not repeated, since it cannot pass.
+    """
+    result = run(graph, start)
+    draws, stats = (joined_group([result], group) for group in ("posterior", "sample_stats"))
+    table = describe({graph.structure.names[i]: draws["values"].values[..., i] for i in graph.structure.free})
+    is_long = settings["chains"] > 1 and settings["chains"] * settings["draws"] >= _FEWEST_TO_REPEAT
+    if not (is_long and (problems(table) or stats["diverging"].any())):
+        return [draws, stats]
+    careful = max(settings["target_accept"], CAREFUL_ACCEPTANCE)
+    result = run(graph, start, draws=2 * settings["draws"], target_accept=careful)
+    draws, stats = (joined_group([result], group) for group in ("posterior", "sample_stats"))
+    diverged = stats["diverging"].values
+    draws, stats = (
+        own.thin(draw=2).assign_coords(draw=np.arange(settings["draws"])) for own in (draws, stats)
+    )
+    return [draws, stats.assign(diverging=(("chain", "draw"), diverged[:, ::2] | diverged[:, 1::2]))]
 
 
 def sample_by_part(
@@ -38,7 +64,7 @@ def sample_by_part(
     events: Events,
     varying: Sequence[int],
     settings: dict[str, Any],
-    run: Callable[[Graph, Floats], Any],
+    run: Callable[..., Any],
     *,
     sample_all: bool,
 ) -> Posterior:
@@ -56,13 +82,15 @@ def sample_by_part(
         reduced, kept = structure.only(parts[name])
         own = curvature_draws(reduced, mode.values[kept], mode.cov[np.ix_(kept, kept)], count, rng)
         draws[:, kept] = rng.permutation(own)
-    runs, found = [], list[tuple[Ints, Estimate]]()
+    records, found = [], list[tuple[Ints, Estimate]]()
     for part in sampled.values():
         reduced, kept = structure.only(part)
         own_varying = np.flatnonzero(np.isin(kept, varying)).tolist()
         information = daily_information(days, reduced, start[kept], own_varying)
-        runs.append(run(Graph(days, reduced, settings["backend"], own_varying, information), start[kept]))
-        estimate = pooled(joined_group(runs[-1:], "posterior"), days, reduced, own_varying, seed)
+        graph = Graph(days, reduced, settings["backend"], own_varying, information)
+        raw, record = _sampled(run, graph, start[kept], settings)
+        records.append(record)
+        estimate = pooled(raw, days, reduced, own_varying, seed)
         draws[:, kept] = estimate.draws
         found.append((kept, estimate))
 
@@ -74,4 +102,4 @@ def sample_by_part(
     labelled = label_draws(Estimate("", structure, days, draws, day_to_day), settings["chains"])
     if approximated:
         settings = {**settings, "approximated": approximated}
-    return Posterior(model, events, {"posterior": labelled, "sample_stats": _stats(runs)}, settings)
+    return Posterior(model, events, {"posterior": labelled, "sample_stats": _stats(records)}, settings)

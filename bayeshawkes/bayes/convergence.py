@@ -6,6 +6,7 @@ import xarray as xr
 from arviz_stats.base import array_stats
 
 from bayeshawkes.base.arrays import Floats
+from bayeshawkes.model.structure import Structure
 
 R_HAT_LIMIT = 1.01
 ESS_LIMIT = 400
@@ -33,6 +34,17 @@ def describe(variables: dict[str, Floats]) -> pd.DataFrame:
     moments = draws.mean(axis=(1, 2)), draws.std(axis=(1, 2), ddof=1)
     columns = [*moments, *np.quantile(draws, [0.05, 0.95], axis=(1, 2)), *sizes, r_hat]
     return pd.DataFrame(np.transpose(columns), list(variables), _COLUMNS)
+
+
+def describe_all(labelled: xr.Dataset, structure: Structure) -> pd.DataFrame:
+    """A summary row for each quantity. Where decays are held, a ratio's follows from its jump's."""
+    variables = flat_variables(labelled)
+    jumps = structure.free_in(family="alpha") if structure.held else np.empty(0, int)
+    ratios = [structure.parameters[i].prior_name for i in jumps]
+    table = describe({name: variables[name] for name in pd.Index(variables).difference(ratios, sort=False)})
+    of_ratios = table.loc[[structure.names[i] for i in jumps]].set_axis(ratios)
+    of_ratios[_COLUMNS[:4]] /= structure.fixed_values[structure.decay_of[jumps], None]
+    return pd.concat([table, of_ratios]).loc[list(variables)] if ratios else table
 
 
 def problems(table: pd.DataFrame, mass: float = 1.0, place: str = "") -> list[str]:

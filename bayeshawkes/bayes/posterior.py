@@ -16,7 +16,7 @@ from bayeshawkes.base.arrays import Floats
 from bayeshawkes.base.display import format_value
 from bayeshawkes.base.errors import check_count
 from bayeshawkes.base.files import PathLike
-from bayeshawkes.bayes.convergence import describe, flat_variables, problems
+from bayeshawkes.bayes.convergence import describe, describe_all, flat_variables, problems
 from bayeshawkes.bayes.draws import packed, unlabel_draws, unpacked
 from bayeshawkes.bayes.evidence import log_decays
 from bayeshawkes.bayes.peaks import NEGLIGIBLE_MASS, PEAK_LABEL, Peak, divide, weigh, whole
@@ -120,7 +120,7 @@ class Posterior(Result):
 
     @cached_property
     def _table(self) -> pd.DataFrame:
-        return describe(flat_variables(self._labelled))
+        return describe_all(self._labelled, self._estimate.structure)
 
     @cached_property
     def _all_peaks(self) -> list[Peak]:

@@ -21,7 +21,7 @@ from bayeshawkes.results import Estimate
 from bayeshawkes.simulation import generator
 
 _CONFINED_ROUNDS = 2
-_CAREFUL_ACCEPTANCE = 0.97
+CAREFUL_ACCEPTANCE = 0.97
 _STRAYS = 0.02  # a share of draws that does not matter
 _FEWEST = 50  # draws of a piece
 
@@ -161,4 +161,4 @@ class Runs:
             own = structure.parts[part].owned
             start = np.where(own, np.median(explored.draws[piece.rows], axis=0), start)
         self.graph.confine(np.concatenate([piece.box for piece in chosen.values()]))
-        return self.run(start, target_accept=max(self.settings["target_accept"], _CAREFUL_ACCEPTANCE))
+        return self.run(start, target_accept=max(self.settings["target_accept"], CAREFUL_ACCEPTANCE))

@@ -122,8 +122,8 @@ def data_warnings(days: Days, structure: Structure) -> list[str]:
             feed = f"clock of {step:g} s" if coarse else "consolidated feed"
             found.append(
                 f"On this {feed}, the order of the changes within a stamp and the sizes cannot be trusted. "
-                "The model sees only the last book of each stamp, and holds no decay faster than the clock. "
-                "Its paths can be several times too volatile: run predictive_check before you use them."
+                "The model sees only the last sizes of each stamp, and holds no decay faster than the clock. "
+                "Its paths can be far from the real book: run predictive_check before you use them."
             )
     elif coarse and structure.layout.features and (share := _crowded_share(days, structure)) > _CROWDED_SHARE:
         found.append(

@@ -51,8 +51,8 @@ def _check_together(base: str, terms: Terms, timescales: int, clock: str) -> Non
         raise InputError(f"{base} has both queues' sizes, and so their imbalance. Leave imbalance out.")
     if clock == "interval" and terms.recipe.scheme != MOVES:
         raise InputError(
-            f"{base} takes the last book of each stamp, so there are no times within a stamp to integrate "
-            "over. Leave clock out: it then drops the decays that the clock cannot resolve."
+            f"{base} sees only the last sizes of each stamp, so it cannot integrate over the times within "
+            "one. Leave clock out: it then drops the decays that the clock cannot resolve."
         )
     if clock == "interval" and terms.has_series:
         raise InputError(

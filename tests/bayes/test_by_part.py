@@ -34,7 +34,7 @@ def test_the_flows_size_cells_keep_a_laplace_approximation_that_agrees_with_nuts
     day, model = book_day.until("10:40"), bh.Model("flow", decays=[1000, 30, 1])
     usual, sampled = (quietly(bh.sample, day, model, sample_all=every, **SHORT) for every in (False, True))
     assert len(usual.settings["approximated"]) == 6
-    assert "Laplace approximation" in str(usual)
+    assert "Laplace" in str(usual)
     assert "Laplace" not in str(sampled)
     assert np.isnan(usual.log_evidence)
     rough, exact = (

@@ -84,7 +84,7 @@ def test_on_the_papers_events_an_intensity_is_its_cells_times_the_share_of_one_t
 
 def test_changing_a_change_or_what_follows_leaves_its_intensity_as_it_was(fit):
     day = days_of(fit.events)[0].until(300.0)
-    for time in flow_of(day).times[[50, 333, -20]].tolist() + day.times[[3, 8]].tolist():
+    for time in flow_of(day).times[[50, 333, -20]].tolist() + day.times[[3, 6]].tolist():
         before = day.until(np.nextafter(time, 0))
         # In its place: the ask jumps three ticks, both sizes change, and a trade hits the bid.
         sizes, trade = np.append(before.sizes, before.sizes[-1:]), day.trades[:1].copy()
@@ -119,7 +119,7 @@ def test_the_map_is_stationary_in_the_logarithms(fit):
 
 
 def test_flat_priors_give_the_mle(book_day):
-    day = book_day.until("10:30")
+    day = book_day.until("11:00")
     mle, mode = quietly(bh.fit_mle, day, MODEL), quietly(bh.fit_map, day, MODEL, priors="flat")
     assert mle.converged
     assert mode.loglik == pytest.approx(mle.loglik, abs=1e-3)

@@ -20,7 +20,7 @@ from bayeshawkes.process.kernels.vector_math import fill_decays, invert, sum_of_
 P_BLOCK, P_DAY, P_PERIOD, P_CELL, P_FIRST, P_STOP = range(6)
 
 
-@kernel(allocates=False)
+@kernel(allocates=False, inner=True)
 def _exponent(table: Floats, first_slope: int, features: Floats, row: int) -> float:
     """The product of a cell's slopes with a row of features."""
     exponent = 0.0
@@ -29,7 +29,7 @@ def _exponent(table: Floats, first_slope: int, features: Floats, row: int) -> fl
     return exponent
 
 
-@kernel(allocates=False)
+@kernel(allocates=False, inner=True)
 def _add_features(gradient: Floats, first_slope: int, features: Floats, row: int, weight: float) -> None:
     for feature in range(features.shape[1]):
         gradient[first_slope + feature] += weight * features[row, feature]
@@ -129,8 +129,8 @@ def score_rows(
     return totals, gradients
 
 
-@kernel(allocates=False)
-def fill_intensities(
+@kernel(allocates=False, inner=True)
+def _fill_intensities(
     memories: Floats, first: int, table: Floats, cell: int, baseline: float, intensities: Floats
 ) -> None:
     """Set intensities = baseline + jumps . R for a cell's events, from `first` on in [layer, event, :]."""
@@ -142,8 +142,8 @@ def fill_intensities(
         intensities[i] = baseline + total(excitation)
 
 
-@kernel(allocates=False)
-def add_weighted(memories: Floats, first: int, weights: Floats, cell: int, gradient: Floats) -> None:
+@kernel(allocates=False, inner=True)
+def _add_weighted(memories: Floats, first: int, weights: Floats, cell: int, gradient: Floats) -> None:
     """Add the sum of weight * R over those same events to the gradient in the cell's jumps."""
     layers, stride = memories.shape[0], memories.shape[1]
     for layer in range(layers):
@@ -182,9 +182,9 @@ def score_stored(
         day, cell, first = runs[run, P_DAY], runs[run, P_CELL], runs[run, P_FIRST]
         table, gradient, count = tables[day, 0], gradients[day, 0], runs[run, P_STOP] - first
         baseline = first_baseline + cell * periods + runs[run, P_PERIOD]
-        fill_intensities(memories, first, table, cell, table[baseline], intensities[:count])
+        _fill_intensities(memories, first, table, cell, table[baseline], intensities[:count])
         gradient[baseline] += invert(intensities[:count], weights)[0]
-        add_weighted(memories, first, weights[:count], cell, gradient)
+        _add_weighted(memories, first, weights[:count], cell, gradient)
         _add_features(gradient, slopes_begin + cell * slopes, feature_sums, run, 1.0)
         value = sum_of_logs(intensities[:count]) + run_sums[run, 0]
         value += _exponent(table, slopes_begin + cell * slopes, feature_sums, run)

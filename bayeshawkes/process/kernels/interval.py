@@ -23,7 +23,7 @@ from bayeshawkes.process.kernels.vector_math import fill_decays
 S_FIRST, S_STOP, S_SETS, S_OFFSET, S_TABLE, S_BLOCK = range(6)
 
 
-@kernel()
+@kernel(inner=True)
 def _prepare(table: Floats, timescales: int, factors: Floats, heights: Floats, floors: Floats) -> None:
     """The total intensity by state: heights[memory, state] for a unit of memory, and floors[period]."""
     levels, periods = factors.shape[2], len(floors)
@@ -45,7 +45,7 @@ def _prepare(table: Floats, timescales: int, factors: Floats, heights: Floats, f
                     floors[period, state] += factor * table[side, 12 * timescales + cell * periods + period]
 
 
-@kernel()
+@kernel(inner=True)
 def _settle(
     table: Floats, timescales: int, factors: Floats, losses: Floats, seconds: Floats, gradient: Floats
 ) -> None:
@@ -101,7 +101,7 @@ class _Sets(NamedTuple):
     unused: Floats
 
 
-@kernel(reorder=True, allocates=False)
+@kernel(reorder=True, allocates=False, inner=True)
 def _walk_sets(
     table: Floats,
     timescales: int,
@@ -158,7 +158,7 @@ def _walk_sets(
         spent[m] += total(load(spending, m))
 
 
-@kernel(reorder=True, allocates=False)
+@kernel(reorder=True, allocates=False, inner=True)
 def _weigh_sets(codes: Ints, sets: int, factors: Floats, room: _Sets) -> float:
     """Give each set its share of the likelihood, and return the log of their mean likelihood."""
     rates, spent, products, weights = room.rates, room.spent, room.products, room.weights
@@ -186,7 +186,7 @@ def _weigh_sets(codes: Ints, sets: int, factors: Floats, room: _Sets) -> float:
     return value - least + math.log(summed / sets) if summed > 0 else -np.inf
 
 
-@kernel(reorder=True, allocates=False)
+@kernel(reorder=True, allocates=False, inner=True)
 def _add_gradient(
     table: Floats,
     timescales: int,
@@ -251,7 +251,7 @@ def _add_gradient(
         store(day.carried, 2 * q + 1, older * (1.0 / sets))
 
 
-@kernel()
+@kernel(inner=True)
 def _room_for(segments: Ints, memories: int) -> _Sets:
     steps = sets = 1
     for s in range(len(segments)):

@@ -25,13 +25,13 @@ from bayeshawkes.process.kernels.lanes import add, load, multiply_add, store, ze
 from bayeshawkes.process.kernels.vector_math import fill_decays
 
 
-@kernel(allocates=False)
+@kernel(allocates=False, inner=True)
 def fade(memory: Any, kept: float, lost: float, impulse: Any) -> tuple[Any, Any, Any]:
     """R at the row's end, what R lost on the way, and R once the row's event has added its impulse."""
     return memory * kept, memory * lost, multiply_add(memory, kept, impulse)
 
 
-@kernel(allocates=False)
+@kernel(allocates=False, inner=True)
 def age(aged: Any, gain: Any, kept: float, lost: float) -> tuple[Any, Any]:
     """S at the row's end and what S lost, where it gains d times R at the end. Q does likewise."""
     return multiply_add(aged, kept, gain), aged * lost - gain

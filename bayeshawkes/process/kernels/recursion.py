@@ -29,7 +29,7 @@ from bayeshawkes.process.kernels.memory import age, fade
 from bayeshawkes.process.kernels.vector_math import fill_decays, invert, sum_of_logs
 
 
-@kernel(allocates=False)
+@kernel(allocates=False, inner=True)
 def _advance(
     durations: Floats,
     codes: Ints,
@@ -65,7 +65,7 @@ def _advance(
         store(integrals, 3 * cell + 1, (loss * lifetime + aged_loss) * lifetime)
 
 
-@kernel(allocates=False)
+@kernel(allocates=False, inner=True)
 def _advance_by_level(
     durations: Floats,
     codes: Ints,

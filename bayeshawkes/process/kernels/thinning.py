@@ -17,7 +17,7 @@ _UP_TO_KIND = np.tril(np.ones((4, 4)))
 LEVEL_CHANGE = 4  # in the place of a kind
 
 
-@kernel(allocates=False)
+@kernel(allocates=False, inner=True)
 def _pick(weights: Floats, share: float) -> int:
     """The position at which the running sum of weights passes `share`."""
     for position in range(len(weights) - 1):
@@ -27,7 +27,7 @@ def _pick(weights: Floats, share: float) -> int:
     return len(weights) - 1
 
 
-@kernel(allocates=False)
+@kernel(allocates=False, inner=True)
 def _fade(excitation: Floats, decays: Floats, wait: float) -> None:
     for k in range(len(excitation)):
         kept = load(_ON_SIDE, 0) * math.exp(-decays[0, k] * wait)
@@ -36,7 +36,7 @@ def _fade(excitation: Floats, decays: Floats, wait: float) -> None:
             store(excitation, slot, load(excitation, slot) * kept)
 
 
-@kernel(allocates=False)
+@kernel(allocates=False, inner=True)
 def _thin_stretch(
     rng: np.random.Generator,
     baselines: Floats,
