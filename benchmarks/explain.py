@@ -16,6 +16,10 @@ import numpy as np
 import pandas as pd
 
 import bayeshawkes as bh
+from bayeshawkes.explain.draws import drawn_from
+from bayeshawkes.explain.quantities import quantities_of
+from bayeshawkes.explain.stability import shuffled_p_values
+from bayeshawkes.model.observation import scored_count
 from bayeshawkes.workflows.explaining import explained
 from benchmarks.shared import print_table
 
@@ -29,6 +33,12 @@ FAMILIES = {
 }
 
 
+def p_of_quarters(fit):
+    """What `stability` gives for one day, without the fits of its parts, which the test does not use."""
+    whole = quantities_of(drawn_from(fit))
+    return np.nanmin(shuffled_p_values(whole, whole.span_middles // (fit.events.horizon / 4))[1])
+
+
 def calibration(label, simulate, fit, days):
     """A row of the table, from so many simulated days."""
     holds, p_values, counts = [], [], []
@@ -36,8 +46,8 @@ def calibration(label, simulate, fit, days):
         fits = [fit(simulate(seed=seed)) for seed in (2 * pair, 2 * pair + 1)]
         table = bh.explain.contrast(*fits).dropna()
         holds.append((table["low"] <= 0) & (table["high"] >= 0))
-        p_values += [bh.explain.stability(own).attrs["p_value"] for own in fits]
-        counts.append(bh.explain.table(fits[0]).numbers.loc["events"].iloc[0])
+        p_values += map(p_of_quarters, fits)
+        counts.append(scored_count(drawn_from(fits[0]).days, drawn_from(fits[0]).structure))
     coverage = [
         pd.DataFrame(holds).filter(regex=regex).stack().astype(float).mean() for regex in FAMILIES.values()
     ]

@@ -90,7 +90,7 @@ def test_links_lead_somewhere(page):
 
 def test_every_public_name_is_in_the_manual_and_has_a_docstring():
     manual = (ROOT / "docs/reference.md").read_text() + (ROOT / "docs/diagnostics.md").read_text()
-    for module in (bh, bh.diagnostics, bh.plots):
+    for module in (bh, bh.diagnostics, bh.explain, bh.plots):
         for name in set(module.__all__) - {"__version__"}:
             assert re.search(rf"[`.]{name}`", manual), name
             assert getattr(module, name).__doc__, name

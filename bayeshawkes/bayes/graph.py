@@ -204,8 +204,9 @@ class Graph:
         self.pymc.add_coord("varying", prior_names(self.structure, self.varying))
         self.pymc.add_coord("contrast", np.arange(1, len(self.days)))
         day_sd = self._variable("day_sd", family_prior(self.priors, "day_sd"), dims="varying")
-        shared = pytensor.shared(information, "daily_information", shape=(len(self.varying),))
-        stretch = pt.sqrt(1 + day_sd**2 * shared)
+        if self._start is None:  # for users it stays a constant: PyMC redraws what rests on a shared variable
+            information = pytensor.shared(information, "daily_information", shape=(len(self.varying),))
+        stretch = pt.sqrt(1 + day_sd**2 * information)
         contrasts = pm.Normal("day_contrast", 0.0, stretch, dims=("contrast", "varying")) * day_sd / stretch
         offset = pm.Normal("stock_offset", 0.0, 1.0, dims="varying") * day_sd / np.sqrt(len(self.days))
         deviations = (helmert(len(self.days))[:, :, None] * contrasts[:, None, :]).sum(axis=0)

@@ -78,7 +78,7 @@ def _days_of_hierarchy(estimate: Estimate) -> dict[str, Drawn | None]:
     }
 
 
-def _p_values(whole: Quantities, span_parts: Ints) -> tuple[Floats, Floats]:
+def shuffled_p_values(whole: Quantities, span_parts: Ints) -> tuple[Floats, Floats]:
     """Each quantity's p-value, alone and adjusted for all the others; NaN for one that nothing moves.
 
     The statistic is the share of the influences' variance that lies between the parts. If nothing changes,
@@ -164,7 +164,7 @@ def stability(result: Result, *, parts: int | Sequence[Any] | None = None) -> pd
             numbers[:, part] = np.column_stack([own.values, *interval(own.values, own.draws)])
     index = index_of(product(whole.names, fits), ["quantity", "part"])
     table = pd.DataFrame(numbers.reshape(-1, 3), index, ["value", "low", "high"])
-    alone, adjusted = _p_values(whole, span_parts)
+    alone, adjusted = shuffled_p_values(whole, span_parts)
     for column, values in {"whole": whole.values, "p_value": alone, "p_adjusted": adjusted}.items():
         table[column] = np.repeat(values, len(fits))
     table.attrs["p_value"] = float(table["p_adjusted"].min())
