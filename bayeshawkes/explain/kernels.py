@@ -70,7 +70,7 @@ def kernels(result: Result, *, lags: Iterable[float] | None = None, held: bool =
     pandas.DataFrame
         ``cell``, ``source``, ``lag``, and per second the ``value`` with its 90% band, ``low`` to ``high``.
         Pairs that the model does not link have no rows. That second fit adds ``held``, ``held_low`` and
-        ``held_high``.
+        ``held_high``. Where the low end of a band of held decays is near zero, the value is the prior's.
 
     See Also
     --------
@@ -90,5 +90,5 @@ def kernels(result: Result, *, lags: Iterable[float] | None = None, held: bool =
     table, *overlays = (_curves(own, _usual_lags(fits) if seconds is None else seconds) for own in fits)
     for overlay in overlays:
         table[["held", "held_low", "held_high"]] = overlay[["value", "low", "high"]]
-    table.attrs["mirrored"] = fits[0].structure.terms.recipe.mirror
+    table.attrs.update(mirrored=fits[0].structure.terms.recipe.mirror, held=fits[0].structure.held)
     return table

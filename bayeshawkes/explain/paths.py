@@ -53,7 +53,8 @@ def beside_the_model(result: Result, curves: Sequence[Curve], draws: int, seed: 
     if len(by_path) < count:
         warn(
             f"{count - len(by_path)} of {count} simulated paths ran away. The model's band leaves them "
-            "out, so it is calmer than the model. Fit a stretch whose character holds throughout."
+            "out, so it is calmer than the model. Fit a stretch whose character holds throughout, or where a "
+            "cell has few events, more days or fewer decays."
         )
     tables = []
     for number, curve in enumerate(curves):

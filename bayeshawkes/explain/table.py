@@ -208,14 +208,16 @@ class Table(Readable):
         return _written(csv_text(flat), path)
 
 
-def _notes(results: Mapping[str, Result], with_interval: Mapping[str, bool]) -> list[str]:
+def _notes(
+    numbers: pd.DataFrame, results: Mapping[str, Result], with_interval: Mapping[str, bool]
+) -> list[str]:
     estimates = [estimate_of(result) for result in results.values()]
     notes = ["Rates are per second, and half-lives in seconds."]
     if not all(with_interval.values()):
         notes.append("Round brackets hold standard errors.")
     if any(with_interval.values()):
         notes.append("Square brackets hold 90% intervals.")
-    if any(AT_ZERO in estimate.status and not estimate.structure.held for estimate in estimates):
+    if (numbers.xs("note", axis=1, level=1) == AT_ZERO).any(axis=None):
         notes.append("An estimate of zero has its one-sided 95% bound, where the likelihood gives one.")
     if any(estimate.structure.held for estimate in estimates):
         notes.append("With held decays, a ratio is a total over them.")
@@ -285,4 +287,4 @@ def table(
     }
     with_interval = {label: intervals or not isinstance(result, Fit) for label, result in named.items()}
     numbers = pd.concat(columns, axis=1).rename_axis("quantity")
-    return Table(numbers, with_interval, _notes(named, with_interval))
+    return Table(numbers, with_interval, _notes(numbers, named, with_interval))

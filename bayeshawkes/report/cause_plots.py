@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from bayeshawkes import explain
+from bayeshawkes.base.arrays import Floats
 from bayeshawkes.events.kinds import SIDES
 from bayeshawkes.explain.attribution import side_by_side
 from bayeshawkes.explain.shares import CROSS_SIDE, ENDOGENOUS
@@ -30,6 +31,7 @@ from bayeshawkes.results import Result
 
 _COLOURS = (BLUE, ORANGE, GREEN, PURPLE, VERMILION, SKY, INK, GREY)
 _LEAST_SHOWN = 1e-4  # effect times lag, which is about the events that it causes around that lag
+_LEAST_LOW = 0.2  # of the value; a band is about so narrow once three events bear on it
 _MOST_BANDS = 6
 
 
@@ -49,18 +51,26 @@ def _source_looks(sources: Sequence[str]) -> dict[str, dict[str, Any]]:
     }
 
 
-def _draw_kernel(ax: Any, curve: pd.DataFrame, source: str, look: dict[str, Any], *, banded: bool) -> None:
-    lags, colour = curve["lag"].to_numpy(), look["color"]
-    ax.plot(lags, curve["value"].to_numpy(), lw=1.4, label=literal(source), **look)
+def _borne_out(values: Floats, low: Floats) -> Floats:
+    """A curve of held decays, where events bear it out. Elsewhere the prior alone would draw a power law."""
+    return np.where(low > _LEAST_LOW * values, values, np.nan)
+
+
+def _draw_kernel(ax: Any, curve: pd.DataFrame, label: str, look: dict[str, Any], *, banded: bool) -> None:
+    lags, values, low, high = curve[["lag", "value", "low", "high"]].to_numpy().T
+    colour = look["color"]
+    if curve.attrs.get("held"):
+        ax.plot(lags, values, lw=0.6, alpha=0.25, **look)
+        values = _borne_out(values, low)
+    ax.plot(lags, values, lw=1.4, label=label, **look)
     if banded:
-        ax.fill_between(
-            lags, curve["low"].to_numpy(), curve["high"].to_numpy(), color=colour, alpha=0.18, lw=0
-        )
+        ax.fill_between(lags, low, high, color=colour, alpha=0.15, lw=0)
     if "held" in curve:
-        ax.plot(lags, curve["held"].to_numpy(), ":", color=colour, lw=1.4)
+        values, low, high = curve[["held", "held_low", "held_high"]].to_numpy().T
+        values = _borne_out(values, low)
+        ax.plot(lags, values, ":", color=colour, lw=1.4)
         if banded:
-            low, high = curve["held_low"].to_numpy(), curve["held_high"].to_numpy()
-            ax.fill_between(lags, low, high, color=colour, alpha=0.07, lw=0)
+            ax.fill_between(lags, low, high, where=np.isfinite(values), color=colour, alpha=0.08, lw=0)
 
 
 def kernels(
@@ -81,7 +91,8 @@ def kernels(
         Those to draw; by default all, and of a mirrored model the ask's cells. Up to six sources get their
         90% bands.
     held : bool
-        Lay the fit with held decays, which assumes no shape, over a model that fits its own.
+        Lay the fit with held decays, which assumes no shape, over a model that fits its own. It is drawn
+        only at the lags where events bear it out.
     ax : matplotlib.axes.Axes, optional
         With one cell: draw here, and not in a new figure.
 
@@ -112,12 +123,16 @@ def kernels(
     for panel, cell in zip(axes, cells, strict=True):
         panel.set(xscale="log", yscale="log", ylim=(floor, 3 * top), title=cell)
         panel.margins(x=0)
-        for source, curve in shown[shown["cell"] == cell].groupby("source", sort=False):
-            _draw_kernel(panel, curve, source, looks[source], banded=len(looks) <= _MOST_BANDS)
+        in_cell = shown[shown["cell"] == cell]
+        for source in in_cell["source"].unique():
+            curve = in_cell[in_cell["source"] == source]
+            _draw_kernel(panel, curve, literal(source), looks[source], banded=len(looks) <= _MOST_BANDS)
         by_decades(panel.xaxis)
         by_decades(panel.yaxis)
     if "held" in table:
-        axes[-1].plot([], [], ":", color=INK, label="held decays: any shape")
+        axes[-1].plot([], [], ":", color=INK, label="held decays, where borne out")
+    elif table.attrs.get("held"):
+        axes[-1].plot([], [], color=INK, lw=0.6, alpha=0.25, label="faint: mostly the prior")
     labels = {"xlabel": "lag (s)", "ylabel": "added intensity (per second)"}
     if ax is None:
         figure.supxlabel(labels["xlabel"], fontsize=9)

@@ -120,6 +120,7 @@ def volatility(
     if variances.max(axis=None) > _WORTH_LOGS * variances.min(axis=None) > 0:
         panel.set_yscale("log")
     else:
-        panel.set_ylim(bottom=0)
+        panel.update_datalim([(variances.index[0], 0)])  # a set limit would freeze an axis that is shared
+        panel.autoscale_view()
     panel.set(xlabel="sampling step (s)", ylabel="variance (squared ticks a second)")
     return finish(figure, ax=ax)

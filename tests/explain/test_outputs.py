@@ -32,8 +32,12 @@ def test_each_plot_draws_its_table_into_a_given_axes(fit, other):
     figure = Figure()
     kernels, shares, response, volatility, contrast, stability = figure.subplots(6)
     assert bh.plots.kernels(fit, cells="ask_up_tight", ax=kernels) is figure
-    curve = bh.explain.kernels(fit, held=True).query("cell == 'ask_up_tight' and source == 'bid_up'")
-    assert shows(kernels, curve["value"]) and shows(kernels, curve["held"])
+    curve = bh.explain.kernels(fit, held=True).query("cell == 'ask_up_tight' and source == 'bid_down'")
+    assert shows(kernels, curve["value"])
+    # The truth has no tail, and the prior's is not drawn.
+    overlay = next(line for line in drawn(kernels) if len(line) and np.isclose(line, curve["held"]).any())
+    assert np.isfinite(overlay[curve["lag"].between(0.001, 0.05)]).all()
+    assert np.isnan(overlay[curve["lag"] > 1]).all()
     assert (kernels.get_xscale(), kernels.get_yscale()) == ("log", "log")
 
     bh.plots.attribution(fit, ax=shares)
