@@ -1,11 +1,11 @@
 """Waiting times beside an earlier commit's: BAYESHAWKES_DATA=... python -m benchmarks.waiting [COMMIT].
 
-The two take turns, each in new processes with caches of its own. The days are BAC and AIG on 2013-10-08.
-A warm command's time is its best of several turns, and sampling's is the median over five seeds.
+The two take turns, each in new processes with caches of its own. A warm command's time is its best of two
+turns. Processor time, summed over the cores, is given too, since a busy machine disturbs it less.
 """
 
 import os
-import statistics
+import resource
 import subprocess
 import sys
 import tempfile
@@ -14,77 +14,62 @@ from pathlib import Path
 
 from benchmarks.shared import print_table, seconds
 
-ROOT, FIRST_RELEASE = Path(__file__).parents[1], "2dd6f77"
-SAMPLING = """
-events = bh.read_events(sys.argv[1])
-bh.sample(events, seed=0, tune=20, draws=20)
-began = time.perf_counter()
-posterior = bh.sample(events, seed=int(sys.argv[2]))
-print((time.perf_counter() - began) / posterior.summary()["ess_bulk"].min() * 1000)
-"""
-SUMMARY = """
-fit = bh.fit_mle(bh.read_events(sys.argv[1]), bh.Model("regime", timescales=3))
-began = time.perf_counter()
-fit.summary()
-print(time.perf_counter() - began)
-"""
+ROOT, LAST_RELEASE = Path(__file__).parents[1], "2c185ce"
 
 
-def start(source: Path, scratch: Path, *arguments: object) -> subprocess.Popen:
+def run(source: Path, scratch: Path, *words: object) -> tuple[float, float]:
+    """The seconds and the processor's seconds that one command takes, with its caches in `scratch`."""
+    scratch.mkdir(exist_ok=True)
     caches = {"NUMBA_CACHE_DIR": f"{scratch}/numba", "PYTENSOR_FLAGS": f"base_compiledir={scratch}/pytensor"}
-    return subprocess.Popen(
-        [sys.executable, "-u", *map(str, arguments)],
+    command = partial(
+        subprocess.run,
+        [sys.executable, "-m", "bayeshawkes", *map(str, words)],
         env=os.environ | caches | {"PYTHONPATH": str(source)},
         cwd=scratch,
-        stdout=subprocess.PIPE,
-        stderr=subprocess.STDOUT,
-        text=True,
+        capture_output=True,
+        check=True,
     )
+    before = resource.getrusage(resource.RUSAGE_CHILDREN)
+    waited = seconds(command)
+    after = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return waited, after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
 
 
-def run(source: Path, scratch: Path, *arguments: object, until: str | None = None) -> str:
-    """The last line that Python prints, or the first that holds `until`, where it is stopped."""
-    with start(source, scratch, *arguments) as process:
-        for line in process.stdout:
-            if until and until in line:
-                process.kill()
-                return line
-    if process.returncode or until:
-        raise RuntimeError(f"{arguments} ended early: {line}")
-    return line
-
-
-def main(commit: str = FIRST_RELEASE) -> None:
+def main(commit: str = LAST_RELEASE) -> None:
     data = Path(os.environ["BAYESHAWKES_DATA"]).absolute()
-    bac, aig = (data / "lean" / name / "20131008_quote.zip" for name in ("bac", "aig"))
-    with tempfile.TemporaryDirectory() as earlier, tempfile.TemporaryDirectory() as own:
+    soun, bac = data / "databento/SOUN_2025-05-02.mbp-10.csv.gz", data / "lean/bac/20131008_quote.zip"
+    with tempfile.TemporaryDirectory() as folder:
         archive = subprocess.check_output(["git", "archive", commit, "bayeshawkes"], cwd=ROOT)
-        subprocess.run(["tar", "-x", "-C", earlier], input=archive, check=True)
-        rivals = [partial(run, Path(earlier), Path(earlier)), partial(run, ROOT, Path(own))]
+        subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
+        sources = {"then": Path(folder), "now": ROOT}
 
-        def command(*words: object, turns: int = 1, until: str | None = None) -> list[float]:
-            works = [partial(one, "-m", "bayeshawkes", *words, until=until) for one in rivals]
-            times = [[seconds(work) for work in works] for _ in range(turns)]
-            return [min(own) for own in zip(*times, strict=True)]
+        def row(work: str, caches: str, turns: int, *words: object) -> list[str]:
+            rounds = [
+                [run(source, Path(folder, f"{caches}-{name}"), *words) for name, source in sources.items()]
+                for _ in range(turns)
+            ]
+            (then, then_cpu), (now, now_cpu) = (min(own) for own in zip(*rounds, strict=True))
+            return [work, f"{then:.1f}", f"{now:.1f}", f"{now / then:.2f}", f"{now_cpu / then_cpu:.2f}"]
 
-        def script(code: str, file: Path, turns: int = 1) -> list[float]:
-            code = f"import sys, time, bayeshawkes as bh{code}"
-            times = [[float(one("-c", code, file, seed)) for one in rivals] for seed in range(turns)]
-            return [statistics.median(own) for own in zip(*times, strict=True)]
-
-        works = {
-            "`fit --method nuts` on BAC, empty caches": lambda: command("fit", bac, "--method", "nuts"),
-            "`fit` on BAC": lambda: command("fit", bac, turns=2),
-            "`analyze` on BAC": lambda: command("analyze", bac, "--seed", 1, turns=4),
-            "the same, until it prints the test of the cross-side term": lambda: command(
-                "analyze", bac, "--seed", 1, turns=2, until="cross-side"
+        # The first work under each name finds those caches empty.
+        works = [
+            ("`analyze` on SOUN, empty caches", "analyze", 1, "analyze", soun, "--seed", 1),
+            ("the same, warm", "analyze", 2, "analyze", soun, "--seed", 1),
+            (
+                "`fit --method nuts` on BAC, empty caches",
+                "fit",
+                1,
+                "fit",
+                bac,
+                "--method",
+                "nuts",
+                "--seed",
+                1,
             ),
-            "`bh.sample` on AIG, for 1,000 of the least ESS": lambda: script(SAMPLING, aig, turns=5),
-            "`summary()` of three-timescale `regime` on BAC": lambda: script(SUMMARY, bac),
-        }
-        timed = ((name, *work()) for name, work in works.items())
-        rows = ([name, f"{then:.2f}", f"{now:.2f}", f"{then / now:.2f}"] for name, then, now in timed)
-        print_table(["work", f"{commit} (s)", "now (s)", "times faster"], rows)
+            ("`fit` on BAC, warm", "fit", 2, "fit", bac),
+        ]
+        header = ["work", f"{commit} (s)", "now (s)", "times as long", "in processor time"]
+        print_table(header, (row(*work) for work in works))
 
 
 if __name__ == "__main__":
