@@ -126,8 +126,11 @@ def causes_by_part(analysis: Outcomes) -> pd.DataFrame | None:
 
 
 def _stability(analysis: Outcomes) -> str:
-    several_days = len(analysis.events.days) > 1
-    through = "from day to day" if several_days else "through the day"
+    days, through = days_of(analysis.events), "through the day"
+    if len(days) > 1:
+        through = "from day to day"
+    elif days[0].horizon < 3600:
+        through = "through this short window"
     table = causes_by_part(analysis)
     if analysis.stability is None or table is None or table.dropna().empty:
         return f"Whether that holds {through} could not be tested."

@@ -64,7 +64,7 @@ def _compared(figure: str, simulated: float, observed: float) -> str:
             f"{which} wide spreads close within {duration(simulated)}, against {duration(observed)} observed."
         )
     if figure == JOIN_COST:
-        return f"Joining the queue costs {simulated:.2f} tick, against {observed:.2f} observed."
+        return f"Joining the queue costs {simulated:.2f} ticks, against {observed:.2f} observed."
     if figure in FILLS:
         when = "by the next move" if figure == FILLS[0] else "when their side gives way"
         return f"{simulated:.0%} of orders fill {when}, against {observed:.0%} observed."

@@ -3,7 +3,7 @@
 import sys
 import warnings
 from collections.abc import Callable
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
@@ -34,6 +34,7 @@ from bayeshawkes.workflows.selection import for_scoring, select_model
 if TYPE_CHECKING:
     from bayeshawkes.bayes.posterior import Posterior
 
+_HELD_TUNE = 300
 _PATHS = 106  # a check needs 100 to fail, and may lose a twentieth as runaways
 
 
@@ -120,17 +121,17 @@ def warn_of_fits(run: Run) -> None:
                 warn(message)
 
 
-def _sampled(run: Run, model: Model) -> "Posterior":
+def _sampled(run: Run, model: Model, sampling: dict[str, Any]) -> "Posterior":
     shows_bar = run.progress and sys.stderr.isatty()
     return sample(
-        run.events, model, seed=run.seed, hierarchical=run.hierarchical, progress=shows_bar, **run.sampling
+        run.events, model, seed=run.seed, hierarchical=run.hierarchical, progress=shows_bar, **sampling
     )
 
 
 def sample_posterior(run: Run) -> None:
     """The posterior and its mode."""
     run.announce(f"Sampling the posterior of {run.model.name} (a first run compiles for about half a minute)")
-    run.posterior = _sampled(run, run.model)
+    run.posterior = _sampled(run, run.model, run.sampling)
     run.seed = run.posterior.settings["seed"]  # a number, with which the run can be repeated
     run.map = map_from(run.events, run.model, peak_starts(run.fits[run.model.name]))
 
@@ -159,9 +160,12 @@ def sample_best(run: Run) -> None:
     if run.best_model.name == run.model.name:
         run.best_posterior = run.posterior
         return
+    sampling = dict(run.sampling)
+    if structure_of(run.best_model).held:  # it has one peak, and its chains start there
+        sampling["tune"] = min(sampling.get("tune", _HELD_TUNE), _HELD_TUNE)
     run.announce(f"Sampling the posterior of the best model, {run.best_model.name}")
     with run.or_note("The best model was not sampled, so its intervals come from its mode's curvature."):
-        run.best_posterior = _sampled(run, run.best_model)
+        run.best_posterior = _sampled(run, run.best_model, sampling)
 
 
 def explain_best(run: Run) -> None:
