@@ -1,7 +1,7 @@
 """Replay a policy on data that the fit has not seen, beside crossing at once and joining the queue."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -227,3 +227,10 @@ def backtest(
         policy=policy,
         _split=_Split(result, seen, days, starts),
     )
+
+
+def with_single_from(replayed: Backtest, result: Result) -> Backtest:
+    """A backtest whose single orders are priced by another result, which was fitted to the same events."""
+    (_, seen, days, starts), terms = replayed._split, plan_of(replayed.policy).terms  # noqa: SLF001
+    fills = fills_on(seen, terms.size, terms.queue, terms.lot, [])
+    return replace(replayed, single=single_table(result, days, starts, terms, fills))

@@ -28,7 +28,7 @@ _SHARES = {
     "share_cross_side": "the other side's share",
     "share_endogenous": "the triggered share",
 }
-_ADVICE = {"model": "follow the model's policy", "join": "join the queue", "cross": "cross at once"}
+_ADVICE = {"model": "follow the learnt policy", "join": "join the queue", "cross": "cross at once"}
 _RIVALS = {"join": "joining the queue", "cross": "crossing"}
 
 

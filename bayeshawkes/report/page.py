@@ -15,7 +15,7 @@ from bayeshawkes.base.display import display_of, format_table
 from bayeshawkes.base.errors import InputError
 from bayeshawkes.diagnostics.predictive import INTERVALS, VARIANCE
 from bayeshawkes.events.events import Events, days_of
-from bayeshawkes.events.kinds import ASK
+from bayeshawkes.events.kinds import ASK, SIDES
 from bayeshawkes.model.cells import MOVES
 from bayeshawkes.model.model import structure_of
 from bayeshawkes.model.priors import DEFAULT_PRIORS
@@ -58,6 +58,7 @@ _LABELS = {
     "share_moves_from_adds": "triggered by new orders",
     "share_endogenous": "triggered by earlier moves",
     "share_cross_side": "triggered by the other side",
+    **{f"half_life_{side}": f"half-life on the {side}" for side in SIDES},
     "half_life_moves": "half-life of the effect",
     "per_event": "per event",
     "ess_bulk": "bulk ESS",

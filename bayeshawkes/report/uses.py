@@ -69,17 +69,18 @@ def _compared(figure: str, simulated: float, observed: float) -> str:
         when = "by the next move" if figure == FILLS[0] else "when their side gives way"
         return f"{simulated:.0%} of orders fill {when}, against {observed:.0%} observed."
     step = next(step for step in INTERVALS if VARIANCE.format(step) == figure)
-    return f"Sampled every {duration(step)}, the variance is {simulated / observed:.2g} times the observed."
+    return (
+        f"Sampled every {duration(step)}, the variance is {simulated:.3g}, against {observed:.3g} observed."
+    )
 
 
 def _by_paths(check: PredictiveCheck, figures: list[str], unchecked: str) -> Judgement:
     if check.capped_share > _MOST_RUNAWAYS:
         return Judgement(Verdict.FAILED, f"{check.capped_share:.0%} of the simulated paths run away.")
     table = check.summary().reindex(figures).dropna(subset="pvalue")
-    table = table[table["observed"] != 0]
     if table.empty:
         return Judgement(Verdict.UNCHECKED, unchecked)
-    ratios = table["median"] / table["observed"]
+    ratios = (table["median"] / table["observed"]).fillna(1)  # where both are zero
     factors = pd.concat([ratios, 1 / ratios], axis=1).max(axis=1).where(ratios > 0, float("inf"))
     fails = table["fails"].astype(bool)
     worst = str((factors[fails] if fails.any() else factors).idxmax())

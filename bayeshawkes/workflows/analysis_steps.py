@@ -20,7 +20,7 @@ from bayeshawkes.explain.refitting import quick_fit
 from bayeshawkes.model.binding import model_for
 from bayeshawkes.model.cells import MOVES
 from bayeshawkes.model.model import Model, as_model, structure_of
-from bayeshawkes.placement.backtesting import backtest
+from bayeshawkes.placement.backtesting import backtest, with_single_from
 from bayeshawkes.placement.fills import can_measure, measure_fills
 from bayeshawkes.placement.stated import stated_order
 from bayeshawkes.report.outcomes import PAPER, FillsBasis, comparable, fills_basis, is_large_tick
@@ -261,6 +261,8 @@ def run_backtest(run: Run) -> None:
     run.announce("Replaying orders")
     with run.or_note("No backtest was run."):
         run.backtest = backtest(earlier, run.selection.grading.scored, rebate=run.order.get("rebate", 0.0))
+        if run.best != run.best_of_moves and run.recommended is not None:  # flow prices no single order
+            run.backtest = with_single_from(run.backtest, run.before_grading[run.best_of_moves])
 
 
 STEPS: tuple[Callable[[Run], None], ...] = (

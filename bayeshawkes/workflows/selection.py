@@ -181,6 +181,8 @@ def select_model(
     """Score `models`, by default the named ones, and richer ones. The last part of the data has no say."""
     grading = Split(*split_by_events(events, _GRADED_SHARE))
     fitted, scored, part = split_by_events(grading.fitted, _CHOOSING_SHARE)
+    if len(events.days) == 1:
+        part = f"the {_CHOOSING_SHARE * (1 - _GRADED_SHARE):.0%} of the day's events"
     choosing = Split(fitted, scored, f"{part} before the graded part")
     named = map(Model, MODELS_OF_MOVES) if models is None else models
     contest = _Contest(choosing, fit_earlier(fitted, named, f"{grading.part} and a part before it"), announce)

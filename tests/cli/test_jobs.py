@@ -29,6 +29,7 @@ def test_demo_sends_a_simulated_day_through_the_reader(shell):
     assert "not supported" not in [use["verdict"] for use in summary["uses"].values()]
     assert summary["causes"]["share_moves_from_trades"]["low"] > 0.1
     assert summary["backtest"]["table"]["cross"]["cost"] == pytest.approx(0.5, abs=0.02)
+    assert summary["backtest"]["single"]["sell_best"]["predicted"] is not None
     assert summary["order"]["orders"]["sell_second"]["size"] == 0
     for command in (["place", "--deadline", 30], ["simulate", "--horizon", 600]):
         assert shell(*command, "demo/best-posterior.nc").code == 0

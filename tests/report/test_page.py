@@ -33,7 +33,7 @@ def test_a_run_that_did_not_converge_says_so_first_and_names_stay_text(tmp_path)
         )
     analysis.save(tmp_path, command=MARKUP)
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
-    assert page.index("did not converge") < page.index("Answers come from")
+    assert page.index("Its posterior did not converge") < page.index("The sides")
     assert "<h1>&lt;img src=x" in page
     assert "&lt;b&gt;.csv" in page
     assert "<img src=x" not in page

@@ -9,8 +9,9 @@ import pytest
 import bayeshawkes as bh
 from bayeshawkes.model.model import structure_of
 from bayeshawkes.report.remarks import remarks
-from bayeshawkes.workflows.best_model import cross_side_jumps
+from bayeshawkes.workflows.best_model import causes_of, cross_side_jumps, cross_side_test
 from bayeshawkes.workflows.contest import candidates, fit_each, held_out_scores, nested_tests
+from bayeshawkes.workflows.demo_day import demo_day
 from bayeshawkes.workflows.example import PARAMS
 from bayeshawkes.workflows.selection import for_scoring, select_model, simplest_of_the_best, why_not_flow
 from tests.reference import STUDY, random_params
@@ -284,3 +285,26 @@ def test_one_day_is_scored_on_its_last_part():
     fit = bh.fit_mle(earlier)
     assert kept == int(0.7 * len(day))
     assert table.loc["flocking", "loglik"] == pytest.approx(fit.score(day) - fit.loglik)
+
+
+def test_the_causes_of_the_demos_price_moves_agree_with_their_attribution():
+    day = demo_day(1)
+    fit = bh.fit_map(day, "flow")
+    causes, shares = causes_of(fit)["value"], bh.explain.attribution(fit)
+    moves = day.flow["kind"].value_counts().filter(regex="widen|narrow")
+    from_trades = shares.loc[moves.index, ["ask_trade", "bid_trade"]].sum(axis=1)
+    assert causes["share_moves_from_trades"] == pytest.approx(np.average(from_trades, weights=moves))
+    assert causes.filter(like="_from_").sum() == pytest.approx(1)
+    assert cross_side_test(fit)["pvalue"].item() < 1e-6
+
+
+@pytest.mark.slow
+def test_flow_answers_for_a_wide_spread(data, tmp_path):
+    day = bh.read_events(data / "lobster", book=True, end="11:00")
+    with pytest.warns(bh.BayesHawkesWarning):
+        analysis = bh.analyze(day, chains=2, **QUICK)
+    analysis.save(tmp_path)
+    assert analysis.findings[0].startswith("This instrument does not suit the paper's model")
+    assert analysis.findings[1].startswith("The sides flock")
+    assert [path.name for path in tmp_path.glob("best*")] == ["best-posterior.nc"]
+    assert bh.load(tmp_path / "best-posterior.nc").model.to_dict()["base"] == "flow"
