@@ -14,12 +14,12 @@ from bayeshawkes.model.binding import model_for
 from bayeshawkes.model.model import ModelLike, structure_of
 from bayeshawkes.model.structure import Part, Structure, filled
 from bayeshawkes.process.bursts import Bursts, bursts_of, score
-from bayeshawkes.process.codes import DAY_NUMBER
+from bayeshawkes.process.codes import FIRST
 from bayeshawkes.process.kernels.general import score_rows, score_stored
 from bayeshawkes.process.kernels.interval import S_BLOCK
 from bayeshawkes.process.kernels.recursion import score_blocks
 from bayeshawkes.process.stored import stored_design
-from bayeshawkes.process.timeline import Timeline, timeline_of
+from bayeshawkes.process.timeline import ENDLESS, Timeline, timeline_of
 
 NARROW, BURSTS, ROWS, STORED = "narrow", "bursts", "rows", "stored"
 
@@ -77,7 +77,8 @@ def _score_narrow(route: Route, tables: Floats) -> tuple[Floats, Floats]:
         arrays = durations, codes, order, blocks[day], exposures[day]
         score_blocks(tables, route.shape[0], arrays, side, scores[side, day], gradients)
 
-    edges = np.searchsorted(blocks[:, DAY_NUMBER], np.arange(len(tables) + 1))
+    # Only an endless row empties the memories. Spans that stand in for days are walked together.
+    edges = [*np.flatnonzero(durations[blocks[:, FIRST] - 1] == ENDLESS), len(blocks)]
     tasks = [(slice(*span), side) for span in pairwise(edges) for side in route.sides]
     map_threads(score_day, tasks, len(durations))
     return scores.sum(axis=0), gradients

@@ -35,7 +35,7 @@ from bayeshawkes.process.codes import (
 from bayeshawkes.process.rows import Rows, general_rows, narrow_rows
 
 _BURST_GAP, _LONGEST_BURST = 7, 20  # steps of the clock, and changes
-_ENDLESS = 1e150  # seconds; its square is still finite
+ENDLESS = 1e150  # seconds; its square is still finite
 
 # The six cells' counts in a narrow block share one integer, which stays in a register.
 _COUNT_BITS, _COUNT_MASK = 10, 1023
@@ -78,7 +78,7 @@ class Timeline:
     @cached_property
     def day_edges(self) -> Ints:
         """The first row of each day, and the end of the last."""
-        return np.append(0, np.flatnonzero(self.durations == _ENDLESS) + 1)
+        return np.append(0, np.flatnonzero(self.durations == ENDLESS) + 1)
 
     def per_row(self, column: int) -> Ints:
         """A column of the block table, repeated for each row."""
@@ -198,7 +198,7 @@ def _durations(day_ends: Sequence[tuple[Floats, float]]) -> Floats:
     durations = np.empty(sizes[-1])
     for (ends, horizon), spans in zip(day_ends, np.split(durations, sizes[:-1]), strict=True):
         first, last = ends[[0, -1]] if len(ends) else (0, 0)
-        spans[0], spans[-2:] = first, (horizon - last, _ENDLESS)
+        spans[0], spans[-2:] = first, (horizon - last, ENDLESS)
         np.subtract(ends[1:], ends[:-1], out=spans[1:-2])
     return durations
 

@@ -3,8 +3,12 @@ import pandas as pd
 import pytest
 
 import bayeshawkes as bh
+from bayeshawkes.events.events import days_of
 from bayeshawkes.explain.draws import drawn_from
 from bayeshawkes.explain.quantities import quantities_of
+from bayeshawkes.model.model import structure_of
+from bayeshawkes.process.likelihood import score_timeline
+from bayeshawkes.process.timeline import Spans
 from tests import reference
 from tests.explain.shared import TRUTH, with_parents
 
@@ -89,6 +93,16 @@ def test_a_spans_influence_is_what_leaving_it_out_undoes(fit):
     error = np.linalg.norm(changes - quantities.influences[::6], axis=0) / np.linalg.norm(changes, axis=0)
     assert np.median(error) < 0.1
     assert error[quantities.names.index("share_endogenous")] < 0.1
+
+
+def test_memories_run_on_from_span_to_span():
+    days, structure = days_of(bh.simulate(reference.STUDY, 200, seed=1)), structure_of(bh.Model())
+    scores, gradients = score_timeline(
+        Spans(days, structure, 50).as_days(), structure, structure.values(reference.STUDY)
+    )
+    value, gradient = bh.log_likelihood_and_gradient(bh.Events(days), reference.STUDY)
+    assert scores.sum() == pytest.approx(value)
+    np.testing.assert_allclose(gradients.sum(axis=0), gradient)
 
 
 def test_a_users_source_is_a_cause_but_not_an_endogenous_one():
