@@ -98,7 +98,7 @@ def sample(
     priors : mapping, optional
         By family or by name, as text: ``{"ratio": "Exponential(2)", "beta_ask": "LogNormal(log(500), 1)"}``.
         The defaults are ``mu`` LogNormal(log(0.1), 3) and ``beta`` LogNormal(log(10), 4), per
-        second; ``ratio`` Exponential(1), or Gamma(0.1, 1) with held decays; ``slope`` Normal(0, 1), for
+        second; ``ratio`` Exponential(1), or Gamma(0.15, 1) with held decays; ``slope`` Normal(0, 1), for
         one standard deviation of a user's covariate; ``day_sd`` HalfNormal(0.5).
     fixed : mapping, optional
         Parameters to hold at a value, by name; per second.

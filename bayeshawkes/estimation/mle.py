@@ -67,7 +67,8 @@ def _joined(structure: Structure, points: Iterable[Point]) -> Floats:
 @one_blas_thread
 def maximise_likelihood(events: Events, model: Model) -> Fit:
     """The MLE, without issuing its warnings: for callers that fit many times, or only need a start."""
-    days, structure = days_of(events), structure_of(model)
+    model = model_for(days := days_of(events), model)
+    structure = structure_of(model)
     designs, resolvable = list(designs_of(days, structure)), resolvable_decays(days)
 
     def search_part(design: Design) -> PartResult:

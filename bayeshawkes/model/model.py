@@ -95,7 +95,7 @@ class Model(Readable):
         series whose names differ by buy and sell, bid and ask, or up and down swap places on the bid side.
     decays : "grid" or sequence of float, optional
         Hold the decays at these rates per second, each with its own jumps. "grid" is 100,000, 10,000, ...
-        0.1, the default in ``flow``. The ratios' default prior is then Gamma(0.1, 1).
+        0.1, the default in ``flow``. The ratios' default prior is then Gamma(0.15, 1).
     covariates : sequence of str, optional
         Series from `Events.with_covariates`. Each multiplies a cell's intensity by exp(slope * value), and
         adds ``slope_ask_up_tight_on_<name>`` and so on. Its prior is on the slope for one standard deviation.

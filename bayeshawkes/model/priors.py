@@ -183,7 +183,7 @@ DEFAULT_PRIORS = {
     "day_sd": "HalfNormal(0.5)",  # the spread of a parameter's logarithm over days
 }
 # With held decays most ratios are near zero, and Exponential(1) would add a made-up event to each.
-HELD_PRIORS = {"ratio": "Gamma(alpha=0.1, beta=1.0)"}
+HELD_PRIORS = {"ratio": "Gamma(alpha=0.15, beta=1.0)"}
 
 
 def check_priors(priors: Any, structure: Structure) -> dict[str, str]:

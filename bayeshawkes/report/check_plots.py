@@ -3,6 +3,7 @@
 import re
 import textwrap
 from collections.abc import Iterable, Mapping
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -19,9 +20,10 @@ from bayeshawkes.estimation.comparison import labelled
 from bayeshawkes.events.day import seconds_into
 from bayeshawkes.events.events import Events, only_day
 from bayeshawkes.events.kinds import KINDS
+from bayeshawkes.model.observation import changes_of
 from bayeshawkes.placement.orders import Orders
 from bayeshawkes.report.style import BLUE, GREY, INK, SERIES, finish, literal, panels
-from bayeshawkes.results import Result, events_for
+from bayeshawkes.results import Result, estimate_of, events_for
 
 _MOST_POINTS = 600
 
@@ -68,10 +70,15 @@ def qq(results: Result | Iterable[Result] | Mapping[str, Result], events: Events
     >>> figure = bh.plots.qq(fit)
     """
     named = labelled(results, Result)
-    figure, axes = panels(4 * len(named), 4, 2.1)
-    for row, (label, result) in enumerate(named.items()):
+    kinds_of = [estimate_of(result).structure.scheme.kinds for result in named.values()]
+    columns = max(4 if len(kinds) == 4 else len(kinds) // 2 for kinds in kinds_of)
+    firsts = np.cumsum([0] + [-(-len(kinds) // columns) * columns for kinds in kinds_of])
+    figure, axes = panels(int(firsts[-1]), columns, 2.1 if columns == 4 else 1.8)
+    for (label, result), kinds, (first, stop) in zip(named.items(), kinds_of, pairwise(firsts), strict=True):
         table = diagnostics.residuals(result, events)
-        for ax, kind in zip(axes[4 * row :], KINDS, strict=False):
+        for unused in axes[first + len(kinds) : stop]:
+            unused.set_visible(False)
+        for ax, kind in zip(axes[first:], kinds, strict=False):
             ordered = np.sort(table["residual"][table["kind"] == kind])
             expected = -np.log1p(-(np.arange(len(ordered)) + 0.5) / len(ordered))
             # Thin the crowded lower part only: the tail is where models fail.
@@ -79,8 +86,8 @@ def qq(results: Result | Iterable[Result] | Mapping[str, Result], events: Events
             _, shown = np.unique(expected // bin_width, return_index=True)
             ax.axline((0, 0), slope=1, color=GREY, lw=1, label="a correct model")
             ax.plot(expected[shown], ordered[shown], ".", ms=3, color=BLUE)
-            ax.set_title(kind if row == 0 else "")
-        axes[4 * row].set_ylabel(f"{textwrap.fill(literal(label), 26)}\nresidual")
+            ax.set_title(kind if first == 0 or columns > 4 else "")
+        axes[first].set_ylabel(f"{textwrap.fill(literal(label), 26)}\nresidual")
     figure.supxlabel("Exponential(1) quantile", fontsize=9)
     return finish(figure)
 
@@ -88,7 +95,7 @@ def qq(results: Result | Iterable[Result] | Mapping[str, Result], events: Events
 def intensities(
     result: Result, events: Events | None = None, *, start: Any = 0.0, end: Any = None, ax: Axes | None = None
 ) -> Figure:
-    """The four intensities through a stretch of one day.
+    """The intensities of the four kinds of price move through a stretch of one day.
 
     Parameters
     ----------
@@ -118,11 +125,13 @@ def intensities(
     day = only_day(events, "plots.intensities")
     first = seconds_into(day, start)
     last = day.horizon if end is None else seconds_into(day, end)
-    changes = day.times[(day.times >= first) & (day.times < last)]
+    structure = estimate_of(result).structure
+    changes = changes_of(day, structure).times
+    changes = changes[(changes >= first) & (changes < last)]
     times = np.sort(np.concatenate([np.linspace(first, last, 2000), changes, np.nextafter(changes, np.inf)]))
     table = diagnostics.intensities(result, events, times=times)
     figure, (panel,) = panels(1, 1, 3.0, ax=ax)
-    for kind, line in zip(KINDS, SERIES, strict=True):
+    for kind, line in zip(table.columns[list(structure.scheme.price_kinds)], SERIES, strict=True):
         panel.semilogy(times - first, table[kind].where(table[kind] > 0), lw=1.2, label=kind, **line)
     panel.set(
         xlabel=f"seconds after {first:,.3f} s into the window",

@@ -25,14 +25,24 @@ from bayeshawkes.report.style import (
     checked_names,
     columns_for,
     finish,
+    legible,
     literal,
     panels,
 )
 from bayeshawkes.results import Result, estimate_of
+from bayeshawkes.results.totals import totals_of
+
+
+def _totals(result: Result) -> dict[str, Any]:
+    """Each total's weights on the parameters, where the decays are held."""
+    structure = estimate_of(result).structure
+    return dict(zip(*totals_of(structure), strict=True)) if structure.held else {}
 
 
 def _draws_of(result: Result, name: str) -> Any:
     estimate = estimate_of(result)
+    if name not in estimate.structure.names and name in _totals(result):
+        return estimate.draws @ _totals(result)[name]
     check_choice("parameter", name, estimate.structure.names)
     return estimate.draws[:, estimate.structure.names.index(name)]
 
@@ -185,8 +195,12 @@ def _looks(results: Sequence[Result]) -> list[dict[str, Any]]:
 
 
 def _free_names(results: Iterable[Result]) -> list[str]:
-    structures = [estimate_of(result).structure for result in results]
-    return list(dict.fromkeys(structure.names[i] for structure in structures for i in structure.free))
+    names: list[str] = []
+    for result in results:
+        structure = estimate_of(result).structure
+        free_totals = [name for name, weights in _totals(result).items() if weights[structure.free].any()]
+        names += free_totals or [structure.names[i] for i in structure.free]
+    return legible(list(dict.fromkeys(names)))
 
 
 def posterior(
@@ -200,7 +214,8 @@ def posterior(
     *fits : Fit or Posterior
         Such as the MLE and the MAP, or another day's posterior. Each is drawn where it has the parameter.
     names : sequence of str, optional
-        The parameters to draw; by default all that are free in any of the posteriors.
+        The parameters to draw; by default all that are free in any of the posteriors. With held decays
+        the ratios are totals, as in a summary. Of over a hundred, only the baselines and slopes are drawn.
     ax : matplotlib.axes.Axes, optional
         With one name: draw here, and not in a new figure.
 
@@ -213,14 +228,14 @@ def posterior(
     diagnostics.estimates, profile
     """
     results = [draws, *fits]
-    structures = [estimate_of(result).structure for result in results]
+    own_names = [[*estimate_of(result).structure.names, *_totals(result)] for result in results]
     posteriors = [result for result in results if not isinstance(result, Fit)]
-    known = dict.fromkeys(name for structure in structures for name in structure.names)
+    known = dict.fromkeys(name for own in own_names for name in own)
     names = checked_names(_free_names(posteriors or results) if names is None else names, list(known))
     figure, axes = panels(len(names), columns_for(names), 1.5, ax=ax)
-    for result, look in zip(results, _looks(results), strict=True):
+    for result, own, look in zip(results, own_names, _looks(results), strict=True):
         for panel, name in zip(axes, names, strict=True):
-            if name not in estimate_of(result).structure.names:
+            if name not in own:
                 continue
             values = _draws_of(result, name)
             if np.ptp(values) == 0:  # a point estimate, or a parameter that is held
@@ -228,7 +243,7 @@ def posterior(
             else:
                 panel.hist(values, bins=40, density=True, **look)
     for panel, name in zip(axes, names, strict=True):
-        panel.set(xlabel=name if name.startswith("slope") else f"{name} (/s)", yticks=[])
+        panel.set(xlabel=name if name.startswith(("slope", "ratio")) else f"{name} (/s)", yticks=[])
         panel.spines["left"].set_visible(False)
         panel.xaxis.set_major_locator(MaxNLocator(4))
     if ax is None:

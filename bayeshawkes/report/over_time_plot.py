@@ -13,7 +13,16 @@ from bayeshawkes.estimation.comparison import labelled
 from bayeshawkes.estimation.fit import Fit
 from bayeshawkes.explain.draws import drawn_from
 from bayeshawkes.explain.quantities import from_values
-from bayeshawkes.report.style import GREY, SERIES, checked_names, columns_for, finish, literal, panels
+from bayeshawkes.report.style import (
+    GREY,
+    SERIES,
+    checked_names,
+    columns_for,
+    finish,
+    legible,
+    literal,
+    panels,
+)
 from bayeshawkes.results import Result, estimate_of
 
 _FAMILIES = ("mu_", "beta_", "alpha_", "slope_")
@@ -80,7 +89,8 @@ def parameters_over_time(
         result holds the same on all of its days is marked as shared. With over four pairs of symbol
         and model, each model's median over symbols is drawn instead.
     names : sequence of str, optional
-        The parameters to draw, by default all; or any ``ratio_*`` and ``half_life_*``.
+        The parameters to draw, or any ``ratio_*`` and ``half_life_*``. By default all, or of over a hundred
+        only the baselines and slopes.
     ax : matplotlib.axes.Axes, optional
         With one name: draw here, and not in a new figure.
 
@@ -102,13 +112,13 @@ def parameters_over_time(
             shared = set(rows.columns[rows.nunique() == 1])
     known = [column for column in rows if column.startswith(_FAMILIES + _DERIVED)]
     names = checked_names(
-        [name for name in known if name.startswith(_FAMILIES)] if names is None else names, known
+        legible([name for name in known if name.startswith(_FAMILIES)]) if names is None else names, known
     )
     label = "estimate (per second)" if all(name.startswith(_RATES) for name in names) else "estimate"
 
     dates = pd.to_datetime(rows["date"].replace("", None))
     when = dates if dates.notna().all() else rows.groupby("model").cumcount()
-    rows = rows.assign(when=when, symbol=rows["symbol"].fillna(""))
+    rows = rows.copy().assign(when=when, symbol=rows["symbol"].fillna(""))
     if rows.groupby(["symbol", "model"]).ngroups > len(SERIES):
         rows = rows.groupby(["model", "when"], as_index=False)[names].median().assign(symbol="median of")
 

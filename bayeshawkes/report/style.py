@@ -23,6 +23,7 @@ SERIES = [
 ]
 _WIDTH = 9.0  # inches
 _DPI = 130
+_MOST_PANELS = 100
 
 
 def png(figure: Figure, dpi: int = _DPI) -> bytes:
@@ -72,6 +73,11 @@ def checked_names(names: str | Iterable[str], known: Sequence[str]) -> list[str]
     for name in chosen:
         check_choice("parameter", name, known)
     return chosen
+
+
+def legible(names: Sequence[str]) -> list[str]:
+    """The parameters that get a panel by default: of over a hundred, only the baselines and the slopes."""
+    return [name for name in names if len(names) <= _MOST_PANELS or name.startswith(("mu_", "slope_"))]
 
 
 def columns_for(names: Iterable[str]) -> int:

@@ -13,6 +13,7 @@ from bayeshawkes.estimation.mle import check_enough, maximise_likelihood
 from bayeshawkes.events.events import Events, days_of
 from bayeshawkes.explain.draws import drawn_from, interval
 from bayeshawkes.explain.quantities import from_values, quantities_of
+from bayeshawkes.model.binding import model_for
 from bayeshawkes.model.model import Model, structure_of
 from bayeshawkes.results import estimate_of
 from bayeshawkes.workflows.given_series import GivenSeries
@@ -102,7 +103,7 @@ def _fitted(events: Events, model: Model, method: Method) -> tuple[Any, Row]:
 
     seed = (method.seed + int(days_of(events)[0].price_digest[:8], 16)) % 2**32
     posterior = sample(events, model, seed=seed, **method.sampling)
-    table = posterior.summary()
+    table = posterior.summary(totals=False)
     return posterior, {
         **_fit_figures(maximise_likelihood(events, model)),
         **_prefixed(stderr=table["sd"], q5=table["q5"], q95=table["q95"]),
@@ -126,6 +127,7 @@ def day_row(events: Events, model: Model, method: Method, series: GivenSeries = 
     try:
         with warnings.catch_warnings(record=True, action="always", category=BayesHawkesWarning) as doubts:
             events = series.attached_to(events)
+        model = model_for(days_of(events), model)
         check_enough(events, model)
         with warnings.catch_warnings(action="ignore", category=BayesHawkesWarning):  # they go into the row
             result, figures = _fitted(events, model, method)

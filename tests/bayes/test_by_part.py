@@ -17,7 +17,7 @@ def test_a_ratio_under_a_spiked_prior_has_the_posterior_and_evidence_of_quadratu
     day, name = small_day()[0], "alpha_ask_narrow"
     free = bh.Model(mirror=True, decays=[30.0])
     others = {key: value for key, value in values_for(free).items() if key != name}
-    model = bh.Model(mirror=True, decays=[30.0], fixed=others)
+    model = bh.Model(mirror=True, decays=[30.0], fixed=others, priors={"ratio": "Gamma(0.1, 1)"})
     posterior = bh.sample(day, model, draws=2000, seed=1)
     # In u = ratio^0.1 the prior Gamma(0.1, 1) is exp(-ratio) / gamma(1.1).
     ratios = ((np.arange(2000) + 0.5) / 2000) ** 10

@@ -113,7 +113,7 @@ def test_the_map_is_stationary_in_the_logarithms(fit):
     ratios = jumps / fit.params[[f"beta_{name[-1]}" for name in jumps.index]].to_numpy()
     baselines = fit.params.filter(regex="^mu_")
     assert fit.converged
-    np.testing.assert_allclose(gradient[jumps.index] * jumps, ratios - 0.1, atol=1e-3)
+    np.testing.assert_allclose(gradient[jumps.index] * jumps, ratios - 0.15, atol=1e-3)
     np.testing.assert_allclose(gradient[slopes.index], slopes, atol=1e-2)
     np.testing.assert_allclose(gradient[baselines.index] * baselines, np.log(baselines / 0.1) / 9, atol=1e-2)
 

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 import bayeshawkes as bh
 from bayeshawkes import diagnostics, plots
 from bayeshawkes.report.export import write_csv
-from bayeshawkes.report.style import png, save_figure
+from bayeshawkes.report.style import legible, png, save_figure
 from tests.released.figures import FOLDER
 
 
@@ -160,3 +160,16 @@ def test_an_unknown_format_is_refused_with_the_known_ones(tmp_path):
     with pytest.raises(bh.InputError, match="pdf"):
         save_figure(Figure(), tmp_path / "p.docx")
     assert list(tmp_path.iterdir()) == []
+
+
+def test_the_order_flow_has_its_kinds_drawn_and_a_legible_number_of_panels(book_day):
+    day = book_day.until("10:30")
+    flow, paper = bh.fit_map(day, "flow"), bh.fit_mle(day)
+    titles = [ax.get_title() for ax in bh.plots.qq([paper, flow]).axes if ax.get_visible()]
+    assert titles == [*day.counts.index, *day.flow["kind"].cat.categories]
+    lines = bh.plots.intensities(flow, end=60).axes[0].get_lines()
+    assert [line.get_label() for line in lines] == ["ask_widen", "ask_narrow", "bid_widen", "bid_narrow"]
+    name = "ratio_widen_tight_from_own_trade"
+    (line,) = bh.plots.posterior(flow, names=[name]).axes[0].get_lines()
+    assert line.get_xdata()[0] == pytest.approx(flow.summary().loc[name, "estimate"])
+    assert len(legible(flow.model.parameters)) == 9 + 41
