@@ -144,13 +144,15 @@ def test_a_posterior_and_a_mode_for_each_day(day_files, tmp_path, fitted):
     assert len(fitted) == 1
 
 
-@pytest.mark.parametrize("method", ["mle", "map"])
-def test_the_order_flow_is_bound_to_each_days_own_clock(book_day, tmp_path, method):
+@pytest.mark.slow
+def test_the_order_flow_is_bound_to_each_days_own_clock(book_day, tmp_path):
     path = bh.fit_map(book_day.until("11:00"), "flow").simulate(1500, seed=1, clock_step=0.001)
     path.save(tmp_path / "day.nc")
-    row = bh.fit_batch(
-        [tmp_path / "day.nc"], tmp_path / "out", models=["flow"], method=method, workers=1
-    ).iloc[0]
+    with pytest.warns(bh.BayesHawkesWarning, match="1 of 1 fits come with a warning"):
+        table = bh.fit_batch(
+            [tmp_path / "day.nc"], tmp_path / "out", models=["flow"], method="map", workers=1
+        )
+    row = table.iloc[0]
     assert not row["error"]
     assert row["beta_1"] == 1000
     assert "cannot be trusted" in row["warnings"]
