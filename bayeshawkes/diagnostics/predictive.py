@@ -9,6 +9,7 @@ import pandas as pd
 from bayeshawkes.base.arrays import Floats
 from bayeshawkes.base.display import Readable
 from bayeshawkes.base.errors import check_count
+from bayeshawkes.base.threads import map_threads
 from bayeshawkes.diagnostics.book_figures import PRICE_MOVES, book_figures, book_notes, order_lot
 from bayeshawkes.events.day import Day
 from bayeshawkes.events.events import Events, days_of
@@ -122,12 +123,19 @@ def _check(
         of_book = book_figures(days_of(own), lot) if structure.scheme == FLOW else {}
         return statistics(own) | of_book
 
-    observed, rows = pd.Series(figures(events)), []
-    for values in draws:
+    def of_path(task: tuple[Floats, np.random.Generator]) -> dict[str, float] | None:
         try:
-            rows.append(figures(replicate(days_of(events), structure, values, rng)))
+            return figures(replicate(days_of(events), structure, *task))
         except RunawayError:
-            continue
+            return None
+
+    observed = pd.Series(figures(events))
+    if structure.scheme == FLOW:  # its paths are long enough to repay threads, each with its own generator
+        tasks = list(zip(draws, rng.spawn(len(draws)), strict=True))
+        paths = map_threads(of_path, tasks, len(tasks) * len(events.flow))
+    else:
+        paths = [of_path((values, rng)) for values in draws]
+    rows = [row for row in paths if row is not None]
     simulated = pd.DataFrame(rows, columns=observed.index, dtype=float)
     return PredictiveCheck(label, observed, simulated, 1 - len(rows) / len(draws))
 

@@ -242,13 +242,14 @@ class Audit(Readable):
         if self.one_tick_share < SUITABLE_ONE_TICK_SHARE:
             found.append(
                 f"This instrument does not suit the model: its spread is one tick only "
-                f"{self.one_tick_share:.2%} of the time (median {self.median_spread:g} ticks). The model is "
-                "for large-tick instruments; if this is one, check the tick."
+                f"{self.one_tick_share:.2%} of the time (median {self.median_spread:g} ticks). The paper's "
+                "model is for large-tick instruments; if this is one, check the tick. flow takes any spread."
             )
         if self.excluded_share > TOLERATED_EXCLUDED_SHARE:
             found.append(
                 f"{self.excluded_share:.1%} of price changes ({self.excluded:,} of {self.changes:,}) are "
-                "excluded, because they move both sides or more than one tick. A fit describes the rest only."
+                "excluded, because they move both sides or more than one tick. A model of one-tick moves "
+                "describes the rest only; flow takes them all."
             )
         return found
 

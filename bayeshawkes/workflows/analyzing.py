@@ -1,8 +1,10 @@
 """The main job: choose a model, sample it, explain it, check it, and cost an order."""
 
+import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from bayeshawkes.base.errors import BayesHawkesWarning
 from bayeshawkes.events.events import Events
 from bayeshawkes.model.model import ModelLike, as_model
 from bayeshawkes.report.analysis import Analysis
@@ -89,7 +91,9 @@ def _analysis_of(run: Run) -> Analysis:
     selection, held_out = run.selection, None
     if selection:
         compared = {name: fit for name, fit in selection.fits.items() if name in comparable(run.fits)}
-        held_out = score_table(compared, selection.choosing.scored)
+        # The table counts the events that an MLE calls impossible, and the choice does not rest on it.
+        with warnings.catch_warnings(action="ignore", category=BayesHawkesWarning):
+            held_out = score_table(compared, selection.choosing.scored)
     return Analysis(
         events=run.events,
         fits=run.fits,
