@@ -131,7 +131,7 @@ class Databento(Format):
     companions = r"(^|/)(metadata|manifest|condition|symbology)\.\w+$"
 
     def as_text(self, member: Member, magic: bytes, options: Options) -> Iterator[bytes] | None:
-        schemas = _FULL_SCHEMAS + ("trades", "tbbo") * options.of_trades
+        schemas = (*_FULL_SCHEMAS, "trades", "tbbo") if options.of_trades else _FULL_SCHEMAS
         return _as_csv(member.chunks(), schemas) if magic.startswith(_MAGIC) else None
 
     def read_table(self, table: Table, options: Options, feed: Feed) -> Iterator[Block]:

@@ -70,13 +70,14 @@ class CountedTimes:
     def forms(self) -> list[Form]:
         """The plausible readings."""
         digits = self.digits
-        packed = [Form(True, digits)] * (digits in self.clocks)
+        packed = [Form(True, digits)] if digits in self.clocks else []
         if packed and (self.padded or self._skips_like_a_clock()):
             return packed
         if packed and not digits and self.first >= _FIRST_DOUBTFUL:
-            return [Form(False, 0)] * (self.first < _SECONDS_A_DAY) + packed
+            return [Form(False, 0), *packed] if self.first < _SECONDS_A_DAY else packed
         finer = Form(False, max(digits, 3))
-        counted = [finer] * (not self.fractional and self.largest <= _SECONDS_A_DAY * 10**finer.digits)
+        fits_in_a_day = not self.fractional and self.largest <= _SECONDS_A_DAY * 10**finer.digits
+        counted = [finer] if fits_in_a_day else []
         if self.first > 2 * _SECONDS_A_DAY:
             return counted + packed
         return counted + packed if counted and self.largest > _MOST_SECONDS else [Form(False, 0)]
