@@ -5,11 +5,14 @@ from typing import Annotated, Any
 
 import typer
 
+import bayeshawkes as bh
 from bayeshawkes.cli.jobs import Out
 from bayeshawkes.cli.options import Json, Seed
 from bayeshawkes.cli.steps import load_result, show
 
 _LEVEL = 0.05
+_MOST_PRINTED_ROWS = 50
+_MOVE_SHARE = "share_moves_"
 
 
 def _listed(text: str | None) -> Any:
@@ -29,6 +32,19 @@ def _verdict(stability: Any) -> str:
             f"average, and its intervals are too narrow. These move: {some(moving)}."
         )
     return f"No quantity is shown to move over {parts} parts (p = {p_values.min():.2g})."
+
+
+def _price_moves(result: Any, stability: Any) -> Any:
+    """The shares of price moves by cause: of the whole, then of each part. None if every event is a move."""
+    names = [name for name in stability.index.unique("quantity") if name.startswith(_MOVE_SHARE)]
+    if not names:
+        return None
+    whole = bh.explain.table({"whole": result}, names=names).numbers["whole"].loc[names]
+    table = whole[["estimate", "low", "high"]].rename(columns={"estimate": "share"}).astype(float)
+    for part in stability.index.unique("part"):
+        table[part] = stability["value"].xs(part, level="part")
+    table["p_adjusted"] = stability["p_adjusted"].groupby("quantity").first()
+    return table.rename(index=lambda name: name.removeprefix(_MOVE_SHARE))
 
 
 def explain(
@@ -74,10 +90,14 @@ def explain(
     typer.echo(f"Wrote {written} as .{ending} and .csv, and table.tex and table.csv, in {out}\n", err=True)
     shares = explanation.drawn["attribution"]
     findings = [f"Of all events, {overall_shares(shares)}.", _verdict(explanation.drawn["stability"])]
-    show(
-        as_json,
-        explanation.rows | {"findings": findings},
-        explanation.table,
+    record: dict[str, Any] = explanation.rows | {"findings": findings}
+    is_short = len(explanation.table.numbers) <= _MOST_PRINTED_ROWS
+    printed = [
+        explanation.table if is_short else f"The estimates are in {out / 'table.csv'}.",
         ("The share of each kind's events, by cause", side_by_side(shares["share"]).round(3)),
-        "\n".join(map(bullet, findings)),
-    )
+    ]
+    if (moves := _price_moves(result, explanation.drawn["stability"])) is not None:
+        record["price_moves"] = moves
+        title = "The share of price moves, by cause: its 90% interval, each part's, and a test of change"
+        printed.append((title, moves.round(3)))
+    show(as_json, record, *printed, "\n".join(map(bullet, findings)))

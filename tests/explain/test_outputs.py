@@ -86,6 +86,21 @@ def test_the_command_writes_every_figure_and_table(shell, fit, other):
     assert {path.stem for path in Path("out").iterdir()} == {*NAMES, "table"}
 
 
+def test_the_command_says_what_causes_the_price_moves_of_flow(shell, flow):
+    flow.save("flow.nc")
+    ran = shell("explain", "flow.nc", "--draws", 1, "--seed", 1, "--parts", 2, "--kind", "trade")
+    assert ran.code == 0, ran.err
+    printed = next(line for line in ran.out.splitlines() if line.startswith("from_trades")).split()[1:]
+
+    name = "share_moves_from_trades"
+    whole = bh.explain.table({"flow": flow}, names=[name]).numbers.loc[name, "flow"]
+    parts = pd.read_csv("explained/stability.csv", index_col="quantity").loc[name]
+    expected = [*whole[["estimate", "low", "high"]], *parts["value"], parts["p_adjusted"].iloc[0]]
+    assert list(map(float, printed)) == pytest.approx(expected, abs=0.0006)
+    assert "mu_widen_tight " not in ran.out
+    assert "table.csv" in ran.out
+
+
 @pytest.mark.parametrize(
     "flags",
     [("--format", "doc"), ("--kind", "trade"), ("--lags", "soon"), ("--parts", "1"), ("--steps", "0")],
