@@ -67,7 +67,7 @@ def explain(
     seed: Seed = None,
     as_json: Json = False,
 ) -> None:
-    """Write a fit's kernels, attribution, response, volatility and stability as figures and tables."""
+    """Say what causes a fit's events and whether that holds all day; write figures and tables."""
     from bayeshawkes.base.display import bullet
     from bayeshawkes.explain.attribution import side_by_side
     from bayeshawkes.report.cause_plots import overall_shares

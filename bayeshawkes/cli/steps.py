@@ -59,7 +59,10 @@ def _sample(events: "bh.Events", model: "bh.Model", seed: int | None, sampling: 
 
 @with_groups(reading=reading_options.reading)
 def inspect(files: Files, *, as_json: Json = False, out: Saved = None, reading: dict[str, Any]) -> None:
-    """Count the events, audit the data, and hold any trades against the book."""
+    """Count the events, audit the data, and hold any trades against the book.
+
+    With --out, add --book to save the sizes and trades, which flow, fills and place need.
+    """
     from bayeshawkes.report.export import events_record
 
     # A book makes saved events large, so there it is kept only on request.
@@ -224,7 +227,10 @@ def simulate(
     model: Annotated[str | None, typer.Option(help="The model of --param; by default flocking.")] = None,
     shape: Callable[[str], Any],
 ) -> None:
-    """Simulate a path from a saved fit or from given parameters."""
+    """Simulate a path from a saved fit or from given parameters.
+
+    Only flow's paths have trades. They flatter a resting order, so take fills and costs from real data.
+    """
     from bayeshawkes.market.write import write_quotes, write_trades
     from bayeshawkes.report.export import events_record
 

@@ -199,7 +199,11 @@ def _by_deadline(result: Any, events: "bh.Events", order: dict[str, Any], terms:
 @with_groups(terms=_deadline, order=order_options.order, reading=reading_options.reading)
 def place(
     saved: Annotated[
-        Path, typer.Argument(metavar="FIT", help="A saved fit or posterior, such as best.nc from analyze.")
+        Path,
+        typer.Argument(
+            metavar="FIT",
+            help="A saved fit or posterior: analyze's best.nc, or best-posterior.nc with --deadline.",
+        ),
     ],
     files: Annotated[
         list[Path] | None,

@@ -25,6 +25,7 @@ from bayeshawkes.simulation import RunawayError, Seed, generator, replicate
 INTERVALS = (0.001, 0.01, 0.1, 1.0, 10.0, 60.0)  # seconds between samples of the mid-price
 VARIANCE = "mid_variance_{:g}s"
 FAILING_PVALUE = 0.02
+_FEWEST_TO_FAIL = round(2 / FAILING_PVALUE)  # the smallest p-value of n paths is 2 / (n + 1)
 
 
 def wide_spells(day: Day) -> Floats:
@@ -109,6 +110,10 @@ class PredictiveCheck(Readable):
         summary, notes = self.summary(), []
         if self.capped_share:
             notes.append(f"{self.capped_share:.1%} of the paths ran away and are left out.")
+        if len(self.simulated) < _FEWEST_TO_FAIL:
+            notes.append(
+                f"No figure can fail with under {_FEWEST_TO_FAIL} paths, so this is no pass. Raise draws."
+            )
         if PRICE_MOVES in summary.index:
             notes += book_notes(summary, [VARIANCE.format(interval) for interval in INTERVALS])
         return title, summary, notes

@@ -4,6 +4,7 @@ import pytest
 
 import bayeshawkes as bh
 from bayeshawkes import diagnostics
+from bayeshawkes.diagnostics.predictive import PredictiveCheck
 from tests import reference
 from tests.bayes.shared import TRUTH
 
@@ -100,3 +101,10 @@ def test_figures_that_the_data_cannot_give_are_nan(fit):
 def test_flat_priors_cannot_be_simulated(fit):
     with pytest.raises(bh.InputError, match="flat prior"):
         diagnostics.prior_predictive_check(fit.events, priors={"mu": "flat"})
+
+
+@pytest.mark.parametrize(("paths", "can_fail"), [(99, False), (100, True)])
+def test_a_check_says_when_it_has_too_few_paths_to_fail(paths, can_fail):
+    check = PredictiveCheck("far off", pd.Series({"x": -1.0}), pd.DataFrame({"x": range(paths)}), 0)
+    assert check.summary().loc["x", "fails"] == can_fail
+    assert ("No figure can fail" in str(check)) != can_fail
