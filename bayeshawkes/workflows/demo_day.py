@@ -26,7 +26,7 @@ _BASELINES = {
     "trade_wide": 0.05,
 }
 # (cell, source): the branching ratio at each of some held decays.
-_RATIOS = {
+_RATIOS: dict[tuple[str, str], dict[float, float]] = {
     ("widen_tight", "own_trade"): {1e4: 0.1, 1e3: 0.08, 100: 0.04},
     ("widen_tight", "own_cancel"): {1e3: 0.012, 100: 0.008, 10: 0.004},
     ("widen_tight", "far_narrow"): {1e3: 0.08, 10: 0.06},
