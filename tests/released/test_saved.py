@@ -73,3 +73,11 @@ def test_format_2_keeps_the_book_the_slopes_and_the_clock(name):
     if "fills" in expected:
         assert bh.measure_fills(fit.events).table["all"].to_dict() == pytest.approx(expected["fills"])
         assert [len(fit.events.book), len(fit.events.trades)] == expected["rows"]
+
+
+def test_format_3_keeps_the_series_and_what_the_model_took_from_its_events():
+    folder = FORMAT_1.with_name("format-3")
+    fit, expected = bh.load(folder / "flow-fit.nc"), json.loads((folder / "expected.json").read_text())
+    assert fit.model.to_dict() == expected["model"]
+    assert len(fit.events.flow) == expected["changes"]
+    assert bh.log_likelihood(fit.events, fit.params, fit.model) == pytest.approx(expected["loglik"], abs=1e-6)
