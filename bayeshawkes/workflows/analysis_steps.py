@@ -34,7 +34,7 @@ from bayeshawkes.workflows.selection import for_scoring, select_model
 if TYPE_CHECKING:
     from bayeshawkes.bayes.posterior import Posterior
 
-_USUAL_STEPS, _HELD_STEPS = 1000, {"tune": 300, "draws": 600}
+_USUAL_TUNE, _HELD_TUNE = 1000, 300
 _PATHS = 106  # a check needs 100 to fail, and may lose a twentieth as runaways
 
 
@@ -153,15 +153,6 @@ def recommend(run: Run) -> None:
         run.best_fit = run.fits.get(run.best_model.name, run.fits[run.best])
 
 
-def _shortened(sampling: dict[str, Any]) -> dict[str, Any]:
-    """Shorter chains, for held decays: there is one peak, and the chains start at it."""
-    shortened = dict(sampling)
-    for name, enough in _HELD_STEPS.items():
-        asked = sampling.get(name, _USUAL_STEPS)
-        shortened[name] = min(asked, max(enough, asked * enough // _USUAL_STEPS))
-    return shortened
-
-
 def sample_best(run: Run) -> None:
     """The best model's posterior."""
     if not run.has_answers:
@@ -169,7 +160,10 @@ def sample_best(run: Run) -> None:
     if run.best_model.name == run.model.name:
         run.best_posterior = run.posterior
         return
-    sampling = _shortened(run.sampling) if structure_of(run.best_model).held else run.sampling
+    sampling = dict(run.sampling)
+    if structure_of(run.best_model).held:  # it has one peak, and its chains start there
+        asked = sampling.get("tune", _USUAL_TUNE)
+        sampling["tune"] = min(asked, max(_HELD_TUNE, asked * _HELD_TUNE // _USUAL_TUNE))
     run.announce(f"Sampling the posterior of the best model, {run.best_model.name}")
     with run.or_note("The best model was not sampled, so its intervals come from its mode's curvature."):
         run.best_posterior = _sampled(run, run.best_model, sampling)
