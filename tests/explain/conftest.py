@@ -14,7 +14,7 @@ def fit():
 
 @pytest.fixture(scope="session")
 def flow(book_day):
-    return bh.fit_map(book_day.until(3000), "flow")
+    return bh.fit_map(book_day.until(3000), bh.Model("flow", decays=[1000, 30, 1]))
 
 
 @pytest.fixture(scope="session")

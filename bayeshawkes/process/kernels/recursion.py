@@ -29,7 +29,7 @@ from bayeshawkes.process.kernels.memory import age, fade
 from bayeshawkes.process.kernels.vector_math import fill_decays, invert, sum_of_logs
 
 
-@kernel(allocates=False, inner=True)
+@kernel(allocates=False)
 def _advance(
     durations: Floats,
     codes: Ints,
