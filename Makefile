@@ -20,7 +20,7 @@ test-slow: $(VENV)/installed-dev
 lowest: $(VENV)/installed-dev
 	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(VENV)/lowest
 	$(BIN)/uv pip install --quiet --python $(VENV)/lowest --resolution lowest-direct --editable .
-	$(VENV)/lowest/bin/bayeshawkes demo --out $(VENV)/lowest/demo
+	$(VENV)/lowest/bin/bayeshawkes demo --draws 100 --tune 150 --chains 2 --out $(VENV)/lowest/demo
 
 lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .

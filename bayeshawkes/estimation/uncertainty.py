@@ -64,7 +64,9 @@ def curvature_draws(
     errors, known = np.sqrt(np.nan_to_num(cov.diagonal())), np.flatnonzero(cov.diagonal() > 0)
     correlation = cov[np.ix_(known, known)] / errors[known] / errors[known, None]
     eigenvalues, directions = np.linalg.eigh(np.nan_to_num(correlation))
-    half = rng.standard_normal((-(-count // 2), len(known))) * np.sqrt(eigenvalues.clip(0)) @ directions.T
+    # The symmetric root does not depend on the signs that a LAPACK gives its vectors, so a seed travels.
+    root = directions * np.sqrt(eigenvalues.clip(0)) @ directions.T
+    half = rng.standard_normal((-(-count // 2), len(known))) @ root
     scores = np.vstack([half, -half])[:count]
     draws = np.tile(values, (count, 1))
     positive, decays = ~structure.signed[known], structure.families[known] == "beta"

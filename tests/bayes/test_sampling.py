@@ -54,7 +54,8 @@ def test_summary_equals_that_of_arviz(posterior):
     ours, theirs = posterior.summary(derived=True), arviz().summary(posterior.idata, round_to="none")
     columns = ["mean", "sd", "ess_bulk", "r_hat"]
     assert list(posterior.summary().index) == list(TRUTH)
-    assert set(ours.index) == set(theirs.index)
+    pymcs_own = theirs.index.str.match(r"(mu|ratio)\[")  # which its predictive sampling needs
+    assert set(ours.index) == set(theirs.index[~pymcs_own])
     np.testing.assert_allclose(ours[columns], theirs.loc[ours.index, columns].astype(float), rtol=1e-3)
     np.testing.assert_allclose(posterior.params, ours.loc[list(TRUTH), "mean"])
     assert "4 chains of 1,000 draws" in str(posterior)

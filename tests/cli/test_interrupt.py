@@ -73,7 +73,7 @@ def test_a_swallowed_interrupt_still_stops_the_writing(tmp_path):
 def test_an_interrupted_analysis_is_all_old_or_all_new(
     analysis, tmp_path, monkeypatch, recommends, call, outcome, number
 ):
-    names = {"report.html", "summary.json", "posterior.nc", "best.nc"}
+    names = {"report.html", "summary.json", "posterior.nc", "best.nc", "best-posterior.nc"}
     for name in names:
         (tmp_path / name).write_text("old")
     original, calls = getattr(os, call), itertools.count(1)

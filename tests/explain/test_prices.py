@@ -71,7 +71,9 @@ def test_the_observed_variance_by_brute_force(fit):
 def test_the_band_holds_a_true_model_and_not_a_false_one(fit):
     for result, holds in ((fit, True), (bh.fit_mle(fit.events, "no-flocking"), False)):
         table = bh.explain.response(result, "widen", [0.02, 0.1, 1], seed=1)
-        assert table["observed"].between(table["low"], table["high"]).tolist() == [holds] * 3
+        # A true model's 90% band misses one time in ten, so the line is drawn at 99%: 1.57 half-widths.
+        distance = (table["observed"] - table["model"]).abs() / ((table["high"] - table["low"]) / 2)
+        assert (distance < 1.57).tolist() == [holds] * 3
     table = bh.explain.volatility(fit, [0.01, 1], seed=1)
     assert table["observed"].between(table["low"], table["high"]).all()
     assert (table["high"] < 1.5 * table["low"]).all()
