@@ -60,7 +60,7 @@ def test_two_options_work_together_or_are_refused_with_the_reason(days, pair, tm
     assert scored["events"].item() == len(day) - len(earlier)
 
     path = quietly(fit.simulate, 200, seed=2)
-    assert len(path) > 0
+    assert len(path.flow if "flow" in pair else path) > 0
     assert np.isfinite(bh.log_likelihood(path, fit.params, fit.model))
 
     fit.save(tmp_path / "fit.nc")

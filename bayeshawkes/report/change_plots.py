@@ -94,7 +94,7 @@ def contrast(
         f"{name}{_unit(name)}: {row['first']:.3g} → {row['second']:.3g}" for name, row in rows.iterrows()
     ]
     panel.set_yticks(places, map(literal, labels))
-    panel.set(ylim=(len(rows) - 0.5, -0.5), xlabel="second less first (% of their mean)")
+    panel.set(ylim=(len(rows) - 0.5, -0.5), xlabel="second less first (% of their mean)", ylabel="quantity")
     panel.set_xlim(np.clip(panel.get_xlim(), -300, 300))  # no change can pass 200%
     if names is None and len(rows) < len(table):
         panel.set_title(f"The main quantities, and the clearest changes among {len(table)}")
@@ -155,9 +155,10 @@ def stability(
         _draw_parts(panel, table.xs(name, level="quantity"))
         panel.set_title(f"{literal(name)}{_unit(name)}\n{_p_text(p_values[name])}")
     if ax is None:
+        figure.supylabel("estimate", fontsize=9)
         figure.supxlabel(f"part, by its start. That all hold still: {_p_text(p_values.min())}", fontsize=9)
     else:
-        ax.set_xlabel("part, by its start")
+        ax.set(xlabel="part, by its start", ylabel="estimate")
     finish(figure, ax=ax)
     if ax is None:
         for panel in axes:

@@ -42,7 +42,7 @@ def test_the_op_compiles_without_pytensors_cache(day, monkeypatch):
     built = []
     # A copy of the class, since a subclass would inherit the cached code.
     uncached = type("Uncached", op.HawkesLogLikelihood.__bases__, dict(vars(op.HawkesLogLikelihood)))
-    internals.register_with_numba(uncached, lambda own: built.append(own) or op._numba_implementation(own), 0)
+    internals.register_with_numba(uncached, lambda own: built.append(own) or op._evaluator(own), 0)
     monkeypatch.setattr("bayeshawkes.bayes.symbolic.HawkesLogLikelihood", uncached)
     beta = pt.dscalar()
     loglik = bh.symbolic_log_likelihood(day, {**TRUTH, "beta_ask": beta})

@@ -177,9 +177,9 @@ def test_a_hierarchical_posterior_finds_the_slopes():
 def test_a_clock_too_coarse_for_the_slopes_is_named_and_radii_allow_for_slopes(book_day):
     fit = bh.fit_mle(book_day.until("12:00"), bh.Model("regime", imbalance=True))
     assert not fit.warnings
-    coarse = fit.simulate(3000, seed=1, clock_step=0.001)
+    coarse = fit.simulate(1000, seed=1, clock_step=0.001)
     with pytest.warns(bh.BayesHawkesWarning) as caught:
-        bh.fit_mle(coarse, bh.Model(imbalance=True, clock="interval"))
+        bh.fit_mle(coarse, bh.Model(imbalance=True, mirror=True, clock="interval"))
     assert any("too coarse for the slopes" in str(warning.message) for warning in caught)
 
     book = fit.events.book

@@ -20,10 +20,14 @@ def drawn(ax, label):
 def test_every_plot_renders_with_labelled_axes(analysis, book_day):
     fit, posterior = analysis.mle, analysis.posterior
     panel = pd.DataFrame([fit.params] * 2).assign(symbol="A", model="flocking", loglik=0.0, date="")
+    halves = fit.events.until("12:00"), fit.events.between("12:00", "14:00")
     replayed = bh.backtest(bh.fit_mle(book_day.until("10:40")), book_day.until("11:00"))
     figures = {
+        "attribution": plots.attribution(fit),
+        "contrast": plots.contrast(*(bh.fit_mle(half) for half in halves)),
         "fills": plots.fills(bh.measure_fills(book_day)),
         "intensities": plots.intensities(fit, start="10:30", end="10:31"),
+        "kernels": plots.kernels(fit),
         "latency": plots.latency(replayed.by_latency([0, 0.01])),
         "multi_start": plots.multi_start(
             diagnostics.multi_start(fit.events, starts=2, seed=1), fit, posterior
@@ -35,7 +39,10 @@ def test_every_plot_renders_with_labelled_axes(analysis, book_day):
         "profile": plots.profile(fit, posterior),
         "qq": plots.qq([fit, posterior]),
         "reliability": plots.reliability(fit),
+        "response": plots.response(fit, "ask_up", draws=5, seed=1),
+        "stability": plots.stability(fit),
         "utility": plots.utility(analysis.orders),
+        "volatility": plots.volatility(fit, draws=5, seed=1),
     }
     assert list(figures) == plots.__all__
     for figure in figures.values():
