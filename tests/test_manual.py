@@ -72,7 +72,12 @@ def stand_ins(monkeypatch):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    "page", [page for page in PAGES if blocks(page, "python") or commands(page)], ids=lambda page: page.name
+    "page",
+    [
+        pytest.param(page, id=page.name, marks=[pytest.mark.slowest] if page.name == "README.md" else [])
+        for page in PAGES
+        if blocks(page, "python") or commands(page)
+    ],
 )
 @pytest.mark.filterwarnings("ignore:The posterior of flow.* did not converge")
 def test_a_pages_code_runs(page, shell, stand_ins, monkeypatch):

@@ -94,6 +94,7 @@ def test_map_keeps_timescales_in_order():
 
 
 @pytest.mark.slow
+@pytest.mark.slowest
 def test_scan_back_end_finds_the_same_mode():
     events = bh.simulate(TRUTH, 150, seed=2)
     np.testing.assert_allclose(

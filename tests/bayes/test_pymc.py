@@ -88,6 +88,7 @@ def test_the_model_starts_at_the_peak(day, model):
 
 
 @pytest.mark.slow
+@pytest.mark.slowest
 def test_default_advi_finds_the_decay(day):
     with bh.build_model(day):
         draws = pm.fit(random_seed=1, progressbar=False).sample(500, random_seed=1)["posterior"]

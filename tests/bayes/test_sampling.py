@@ -121,6 +121,7 @@ def test_pymc_sampler_agrees_with_nutpie(day, posterior):
 
 
 @pytest.mark.slow
+@pytest.mark.slowest
 def test_scan_back_end_samples_the_same_posterior():
     events = bh.simulate(TRUTH, 150, seed=2)
     table, expected = (
