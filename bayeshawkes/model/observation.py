@@ -113,12 +113,6 @@ def covariate_paths(day: Day, structure: Structure) -> list[FeaturePath]:
     return paths
 
 
-def covariates_after(day: Day, structure: Structure, times: Floats) -> Floats:
-    """The model's covariates [time, covariate] just after `times`, as features."""
-    columns = [path.after(times) for path in covariate_paths(day, structure)]
-    return np.hstack([np.empty((len(times), 0)), *columns])
-
-
 def feature_paths(day: Day, structure: Structure) -> list[FeaturePath]:
     """All of a model's features, in order."""
     own = []

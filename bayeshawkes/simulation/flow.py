@@ -15,10 +15,9 @@ from bayeshawkes.model.cells import TIGHT, WIDE
 from bayeshawkes.model.observation import BOOK_TABLE
 from bayeshawkes.model.structure import Structure
 from bayeshawkes.process.rates import rates_of
-from bayeshawkes.process.state import State
 from bayeshawkes.simulation.flow_kernel import Law, Rows, draw_changes
 from bayeshawkes.simulation.marks import AFTER, BEFORE, FAR, OWN, SWEPT, TRADED, Marks, marks_of
-from bayeshawkes.simulation.stretches import RunawayError, inherited, stretches_of
+from bayeshawkes.simulation.stretches import RunawayError, first_excitation, inherited, stretches_of
 
 _BATCH = 1 << 18  # changes
 _RUNAWAY_PACE = 200  # times the usual pace, kept up for a whole batch
@@ -46,14 +45,6 @@ def law_of(structure: Structure, values: Floats, marks: Marks) -> Law:
     return Law(
         rates.baselines, jumps.reshape(*jumps.shape[:2], -1).copy(), rates.decays[:, 0].copy(), factors
     )
-
-
-def _first_excitation(structure: Structure, values: Floats, past: Day | None) -> Floats:
-    """The intensity above baseline at the start, as [timescale, regime * kind]."""
-    state = State(structure, values[None])
-    if past is not None:
-        state.catch_up(past, past.horizon)
-    return np.hstack([state.excitation(state.time, regime)[0] for regime in (TIGHT, WIDE)]).copy()
 
 
 def _first_row(frame: Day, past: Day | None, marks: Marks, median_size: float) -> Rows:
@@ -141,7 +132,7 @@ def simulate_flow(
     tilts = rates._replace(slopes=rates.slopes[..., BOOK_TABLE.shape[1] :]).factors(stretches.covariates)
     tilts = np.ascontiguousarray(tilts * stretches.observed[:, None, None])
     given = stretches.ends, stretches.periods, tilts, stretches.arrivals
-    excitation = _first_excitation(structure, values, past)
+    excitation = first_excitation(structure, values, past).reshape(structure.layout.timescales, -1)
     usual_pace = max(len(marks.table) / sum(day.horizon for day in books), law.baselines.sum(axis=-1).max())
 
     parts = [_first_row(frame, past, marks, median_size)]

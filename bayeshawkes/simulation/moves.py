@@ -7,27 +7,15 @@ from bayeshawkes.events.book import level_at, sizes_for
 from bayeshawkes.events.day import Day, Days
 from bayeshawkes.events.kinds import BID_STEP, SPREAD_STEP, TOP_LEVEL
 from bayeshawkes.model.branching import spectral_radii
-from bayeshawkes.model.cells import TIGHT, WIDE
 from bayeshawkes.model.observation import WITH_IMBALANCE
 from bayeshawkes.model.structure import Structure
 from bayeshawkes.process.kernels.thinning import LEVEL_CHANGE, thin
 from bayeshawkes.process.levels import Chain, chain_for, level_features
 from bayeshawkes.process.rates import rates_of
-from bayeshawkes.process.state import State
-from bayeshawkes.simulation.stretches import RunawayError, inherited, stretches_of
+from bayeshawkes.simulation.stretches import RunawayError, first_excitation, inherited, stretches_of
 
 _NO_CHAIN = Chain(np.zeros((2, 1, 1)), np.ones((5, 1)))
 _BATCH = 1 << 16
-
-
-def _first_excitation(structure: Structure, values: Floats, past: Day | None) -> Floats:
-    """The intensity above baseline at the start, as [timescale, regime, kind]."""
-    if past is None:
-        return np.zeros((structure.layout.timescales, 2, 4))
-    state = State(structure, values[None])
-    state.catch_up(past, past.horizon)
-    by_regime = [state.excitation(past.horizon, regime)[0] for regime in (TIGHT, WIDE)]
-    return np.ascontiguousarray(np.stack(by_regime, axis=1))
 
 
 def _first_level(frame: Day, past: Day | None) -> int:
@@ -66,7 +54,7 @@ def _draw_events(
     scales = np.ascontiguousarray(rates._replace(slopes=covariate_slopes).factors(stretches.covariates))
     given = stretches.ends, stretches.periods, stretches.observed, scales, stretches.arrivals
     level = 0 if chain is None else _first_level(frame, past)
-    process = thinning_process(structure, values, chain, _first_excitation(structure, values, past))
+    process = thinning_process(structure, values, chain, first_excitation(structure, values, past))
 
     rows = [(np.zeros(1), np.full(1, LEVEL_CHANGE, np.int8), np.full(1, level, np.int8))]
     place, drawn, finished = (0, int(frame.spreads[0]), level, 0.0), 0, False

@@ -7,8 +7,10 @@ import numpy as np
 from bayeshawkes.base.arrays import Bools, Floats, Ints
 from bayeshawkes.base.errors import InputError
 from bayeshawkes.events.day import Day
+from bayeshawkes.model.cells import TIGHT, WIDE
 from bayeshawkes.model.observation import covariate_paths, user_sources
 from bayeshawkes.model.structure import Structure
+from bayeshawkes.process.state import State
 from bayeshawkes.process.timeline import period_schedule
 
 _WINDOW = ("horizon", "start", "unobserved", "tick", "continues")
@@ -44,6 +46,16 @@ def stretches_of(frame: Day, structure: Structure) -> Stretches:
         covariates=np.hstack([np.empty((len(ends), 0)), *(path.after(begins) for path in paths)]),
         arrivals=np.column_stack([np.empty((len(ends), 0)), *arrivals]),
     )
+
+
+def first_excitation(structure: Structure, values: Floats, past: Day | None) -> Floats:
+    """The intensity above baseline at a path's start, as [timescale, regime, kind]."""
+    if past is None:
+        return np.zeros((structure.layout.timescales, 2, len(structure.scheme.kinds)))
+    state = State(structure, values[None])
+    state.catch_up(past, past.horizon)
+    by_regime = [state.excitation(past.horizon, regime)[0] for regime in (TIGHT, WIDE)]
+    return np.ascontiguousarray(np.stack(by_regime, axis=1))
 
 
 def inherited(frame: Day) -> dict[str, Any]:
