@@ -19,6 +19,7 @@ from pytensor.graph.replace import graph_replace
 from bayeshawkes.base.arrays import Floats
 from bayeshawkes.bayes.graph import Graph
 from bayeshawkes.bayes.internals import initial_point
+from bayeshawkes.bayes.scatter import picked
 from bayeshawkes.model.priors import densities
 from bayeshawkes.process.design import designs_of, information
 from bayeshawkes.process.likelihood import score_timeline
@@ -53,13 +54,14 @@ def _near_zero(position: Any, start: Floats, widths: Floats, shapes: Floats) -> 
         first = start / widths + np.log(-np.expm1(-start / widths))
     else:
         widths = np.maximum(widths, start / _MOST_WIDTHS)
-        minus_log_power = pt.softplus(-position) / shapes
+        shape = pytensor.shared(shapes)
+        minus_log_power = pt.softplus(-position) / shape
         value = -pt.log1mexp(-minus_log_power)
         log_value = pt.log(value)
-        log_slope = value - log_value - minus_log_power - pt.softplus(position) - np.log(shapes)
+        log_slope = value - log_value - minus_log_power - pt.softplus(position) - pt.log(shape)
         first = -np.log(np.expm1(-shapes * np.log1p(-np.exp(-np.maximum(start / widths, 1e-12)))))
     # Shared, so that the compiled code serves every data set.
-    log_width = pytensor.shared(np.asarray(np.log(widths)), shape=start.shape)
+    log_width = pytensor.shared(np.asarray(np.log(widths)))
     return log_width + log_value, log_slope.sum(), first
 
 
@@ -76,29 +78,26 @@ def whitening(gradient: Callable[[Floats], Floats], centre: Floats, size: int) -
 
 
 class Coordinates:
-    """A model's variables as symbolic `inputs`: parts of one vector, which is `start` at `values`."""
+    """A model's variables as parts of one symbolic `position`, which is `start` at `values`."""
 
     def __init__(self, graph: Graph, values: Floats) -> None:
         model, widths = graph.pymc, graph.point(_widths(graph, values))
         shapes = graph.point(_shapes(graph))
         overrides = graph.point(values / graph.structure.ratio_scale(values))
         point = initial_point(model, overrides)
-        self.inputs, self.log_jacobian = list[Any](), pt.zeros((), "float64")
-        self._replacements, self._parts, self.start = {}, [], np.empty(0)
+        size = sum(point[variable.name].size for variable in model.value_vars)
+        self.position, self.log_jacobian = pt.vector("position", shape=(size,)), pt.zeros((), "float64")
+        self._replacements, self.start = {}, np.empty(0)
         for variable in model.value_vars:
-            name, start, first = model.values_to_rvs[variable].name, point[variable.name], len(self.start)
-            self.inputs.append(own := pt.tensor(name, dtype="float64", shape=start.shape))
-            self._parts.append((slice(first, first + start.size), start.shape))
+            name, start = model.values_to_rvs[variable].name, point[variable.name]
+            places = len(self.start) + np.arange(start.size).reshape(start.shape)
+            own = picked(self.position, pytensor.shared(np.asarray(places)), graph.backend)
             if name.startswith(("ratio", "mu")):
                 own, log_slope, start = _near_zero(own, np.exp(start), widths[name], shapes[name])
                 self.log_jacobian += log_slope
             self._replacements[variable] = variable.type.filter_variable(own)
             self.start = np.append(self.start, start)
 
-    def split(self, position: Floats) -> list[Floats]:
-        """The values of `inputs`. Cutting them in the graph would add seconds to compiling it."""
-        return [position[part].reshape(shape) for part, shape in self._parts]
-
     def express(self, outputs: list[Any]) -> list[Any]:
-        """Functions of PyMC's value variables, as functions of `inputs`."""
+        """Functions of PyMC's value variables, as functions of `position`."""
         return list(graph_replace(outputs, self._replacements, strict=False))

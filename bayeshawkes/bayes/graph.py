@@ -115,7 +115,7 @@ class Graph:
     ) -> None:
         self.structure, self.priors, self.varying = structure, structure.priors, list(varying)
         self.days, self._start = days, None if start is None else start / structure.ratio_scale(start)
-        self._backend = backend
+        self.backend = backend
         self.positions: dict[str, Any] = {}  # variable name -> the position(s) of its parameters
         with pm.Model(coords={"parameter": structure.names}) as self.pymc:
             sampled = centre = self._priors({} if transformed else {"default_transform": None})
@@ -126,7 +126,7 @@ class Graph:
             self.values = pm.Deterministic("values", self._to_jumps(sampled), dims="parameter")
             if not self.varying:
                 size = len(structure.names)
-                day_values = picked(self.values, (size,), np.tile(np.arange(size), (len(days), 1)), backend)
+                day_values = picked(self.values, np.tile(np.arange(size), (len(days), 1)), backend)
             total = likelihood_on(timeline_of(days, structure), structure, backend)(day_values).sum()
             if start is None:
                 pm.Potential("likelihood", total if structure.held else total + self._wall(centre))
@@ -181,7 +181,7 @@ class Graph:
         for name, positions in self.positions.items():
             origins = np.full(len(known), -1)
             origins[positions] = np.arange(np.size(positions)).reshape(np.shape(positions))
-            sampled += picked(pieces[name], np.shape(positions), origins, self._backend)
+            sampled += picked(pieces[name], origins, self.backend)
         return sampled
 
     def _to_jumps(self, sampled: Any) -> Any:
@@ -191,7 +191,7 @@ class Graph:
         shape = (len(self.days), size)[-sampled.ndim :]
         decays = np.where(is_ratio, np.arange(np.prod(shape)).reshape(shape)[..., structure.decay_of], -1)
         scales = np.where(np.isin(np.arange(size), structure.free), structure.scales, 1.0)
-        return sampled * (picked(sampled, shape, decays, self._backend) + scales * ~is_ratio)
+        return sampled * (picked(sampled, decays, self.backend) + scales * ~is_ratio)
 
     def _vary_by_day(self, centre: Any, information: Floats | None) -> tuple[Any, Any]:
         """The stock's own values and each day's, whose logarithms are normal around them.

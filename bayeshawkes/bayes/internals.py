@@ -7,6 +7,7 @@ is missing, the public route serves, which gives the same posterior more slowly.
 import importlib
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import fields
 from typing import Any
 
 import numba
@@ -19,7 +20,7 @@ PARTS = {
     "compile": "pymc.pytensorf",
     "rewrite_pregrad": "pymc.pytensorf",
     "make_initial_point_fn": "pymc.initial_point",
-    "from_pyfunc": "nutpie.compiled_pyfunc",
+    "CompiledPyMCModel": "nutpie.compile_pymc",
     "numba_njit": "pytensor.link.numba.dispatch.basic",
     "register_funcify_default_op_cache_key": "pytensor.link.numba.dispatch.basic",
 }
@@ -65,33 +66,32 @@ def stabilised(logp: Any) -> Any:
         return rewrite(logp)
 
 
-def compiled(inputs: list[Any], outputs: list[Any]) -> Callable[[list[Floats]], Any]:
-    """Compile `outputs` as a function of `inputs`, which threads can call at once.
+def compiled(position: Any, outputs: list[Any], *, for_python: bool) -> tuple[Any, list[np.ndarray]]:
+    """Numba's function that gives `outputs` from ``(position, *data)``, and those data.
 
-    PyTensor caches this code on disk, whatever the data. ``nutpie.compile_pymc_model`` would wrap it
-    in code that every new process compiles again, which takes longer than sampling a day.
+    PyTensor caches this code on disk, whatever the data. ``nutpie.compile_pymc_model`` would copy it
+    into code that every new process compiles again, which takes longer than sampling a day.
     """
     with _relied_on("compile") as compile_graph:
-        function = compile_graph(inputs, outputs, mode="NUMBA", on_unused_input="ignore")
-        code, data = function.vm.jit_fn, [shared.get_value(borrow=True) for shared in function.get_shared()]
-        code.targetoptions["nogil"] = True
-    return lambda values: code(*values, *data)
+        function = compile_graph([position], outputs, mode="NUMBA", on_unused_input="ignore")
+        function.vm.jit_fn.targetoptions.update(no_cpython_wrapper=not for_python, no_cfunc_wrapper=True)
+        return function.vm.jit_fn, [np.asarray(own.get_value(borrow=True)) for own in function.get_shared()]
 
 
-def nutpie_model(
-    log_density: Callable[[Floats], tuple[float, Floats]],
-    recorded: Callable[[Floats], dict[str, np.ndarray]],
-    start: Callable[[int], Floats],
-) -> Any:
-    """What ``nutpie.sample`` takes, from functions of the position; `start` takes a chain's seed."""
-    example = recorded(position := start(0))
-    with _relied_on("from_pyfunc") as from_pyfunc:
-        return from_pyfunc(
-            len(position),
-            lambda: log_density,
-            lambda *seeds: recorded,
-            expanded_dtypes=[np.dtype(float)] * len(example),
-            expanded_shapes=[array.shape for array in example.values()],
-            expanded_names=list(example),
-            make_initial_point_fn=start,
-        )
+def nutpie_model(density: Any, recording: Any, start: Callable[[int], Floats]) -> Any:
+    """What ``nutpie.sample`` takes, from two C functions of the ``position``; `start` takes a chain's seed."""
+    size = len(start(0))
+    with _relied_on("CompiledPyMCModel") as model_type:
+        unused = dict.fromkeys(field.name for field in fields(model_type))
+        given = {
+            "compiled_logp_func": density,
+            "compiled_expand_func": recording,
+            "initial_point_func": start,
+            "user_data": np.zeros(1),
+            "n_expanded": size,
+            "shape_info": (["position"], None, [(size,)]),
+            "dims": {},
+            "_n_dim": size,
+            "_coords": {},
+        }
+        return model_type(**unused | given)

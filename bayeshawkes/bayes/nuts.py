@@ -11,14 +11,20 @@ from typing import Any
 import numpy as np
 import pytensor
 import pytensor.tensor as pt
+import xarray as xr
+from pytensor.graph.basic import Constant
+from pytensor.graph.replace import graph_replace
+from pytensor.graph.traversal import applys_between
 
 from bayeshawkes.base.arrays import Floats
 from bayeshawkes.base.errors import InputError
 from bayeshawkes.base.interrupts import interruptible
 from bayeshawkes.bayes import internals
+from bayeshawkes.bayes.callbacks import Density, recording_callback
 from bayeshawkes.bayes.coordinates import Coordinates, whitening
 from bayeshawkes.bayes.graph import Graph
-from bayeshawkes.bayes.stack import SAMPLE_OPTIONS, quiet_imports
+from bayeshawkes.bayes.scatter import Pick, PutBack
+from bayeshawkes.bayes.stack import SAMPLE_OPTIONS, group_of, quiet_imports
 
 with quiet_imports():
     import nutpie
@@ -48,49 +54,61 @@ def _stopped(sampler: str, error: Exception, cure: str) -> InputError:
     return InputError(f"{sampler} stopped: {cause}. {cure}")
 
 
-def _direct_model(graph: Graph, values: Floats) -> Any:
-    """The model for nutpie in our own coordinates, on code that PyTensor has cached."""
+def _for_any_size(outputs: list[Any]) -> list[Any]:
+    """The same graph with its tables as data, so that its compiled code serves models of other sizes."""
+    tables = {}
+    for node in applys_between([], outputs):
+        for given in node.inputs:
+            if not isinstance(given, Constant) or not isinstance(given.data, np.ndarray):
+                continue
+            varies = given.data.dtype == float and len(np.unique(given.data)) > 1
+            if varies or isinstance(node.op, Pick | PutBack):
+                tables[given] = pytensor.shared(given.data.copy(), shape=given.type.shape)
+    return list(graph_replace(outputs, tables)) if tables else outputs
+
+
+def _direct_model(graph: Graph, values: Floats) -> tuple[Any, Callable[[Any], dict[str, xr.Dataset]]]:
+    """The model for nutpie in our own coordinates, and what turns its result into the model's values."""
     model, coordinates = graph.pymc, Coordinates(graph, values)
+    position, centre = coordinates.position, coordinates.start
     names = [name for name in ("values", "day_values", "day_sd") if name in model.named_vars]
     logp, *kept = coordinates.express([model.logp(), *model.replace_rvs_by_values([model[n] for n in names])])
     logp = internals.stabilised(logp + coordinates.log_jacobian)
-    density = internals.compiled(coordinates.inputs, [logp, *pt.grad(logp, coordinates.inputs)])
-    record, centre = internals.compiled(coordinates.inputs, kept), coordinates.start
+    with_slopes = _for_any_size([logp, pt.grad(logp, position)])
+    record, record_data = internals.compiled(position, _for_any_size(kept), for_python=True)
     size = len(graph.structure.free)  # the parameters come first, and then what varies by day
-    axes = whitening(lambda point: np.concatenate(density(coordinates.split(point))[1:], None), centre, size)
-
-    def inputs(position: Floats) -> list[Floats]:
-        point = position.copy()
-        point[:size] = axes @ position[:size]
-        return coordinates.split(point)
-
-    def log_density(position: Floats) -> tuple[float, Floats]:
-        value, *slopes = density(inputs(position))
-        gradient = np.concatenate(slopes, axis=None)
-        gradient[:size] = gradient[:size] @ axes
-        return float(value), gradient
-
-    def recorded(position: Floats) -> dict[str, np.ndarray]:
-        return dict(zip(names, map(np.ascontiguousarray, record(inputs(position))), strict=True))
+    density = Density(*internals.compiled(position, with_slopes, for_python=False), size)
+    density.turn_to(axes := whitening(density.gradient, centre, size))
 
     def start(chain_seed: int) -> Floats:
         point = centre + np.random.default_rng(chain_seed).uniform(-_JITTER, _JITTER, len(centre))
         return np.append(np.linalg.solve(axes, point[:size]), point[size:])
 
-    return internals.nutpie_model(log_density, recorded, start)
+    def with_values(result: Any) -> dict[str, xr.Dataset]:
+        positions = group_of(result, "posterior")["position"]
+        points = positions.values.reshape(-1, len(centre)).copy()
+        points[:, :size] = points[:, :size] @ axes.T
+        draws = xr.Dataset(coords={dim: positions[dim] for dim in ("chain", "draw")})
+        for name, *by_draw in zip(names, *(record(point, *record_data) for point in points), strict=True):
+            dims = "chain", "draw", *model.named_vars_to_dims[name]
+            draws[name] = dims, np.reshape(by_draw, positions.shape[:2] + by_draw[0].shape)
+        return {"posterior": draws, "sample_stats": group_of(result, "sample_stats")}
+
+    return internals.nutpie_model(density, recording_callback(), start), with_values
 
 
 @_compiler_settings()
 def run_nutpie(graph: Graph, values: Floats, seed: int, progress: bool, **options: Any) -> Any:
     """Chains that start near the parameter `values`, in threads."""
     try:
-        model = _direct_model(graph, values)
+        model, with_values = _direct_model(graph, values)
     except internals.MissingPartError:
         start = graph.point(values / graph.structure.ratio_scale(values))
         model = nutpie.compile_pymc_model(graph.pymc, initial_points=start, jitter_rvs=set())
+        with_values = None
     try:
         with interruptible():
-            return nutpie.sample(model, seed=seed, progress_bar=progress, save_warmup=False, **options)
+            result = nutpie.sample(model, seed=seed, progress_bar=progress, save_warmup=False, **options)
     except (AttributeError, RuntimeError, TypeError, ValueError) as error:
         further = ", ".join(sorted(options.keys() - {"draws", "tune", "chains", "cores", "target_accept"}))
         cure = (
@@ -99,6 +117,7 @@ def run_nutpie(graph: Graph, values: Floats, seed: int, progress: bool, **option
             else "Try sampler='pymc', or priors nearer to the MLE."
         )
         raise _stopped("nutpie", error, cure) from error
+    return with_values(result) if with_values else result
 
 
 @interruptible()

@@ -1,5 +1,6 @@
 """The log-likelihood as a PyTensor Op that returns its value and gradient from one pass."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -8,8 +9,9 @@ from pytensor.gradient import DisconnectedType
 from pytensor.graph.basic import Apply
 from pytensor.graph.op import Op
 
-from bayeshawkes.base import compiling
+from bayeshawkes.base import compiling, linking
 from bayeshawkes.base.arrays import Floats, Ints
+from bayeshawkes.base.linking import by_address
 from bayeshawkes.bayes.internals import register_with_numba
 from bayeshawkes.bayes.stack import GRADIENT_HOOK, infer_shape_method
 from bayeshawkes.events import kinds
@@ -17,6 +19,13 @@ from bayeshawkes.model import cells
 from bayeshawkes.process import codes
 from bayeshawkes.process.kernels import general, interval, lanes, memory, recursion, vector_math
 from bayeshawkes.process.likelihood import BURSTS, NARROW, ROWS, STORED, Route
+
+_LOOPS = {
+    NARROW: recursion.score_total,
+    BURSTS: interval.score_bursts_total,
+    ROWS: general.score_rows,
+    STORED: general.score_stored,
+}
 
 
 @compiling.kernel()
@@ -70,7 +79,7 @@ class HawkesLogLikelihood(Op):
 
     def perform(self, node: Apply, inputs: list[np.ndarray], outputs: list[list[Any]]) -> None:
         """Evaluate for the Python and C back ends."""
-        outputs[0][0], outputs[1][0] = _evaluator(self)(*inputs)
+        outputs[0][0], outputs[1][0] = _evaluator(self, lambda kernel, *_: kernel)(*inputs)
 
     infer_shape = infer_shape_method(lambda shapes: [shapes[0][:1], shapes[0]])
 
@@ -88,33 +97,46 @@ def _pullback(op: Op, inputs: list[Any], outputs: list[Any], cotangents: list[An
 setattr(HawkesLogLikelihood, GRADIENT_HOOK, _pullback)
 
 
-def _evaluator(op: HawkesLogLikelihood) -> Any:
+def _evaluator(op: HawkesLogLikelihood, linked: Callable[..., Any] = by_address) -> Any:
     """The Op as a function that Numba can compile, which needs every array named and known as contiguous."""
-    loops: dict[str, Any] = {
-        NARROW: recursion.score_total,
-        BURSTS: interval.score_bursts_total,
-        ROWS: general.score_rows,
-        STORED: general.score_stored,
-    }
-    loop, shape, whole = loops[op.loop], op.shape, np.ascontiguousarray
+    values, index, weights, *data = (np.empty((0,) * dimensions, dtype) for _, dtype, dimensions in op.types)
+    tables, no_blocks, whole = np.empty((0, 0, 0)), np.empty(0), np.ascontiguousarray
+    to_tables = linked(_to_tables, values, index, weights)
+    by_parameter = linked(_by_parameter, tables, index, weights, 0)
+    shape, is_narrow = op.shape, op.loop in (NARROW, BURSTS)
+    examples = (shape[0], tables, *data) if is_narrow else (shape, tables, *data, no_blocks)
+    loop = linked(_LOOPS[op.loop], *examples)
 
     def of_five(values: Any, index: Any, weights: Any, a: Any, b: Any, c: Any, d: Any, e: Any) -> Any:
-        tables = _to_tables(values, index, weights)
+        tables = to_tables(whole(values), whole(index), whole(weights))
         totals, gradients = loop(shape[0], tables, whole(a), whole(b), whole(c), whole(d), whole(e))
-        return totals, _by_parameter(gradients, index, weights, values.shape[1])
+        return totals, by_parameter(gradients, whole(index), whole(weights), values.shape[1])
 
     def of_eight(
         values: Any, index: Any, weights: Any, a: Any, b: Any, c: Any, d: Any, e: Any, f: Any, g: Any, h: Any
     ) -> Any:
+        tables = to_tables(whole(values), whole(index), whole(weights))
         arrays = whole(a), whole(b), whole(c), whole(d), whole(e), whole(f), whole(g), whole(h), np.empty(0)
-        totals, gradients = loop(shape, _to_tables(values, index, weights), *arrays)
-        return totals, _by_parameter(gradients, index, weights, values.shape[1])
+        totals, gradients = loop(shape, tables, *arrays)
+        return totals, by_parameter(gradients, whole(index), whole(weights), values.shape[1])
 
-    return of_five if op.loop in (NARROW, BURSTS) else of_eight
+    return of_five if is_narrow else of_eight
 
 
 # PyTensor's own cache key cannot see the kernels' source. The digest is taken at import: after an upgrade
 # under a running process, the files no longer describe it.
-_BUILT_IN = (compiling, cells, codes, general, interval, kinds, lanes, memory, recursion, vector_math)
+_BUILT_IN = (
+    compiling,
+    linking,
+    cells,
+    codes,
+    general,
+    interval,
+    kinds,
+    lanes,
+    memory,
+    recursion,
+    vector_math,
+)
 _DIGEST = compiling.source_digest(__file__, *(module.__file__ for module in _BUILT_IN))
 register_with_numba(HawkesLogLikelihood, _evaluator, _DIGEST)

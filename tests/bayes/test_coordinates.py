@@ -19,13 +19,9 @@ def test_coordinates_start_at_the_values_and_carry_their_jacobian(priors):
     )
     coordinates = Coordinates(graph, values)
     outputs = coordinates.express([*graph.pymc.replace_rvs_by_values([graph.values]), *graph.pymc.value_vars])
-    function = pytensor.function(
-        coordinates.inputs, [coordinates.log_jacobian, *outputs], mode="FAST_COMPILE"
+    evaluate = pytensor.function(
+        [coordinates.position], [coordinates.log_jacobian, *outputs], mode="FAST_COMPILE"
     )
-
-    def evaluate(position):
-        return function(*coordinates.split(position))
-
     assert evaluate(coordinates.start)[1] == pytest.approx(values)
 
     position = coordinates.start + np.random.default_rng(1).normal(0, 3, len(values))

@@ -18,7 +18,7 @@ def test_the_installed_libraries_have_each_part(name):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", ["compile", "rewrite_pregrad", "make_initial_point_fn", "from_pyfunc"])
+@pytest.mark.parametrize("name", ["compile", "rewrite_pregrad", "make_initial_point_fn", "CompiledPyMCModel"])
 def test_each_missing_part_leads_to_nutpies_own_front_end(name, day, monkeypatch):
     def front_end(*arguments, **options):
         raise LookupError("the public route")
