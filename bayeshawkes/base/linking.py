@@ -5,6 +5,7 @@ around an Op, so a large kernel would be compiled five times for each model. The
 """
 
 import hashlib
+import uuid
 from collections.abc import Sequence
 from typing import Any
 
@@ -78,7 +79,7 @@ def _in_place(context: Any, builder: Any, array: np.ndarray) -> Any:
     data = builder.inttoptr(address, view.data.type)
     shape, strides = constants(array.shape), constants(array.strides)
     context.populate_array(view, data=data, shape=shape, strides=strides, itemsize=itemsize, meminfo=None)
-    return view._getvalue()
+    return view._getvalue()  # noqa: SLF001, as in Numba's own guide to extending it
 
 
 def bound_to(function: Any, data: Sequence[np.ndarray]) -> Any:
@@ -87,7 +88,7 @@ def bound_to(function: Any, data: Sequence[np.ndarray]) -> Any:
     That code serves only this process, and only while `function` and `data` live.
     """
     declared = tuple(map(numba.typeof, (np.empty(0), *data)))
-    symbol, signature = _exported(function, declared, f"function at {id(function)}")
+    symbol, signature = _exported(function, declared, uuid.uuid4().hex)
 
     @intrinsic
     def stand_in(typing_context: Any, vector: Any) -> Any:

@@ -79,7 +79,7 @@ def compiled(position: Any, outputs: list[Any], *, for_python: bool) -> tuple[An
 
 
 def nutpie_model(density: Any, recording: Any, start: Callable[[int], Floats]) -> Any:
-    """What ``nutpie.sample`` takes, from two C functions of the ``position``; `start` takes a chain's seed."""
+    """What ``nutpie.sample`` takes, from C functions of the ``position``; `start` takes a chain's seed."""
     size = len(start(0))
     with _relied_on("CompiledPyMCModel") as model_type:
         unused = dict.fromkeys(field.name for field in fields(model_type))

@@ -4,7 +4,7 @@ import importlib.util
 import os
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import partial
 from typing import Any
 
@@ -19,6 +19,7 @@ from pytensor.graph.traversal import applys_between
 from bayeshawkes.base.arrays import Floats
 from bayeshawkes.base.errors import InputError
 from bayeshawkes.base.interrupts import interruptible
+from bayeshawkes.base.meanwhile import has_work, work_until
 from bayeshawkes.bayes import internals
 from bayeshawkes.bayes.callbacks import Density, recording_callback
 from bayeshawkes.bayes.coordinates import Coordinates, whitening
@@ -31,6 +32,7 @@ with quiet_imports():
     import pymc as pm
 
 _FLAGS = "PYTENSOR_FLAGS"
+_GLANCE = 0.001  # seconds
 _JITTER = 0.2  # in a decay's logarithm, that is several posterior deviations, yet inside the peak
 
 
@@ -97,6 +99,27 @@ def _direct_model(graph: Graph, values: Floats) -> tuple[Any, Callable[[Any], di
     return internals.nutpie_model(density, recording_callback(), start), with_values
 
 
+@interruptible()
+def _chains(model: Any, seed: int, progress: bool, options: dict[str, Any]) -> Any:
+    shows_bar = progress and not has_work()  # it would overwrite that work's messages
+    running = nutpie.sample(
+        model, seed=seed, progress_bar=shows_bar, save_warmup=False, blocking=False, **options
+    )
+    results = []
+
+    def is_done() -> bool:
+        with suppress(TimeoutError):
+            results.append(running.wait(timeout=_GLANCE))
+        return bool(results)
+
+    try:
+        work_until(is_done)
+        return results[0] if results else running.wait()
+    except KeyboardInterrupt:
+        running.cancel()
+        raise
+
+
 @_compiler_settings()
 def run_nutpie(graph: Graph, values: Floats, seed: int, progress: bool, **options: Any) -> Any:
     """Chains that start near the parameter `values`, in threads."""
@@ -107,8 +130,7 @@ def run_nutpie(graph: Graph, values: Floats, seed: int, progress: bool, **option
         model = nutpie.compile_pymc_model(graph.pymc, initial_points=start, jitter_rvs=set())
         with_values = None
     try:
-        with interruptible():
-            result = nutpie.sample(model, seed=seed, progress_bar=progress, save_warmup=False, **options)
+        result = _chains(model, seed, progress, options)
     except (AttributeError, RuntimeError, TypeError, ValueError) as error:
         further = ", ".join(sorted(options.keys() - {"draws", "tune", "chains", "cores", "target_accept"}))
         cure = (

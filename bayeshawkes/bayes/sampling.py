@@ -4,8 +4,6 @@ from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any
 
-import numpy as np
-
 from bayeshawkes.base.arrays import Floats
 from bayeshawkes.base.errors import InputError, check_choice, check_count, check_number, warn
 from bayeshawkes.base.threads import thread_count
@@ -17,6 +15,7 @@ from bayeshawkes.bayes.runs import Runs
 from bayeshawkes.bayes.starts import starts_for
 from bayeshawkes.bayes.symbolic import BACKENDS
 from bayeshawkes.estimation.mle import check_enough
+from bayeshawkes.events.day import Days
 from bayeshawkes.events.events import Events, days_of
 from bayeshawkes.model.binding import model_for
 from bayeshawkes.model.model import ModelLike, structure_of
@@ -26,10 +25,9 @@ from bayeshawkes.model.terms import check_flag
 from bayeshawkes.process.bursts import bursts_of
 from bayeshawkes.process.design import daily_information
 from bayeshawkes.process.timeline import timeline_of
-from bayeshawkes.simulation import Seed, generator
+from bayeshawkes.simulation.seeds import Seed, generator, whole_seed
 
-# With fewer, a gradient is so quick that threads only queue for the interpreter.
-_ROWS_WORTH_THREADS = 3000
+_ROWS_WORTH_PROCESSES = 3000
 _PYMC_WORDS = {"random_seed": "seed", "progressbar": "progress", "nuts_sampler": "sampler"}
 
 
@@ -42,6 +40,12 @@ def _check_proper(structure: Structure) -> None:
             "Sampling with flat priors is refused, because that posterior is improper. Use the default "
             "priors or wider ones; fit_map(priors='flat') gives the mode."
         )
+
+
+def _repays_processes(days: Days, structure: Structure) -> bool:
+    timeline = timeline_of(days, structure)
+    rows = len((bursts_of(timeline) if timeline.coarse_days else timeline).durations)
+    return rows * structure.layout.timescales >= _ROWS_WORTH_PROCESSES
 
 
 def _in_our_words(options: dict[str, Any], **ours: tuple[Any, Any]) -> list[Any]:
@@ -168,17 +172,13 @@ def sample(
         "target_accept": target_accept,
     }
     chains, varying = check_count("chains", chains), varying_positions(days, structure, hierarchical)
-    if not isinstance(seed, int | np.integer):  # an integer can be saved, and repeats the run
-        seed = int(generator(seed).integers(2**32))
-    rng = generator(seed)
+    rng = generator(seed := whole_seed(seed))
     if (cores := options.pop("cores", None)) is None:
-        timeline = timeline_of(days, structure)
-        rows = len((bursts_of(timeline) if timeline.coarse_days else timeline).durations)
-        cores = thread_count() if rows * structure.layout.timescales >= _ROWS_WORTH_THREADS else 1
+        cores = thread_count() if sampler == "nutpie" or _repays_processes(days, structure) else 1
     cores = check_count("cores", cores)
 
     arguments = {**settings, "chains": chains, "cores": min(cores, chains), **options}
-    settings |= {"chains": chains, "seed": int(seed), "sampler": sampler, "backend": backend}
+    settings |= {"chains": chains, "seed": seed, "sampler": sampler, "backend": backend}
 
     def run(graph: Graph, start: Floats, **changed: Any) -> Any:
         return SAMPLERS[sampler](graph, start, int(rng.integers(2**32)), progress, **arguments | changed)

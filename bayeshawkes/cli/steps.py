@@ -51,7 +51,7 @@ def load_result(path: Path) -> Any:
 
 
 def _sample(events: "bh.Events", model: "bh.Model", seed: int | None, sampling: dict[str, Any]) -> Any:
-    typer.echo(f"Sampling {model.name} (a first run compiles for about half a minute)", err=True)
+    typer.echo(f"Sampling {model.name} (a first run compiles for some seconds)", err=True)
     by_day = len(events.days) > 1 if sampling["hierarchical"] is None else sampling["hierarchical"]
     sampling = sampling | {"hierarchical": by_day}
     return bh.sample(events, model, seed=seed, progress=sys.stderr.isatty(), **sampling)

@@ -17,3 +17,9 @@ def generator(seed: Seed) -> np.random.Generator:
         raise InputError(
             f"seed must be a whole number of at least 0, or a Generator, not {seed!r}."
         ) from error
+
+
+def whole_seed(seed: Seed) -> int:
+    """A seed as a number, which can be saved, and repeats a run."""
+    rng = generator(seed)
+    return int(seed if isinstance(seed, int | np.integer) else rng.integers(2**32))

@@ -19,7 +19,6 @@ from bayeshawkes.placement.fills import Fills
 from bayeshawkes.placement.orders import Orders
 from bayeshawkes.report.outcomes import suits
 from bayeshawkes.results import Result
-from bayeshawkes.simulation import Seed
 from bayeshawkes.workflows.selection import Selection
 
 if TYPE_CHECKING:
@@ -36,7 +35,7 @@ class Run:
     priors: Mapping[str, str] | None
     hierarchical: bool | Sequence[str]
     order: dict[str, Any]
-    seed: Seed
+    seed: int
     sampling: dict[str, Any]
     progress: bool
 

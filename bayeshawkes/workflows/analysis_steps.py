@@ -3,12 +3,14 @@
 import sys
 import warnings
 from collections.abc import Callable
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from bayeshawkes import diagnostics, explain
 from bayeshawkes.base.errors import BayesHawkesWarning, InputError, warn
+from bayeshawkes.base.meanwhile import meanwhile
 from bayeshawkes.bayes.mode import map_from
 from bayeshawkes.bayes.sampling import sample
 from bayeshawkes.bayes.starts import peak_starts
@@ -34,7 +36,7 @@ from bayeshawkes.workflows.selection import for_scoring, select_model
 if TYPE_CHECKING:
     from bayeshawkes.bayes.posterior import Posterior
 
-_USUAL_TUNE, _HELD_TUNE = 1000, 300
+_USUAL_TUNE, _HELD_TUNE, _HELD_ACCEPTANCE = 1000, 300, 0.8
 _PATHS = 106  # a check needs 100 to fail, and may lose a twentieth as runaways
 
 
@@ -130,9 +132,8 @@ def _sampled(run: Run, model: Model, sampling: dict[str, Any]) -> "Posterior":
 
 def sample_posterior(run: Run) -> None:
     """The posterior and its mode."""
-    run.announce(f"Sampling the posterior of {run.model.name} (a first run compiles for about half a minute)")
+    run.announce(f"Sampling the posterior of {run.model.name}")
     run.posterior = _sampled(run, run.model, run.sampling)
-    run.seed = run.posterior.settings["seed"]  # a number, with which the run can be repeated
     run.map = map_from(run.events, run.model, peak_starts(run.fits[run.model.name]))
 
 
@@ -154,19 +155,32 @@ def recommend(run: Run) -> None:
 
 
 def sample_best(run: Run) -> None:
-    """The best model's posterior."""
-    if not run.has_answers:
-        return
-    if run.best_model.name == run.model.name:
-        run.best_posterior = run.posterior
+    """The best model's posterior, where that is another model."""
+    if not run.has_answers or run.best_model.name == run.model.name:
         return
     sampling = dict(run.sampling)
     if structure_of(run.best_model).held:  # it has one peak, and its chains start there
         asked = sampling.get("tune", _USUAL_TUNE)
         sampling["tune"] = min(asked, max(_HELD_TUNE, asked * _HELD_TUNE // _USUAL_TUNE))
+        sampling.setdefault("target_accept", _HELD_ACCEPTANCE)
     run.announce(f"Sampling the posterior of the best model, {run.best_model.name}")
     with run.or_note("The best model was not sampled, so its intervals come from its mode's curvature."):
         run.best_posterior = _sampled(run, run.best_model, sampling)
+
+
+def sample_best_beside_the_rest(run: Run) -> None:
+    """The sampler needs no Python, so the steps that do not wait for its draws run beside it."""
+    is_sampling = True
+
+    def say_if_waiting() -> None:
+        if is_sampling:
+            run.announce("Waiting for the best model's chains")
+
+    with meanwhile([*(partial(step, run) for step in _BESIDE_SAMPLING), say_if_waiting]):
+        sample_best(run)
+        is_sampling = False
+    if run.has_answers and run.best_model.name == run.model.name:
+        run.best_posterior = run.posterior
 
 
 def explain_best(run: Run) -> None:
@@ -182,17 +196,25 @@ def explain_best(run: Run) -> None:
         run.notes += [str(own.message) for own in caught if own.category is BayesHawkesWarning]
 
 
-def check_models(run: Run) -> None:
-    """Residual tests and predictive checks, of the sampled model and of the best."""
-    run.announce("Checking residuals and simulated days")
-    results: dict[str, Result] = {run.model.name: run.posterior, run.best: run.best_posterior or run.best_fit}
+def check_residuals(run: Run) -> None:
+    """Residual tests, of the sampled model and of the best."""
+    run.announce("Checking residuals")
     run.tested = {run.best: run.best_fit, run.model.name: run.fits[run.model.name]}
-    run.residual_tests = {name: diagnostics.ks_test(run.tested[name]) for name in results}
-    checks = {
-        result: diagnostics.predictive_check(result, draws=_PATHS, seed=run.seed)
-        for result in dict.fromkeys(results.values())
-    }
-    run.checks = {name: checks[result] for name, result in results.items()}
+    run.residual_tests = {name: diagnostics.ks_test(run.tested[name]) for name in (run.model.name, run.best)}
+
+
+def check_sampled(run: Run) -> None:
+    """The predictive check of the sampled model."""
+    run.checks = {run.model.name: diagnostics.predictive_check(run.posterior, draws=_PATHS, seed=run.seed)}
+
+
+def check_best(run: Run) -> None:
+    """The predictive check of the best model."""
+    if (result := run.best_posterior or run.best_fit) is run.posterior:
+        run.checks[run.best] = run.checks[run.model.name]
+        return
+    run.announce("Checking days simulated from the best model")
+    run.checks[run.best] = diagnostics.predictive_check(result, draws=_PATHS, seed=run.seed)
 
 
 def grade(run: Run) -> None:
@@ -266,21 +288,25 @@ def run_backtest(run: Run) -> None:
             run.backtest = with_single_from(run.backtest, run.before_grading[run.best_of_moves])
 
 
+_BESIDE_SAMPLING = (
+    check_cross_side,
+    sample_posterior,
+    recommend,
+    check_residuals,
+    check_sampled,
+    grade,
+    replay_fills,
+    score_forecasts,
+    run_backtest,
+)
 STEPS: tuple[Callable[[Run], None], ...] = (
     check_input,
     fit_candidates,
     select_best,
     fit_selected,
-    check_cross_side,
     warn_of_fits,
-    sample_posterior,
-    recommend,
-    sample_best,
+    sample_best_beside_the_rest,
     explain_best,
-    check_models,
-    grade,
-    replay_fills,
+    check_best,
     price_order,
-    score_forecasts,
-    run_backtest,
 )

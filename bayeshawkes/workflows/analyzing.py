@@ -9,7 +9,7 @@ from bayeshawkes.events.events import Events
 from bayeshawkes.model.model import ModelLike, as_model
 from bayeshawkes.report.analysis import Analysis
 from bayeshawkes.report.outcomes import comparable
-from bayeshawkes.simulation import Seed
+from bayeshawkes.simulation.seeds import Seed, whole_seed
 from bayeshawkes.workflows.analysis_run import Run
 from bayeshawkes.workflows.analysis_steps import STEPS
 from bayeshawkes.workflows.contest import score_table
@@ -78,7 +78,7 @@ def analyze(
         priors=priors,
         hierarchical=hierarchical,
         order=dict(order or {}),
-        seed=seed,
+        seed=whole_seed(sampling.pop("random_seed", seed) if seed is None else seed),
         sampling=sampling,
         progress=progress,
     )

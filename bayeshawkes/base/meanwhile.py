@@ -1,0 +1,59 @@
+"""Work for the main thread while a sampler's own threads run.
+
+Python threads would not serve: they would queue for the interpreter, and share its filters of warnings.
+"""
+
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass
+
+
+@dataclass
+class _Tasks:
+    waiting: deque[Callable[[], None]]
+    error: Exception | None = None
+
+
+_TASKS = ContextVar[_Tasks | None]("tasks", default=None)
+
+
+@contextmanager
+def _offering(tasks: _Tasks | None) -> Iterator[None]:
+    token = _TASKS.set(tasks)
+    try:
+        yield
+    finally:
+        _TASKS.reset(token)
+
+
+@contextmanager
+def meanwhile(tasks: Iterable[Callable[[], None]]) -> Iterator[None]:
+    """Run `tasks` in order: wherever the code inside calls `work_until`, and the rest after it.
+
+    A task's error is raised after that code too, which might otherwise take it for its own.
+    """
+    with _offering(own := _Tasks(deque(tasks))):
+        yield
+    if own.error is not None:
+        raise own.error
+    for task in own.waiting:
+        task()
+
+
+def has_work() -> bool:
+    """Whether a task of `meanwhile` is waiting."""
+    return (tasks := _TASKS.get()) is not None and bool(tasks.waiting)
+
+
+def work_until(is_done: Callable[[], bool]) -> None:
+    """Run waiting tasks, until there are none or `is_done`."""
+    tasks = _TASKS.get()
+    with _offering(None):  # a task may sample too, and the next must not start inside it
+        while tasks is not None and tasks.waiting and not is_done():
+            try:
+                tasks.waiting.popleft()()
+            except Exception as error:
+                tasks.error = error
+                tasks.waiting.clear()
