@@ -16,17 +16,11 @@ from bayeshawkes.estimation.held import held_mode
 from bayeshawkes.estimation.uncertainty import curvature_draws
 from bayeshawkes.events.events import Events, days_of
 from bayeshawkes.model.model import Model, structure_of
-from bayeshawkes.model.structure import Part, Structure
 from bayeshawkes.process.design import daily_information
 from bayeshawkes.results import DayToDay, Estimate
 from bayeshawkes.simulation import generator
 
 _FEWEST_TO_REPEAT = 2000  # draws
-
-
-def _moves_a_price(structure: Structure, part: Part) -> bool:
-    scheme = structure.scheme
-    return bool(np.isin(scheme.cell_kinds.take(part.cells), scheme.price_kinds).any())
 
 
 def _stats(records: Sequence[xr.Dataset]) -> xr.Dataset:
@@ -73,7 +67,7 @@ def sample_by_part(
     mode, count = held_mode(days, structure, in_logs=True), settings["chains"] * settings["draws"]
     start = mode.values
     parts = {name: part for name, part in structure.parts.items() if len(structure.free_in(part))}
-    sampled = {name: part for name, part in parts.items() if sample_all or _moves_a_price(structure, part)}
+    sampled = {name: part for name, part in parts.items() if sample_all or structure.moves_a_price(part)}
     sampled = sampled or parts  # with every price cell fixed, the rest is all that there is to sample
     approximated = [name for name in parts if name not in sampled]
 

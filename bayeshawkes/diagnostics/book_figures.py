@@ -1,5 +1,7 @@
 """The figures of a whole book, on which a predictive check judges a model of the order flow."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 
@@ -7,11 +9,10 @@ from bayeshawkes.base.arrays import Floats
 from bayeshawkes.events.day import Days
 from bayeshawkes.events.flow import flow_of
 from bayeshawkes.events.kinds import ASK_UP, BID_DOWN, FLOW_KINDS, OTHER
-from bayeshawkes.placement.fills import replayed
+from bayeshawkes.placement.fills import waits_from
 from bayeshawkes.placement.following import COST
-from bayeshawkes.placement.resting import ACTIONS
-from bayeshawkes.placement.signals import Signal, decision_times
-from bayeshawkes.placement.tape import EVEN, lot_of
+from bayeshawkes.placement.resting import ACTIONS, action_prices, rest_until
+from bayeshawkes.placement.tape import EVEN, Tape, lot_of, tape_of
 from bayeshawkes.placement.terms import Terms
 from bayeshawkes.placement.trials import Trials, starts_in
 
@@ -21,6 +22,7 @@ FILLS = ("filled_by_next_move", "filled_when_own_side_gives_way")
 JOIN_COST = "join_cost_ticks"
 DEADLINE, LATENCY = 30.0, 0.001  # seconds, of an order that joins the queue
 _MOST_STARTS = 1000
+_PURPOSE = "A predictive check"
 _AT_BEST = [ACTIONS.index("sell_best"), ACTIONS.index("buy_best")]
 
 
@@ -51,31 +53,30 @@ def _queue_sizes(days: Days) -> dict[str, float]:
     }
 
 
-def _fills(days: Days, lot: float) -> dict[str, float]:
+def _fills(days: Days, tapes: Sequence[Tape], lot: float) -> dict[str, float]:
     """How often one lot at the best price, placed at each second, is filled by the next price change."""
-    by_day = [replayed(day, lot, lot, {"filled": EVEN}) for day in days]
-    times, shares, following = (
-        np.concatenate([own[name] for own in by_day]) for name in ("time", "filled", "next")
-    )
-    on_the_second = times % 1 == 0
-    filled = shares[on_the_second][:, _AT_BEST] == 1
-    gives_way = following[on_the_second, None] == [ASK_UP, BID_DOWN]
+    shares, following = [], []
+    for day, tape in zip(days, tapes, strict=True):
+        starts, states, ends = waits_from(day, np.arange(np.ceil(day.horizon), dtype=float))
+        shares.append(rest_until(tape, starts, ends, action_prices(day, states), lot, EVEN, lot).share)
+        following.append(day.kinds[states])
+    filled = np.concatenate(shares)[:, _AT_BEST] == 1
+    gives_way = np.concatenate(following)[:, None] == [ASK_UP, BID_DOWN]
     return dict(zip(FILLS, (_mean(filled), _mean(filled[gives_way])), strict=True))
 
 
-def _join_cost(days: Days, lot: float) -> float:
+def _join_cost(days: Days, tapes: Sequence[Tape], lot: float) -> float:
     """Ticks from the mid-price that one lot pays to follow the best price, and cross at the deadline."""
     starts = starts_in(days, 0.0, DEADLINE, _MOST_STARTS)
     if not len(starts):
         return np.nan
     terms = Terms(DEADLINE, LATENCY, lot, 0.0, 0.0, EVEN, lot, spread=1.0, best_size=lot, depth=lot)
-    no_signals = [np.zeros((len(decision_times(day)), len(Signal._fields))) for day in days]
-    return _mean(Trials(days, no_signals, terms).outcomes(starts, {})["join"][:, COST])
+    return _mean(Trials(days, None, terms, tapes).outcomes(starts, {})["join"][:, COST])
 
 
 def order_lot(days: Days) -> float | None:
     """The size of the orders that a check replays; None where there are no trades to fill them."""
-    return lot_of(days, "A predictive check") if all(day.trades is not None for day in days) else None
+    return lot_of(days, _PURPOSE) if all(day.trades is not None for day in days) else None
 
 
 def book_figures(days: Days, lot: float | None) -> dict[str, float]:
@@ -83,7 +84,8 @@ def book_figures(days: Days, lot: float | None) -> dict[str, float]:
     figures = _counts(days) | _queue_sizes(days)
     if lot is None:
         return figures
-    return figures | _fills(days, lot) | {JOIN_COST: _join_cost(days, lot)}
+    tapes = [tape_of(day, _PURPOSE) for day in days]
+    return figures | _fills(days, tapes, lot) | {JOIN_COST: _join_cost(days, tapes, lot)}
 
 
 def book_notes(summary: pd.DataFrame, variances: list[str]) -> list[str]:

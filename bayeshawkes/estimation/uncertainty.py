@@ -20,6 +20,7 @@ _ONE_SIDED_95 = 2.7055 / 2  # the drop in log-likelihood: half the 90% point of 
 _QUICK_STEPS, _MOST_STEPS, _MOST_GROWTH = 10, 50, 30
 _LEAST_EXPOSURE = 1e-60
 _PRECISION = 2e-4  # log-likelihood
+_SCORES = np.linspace(-6, 6, 121)
 
 
 def covariance(information: Floats, interior: Bools) -> Floats:
@@ -70,7 +71,12 @@ def curvature_draws(
     scores = np.vstack([half, -half])[:count]
     draws = np.tile(values, (count, 1))
     positive, decays = ~structure.signed[known], structure.families[known] == "beta"
-    drawn = with_margins(values[known], errors[known], scores, skewed=positive & structure.held)
+    drawn = values[known] + errors[known] * scores
+    skewed = positive & structure.held & (values[known] > 0)
+    # The gamma's quantile is slow, and its logarithm is smooth in the score.
+    table = np.log(with_margins(values[known], errors[known], _SCORES[:, None], skewed=skewed)[:, skewed])
+    for column, logs in zip(np.flatnonzero(skewed), table.T, strict=True):
+        drawn[:, column] = np.exp(np.interp(scores[:, column], _SCORES, logs))
     drawn[:, decays] = values[known[decays]] * np.exp(
         scores[:, decays] * (errors / values.clip(1e-300))[known[decays]]
     )

@@ -212,6 +212,10 @@ class Structure:
         parameters = (replace(p, fixed=values.get(i, p.fixed)) for i, p in enumerate(self.parameters))
         return replace(self, parameters=tuple(parameters))
 
+    def moves_a_price(self, part: Part) -> bool:
+        """Whether any of a part's events is a move of a price."""
+        return bool(np.isin(self.scheme.cell_kinds.take(part.cells), self.scheme.price_kinds).any())
+
     def only(self, part: Part) -> tuple["Structure", Ints]:
         """The model of one part's events alone, and the positions of its parameters among these."""
         kept = np.flatnonzero(part.owned | (self.families == "beta"))

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from bayeshawkes.base.arrays import Floats
+from bayeshawkes.base.arrays import Floats, Ints
 from bayeshawkes.base.blocks import BLOCKS, block_numbers, resampled_blocks
 from bayeshawkes.base.display import Readable
 from bayeshawkes.base.errors import InputError, check_number
@@ -31,19 +31,24 @@ _PURPOSE = "Measuring fills"
 _FEWEST_CHANGES = 5 * BLOCKS
 
 
+def waits_from(day: Day, starts: Floats) -> tuple[Floats, Ints, Floats]:
+    """The `starts` that are observed up to the next price change, their states of the book, and that end."""
+    states = np.searchsorted(day.times, starts, "right")
+    ends = np.append(day.times, np.inf)[states]
+    usable = day.observed_through(starts, ends)
+    if day.locked is not None:
+        usable &= ~day.locked[states]
+    return starts[usable], states[usable], ends[usable]
+
+
 def replayed(day: Day, size: float, lot: float, queues: dict[str, int]) -> dict[str, np.ndarray]:
     """An order for each action at each second, and as each wide spread opens, until the next price change.
 
     The arrays are [start] or [start, action, ...]. Each of `queues` gives the share filled, under its name.
     """
     tape = tape_of(day, _PURPOSE)
-    starts = np.union1d(np.arange(np.ceil(day.horizon)), day.times[day.spreads[1:] > 1])
-    states = np.searchsorted(day.times, starts, "right")
-    ends = np.append(day.times, np.inf)[states]
-    usable = day.observed_through(starts, ends)
-    if day.locked is not None:
-        usable &= ~day.locked[states]
-    starts, states, ends = starts[usable], states[usable], ends[usable]
+    seconds, openings = np.arange(np.ceil(day.horizon)), day.times[day.spreads[1:] > 1]
+    starts, states, ends = waits_from(day, np.union1d(seconds, openings))
     prices = action_prices(day, states)
     outcomes = {
         code: rest_until(tape, starts, ends, prices, size, code, lot) for code in set(queues.values())

@@ -9,13 +9,13 @@ latency, in the order sent.
 """
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from bayeshawkes.base.arrays import Floats, Ints
 from bayeshawkes.base.compiling import kernel
-from bayeshawkes.events.book import BUY
+from bayeshawkes.events.book import BUY, SELL
 from bayeshawkes.events.day import Day
 from bayeshawkes.placement.live import Signal
 from bayeshawkes.placement.signals import decision_times, sizes_at
@@ -64,26 +64,27 @@ class Paths(NamedTuple):
     outcomes: Floats  # if the order crosses at this step
 
 
-def moments_of(day: Day, signals: Floats, side: int) -> Floats:
-    """Each decision time as a buyer or a seller sees it, given the model's signal there."""
+def moments_of(day: Day, signals: Floats | None) -> dict[int, Floats]:
+    """Each decision time as a buyer and as a seller sees it, given the model's signal there, if any."""
     times = decision_times(day)
     sizes = sizes_at(day, times)
     states = np.searchsorted(day.times, times, "right")
-    bids, spreads, signal = day.bid_path()[states], day.spreads[states], Signal(*signals.T)
+    bids, spreads = day.bid_path()[states], day.spreads[states]
+    signal = Signal(*(np.zeros((len(Signal._fields), len(times))) if signals is None else signals.T))
 
     grew = np.diff(spreads, prepend=spreads[0]) > 0
     mids = bids + spreads / 2
     last_growth = np.maximum.accumulate(np.where(grew, np.arange(len(times)), 0))
-    opened = side * np.sign(np.diff(mids, prepend=mids[0]))[last_growth]
+    opened = np.sign(np.diff(mids, prepend=mids[0]))[last_growth]
 
-    if side == BUY:
-        own, far, near = "bid", "ask", bids
-        chances = signal.up, signal.down, signal.bid_hit
-    else:
-        own, far, near = "ask", "bid", -(bids + spreads)
-        chances = signal.down, signal.up, signal.ask_hit
-    columns = spreads, opened, sizes[own], sizes[far], *chances, times, near, sizes[f"{far}_behind"]
-    return np.column_stack(columns)
+    def seen(side: int, own: str, far: str, near: Ints, *chances: Any) -> Floats:
+        situation = spreads, side * opened, sizes[own], sizes[far], *chances
+        return np.column_stack([*situation, times, near, sizes[f"{far}_behind"]])
+
+    return {
+        BUY: seen(BUY, "bid", "ask", bids, signal.up, signal.down, signal.bid_hit),
+        SELL: seen(SELL, "ask", "bid", -(bids + spreads), signal.down, signal.up, signal.ask_hit),
+    }
 
 
 @kernel(allocates=False)

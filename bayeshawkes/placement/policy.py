@@ -18,10 +18,10 @@ from bayeshawkes.events.events import Events, day_at, days_of
 from bayeshawkes.events.kinds import LEVELS
 from bayeshawkes.placement.caveats import check_book, feed_notes
 from bayeshawkes.placement.following import FAR_SIZE, OWN_SIZE, moments_of
-from bayeshawkes.placement.live import LOOKAHEAD, Signal
+from bayeshawkes.placement.live import LOOKAHEAD
 from bayeshawkes.placement.planning import Plan, plan_on, policy_starts, resting_quoter
 from bayeshawkes.placement.rule import crosses, scales_of
-from bayeshawkes.placement.signals import PURPOSE, decision_times, signals_along, trackers_along
+from bayeshawkes.placement.signals import PURPOSE, signals_along, trackers_along
 from bayeshawkes.placement.terms import Terms, terms_of
 from bayeshawkes.placement.tracker import Tracker
 from bayeshawkes.placement.trials import SIDES, Trials
@@ -147,8 +147,7 @@ class Policy(Readable):
             day = day.until(seconds)
         tracker = deque(trackers_along(self._result, day), maxlen=1)[0]
         actions = np.array([self.action(tracker, side, time_left=self.deadline) for side in SIDES])
-        unread = np.zeros((len(decision_times(day)), len(Signal._fields)))  # a quote reads only the book
-        moments = np.array([moments_of(day, unread, side)[-1] for side in SIDES.values()])
+        moments = np.array([own[-1] for own in moments_of(day, None).values()])  # a quote reads only the book
         advice = self._plan.quoter.each(moments, np.full(len(SIDES), np.nan), {"model": actions == "cross"})
         advice.insert(0, "level", as_levels(log_imbalance(moments[:, OWN_SIZE], moments[:, FAR_SIZE])))
         advice.insert(1, "action", actions)

@@ -21,7 +21,7 @@ from bayeshawkes.placement.following import (
 )
 from bayeshawkes.placement.rule import scales_of, stops
 from bayeshawkes.placement.signals import PURPOSE
-from bayeshawkes.placement.tape import tape_of
+from bayeshawkes.placement.tape import Tape, tape_of
 from bayeshawkes.placement.terms import Terms
 
 SIDES = {"buy": BUY, "sell": SELL}
@@ -50,12 +50,15 @@ def starts_in(days: Days, after: float, deadline: float, most: int | None = None
 class Trials:
     """Some days, with a model's signal along them, on which rows of `starts_in` can be replayed."""
 
-    def __init__(self, days: Days, signals: Sequence[Floats], terms: Terms) -> None:
+    def __init__(
+        self, days: Days, signals: Sequence[Floats] | None, terms: Terms, tapes: Sequence[Tape] | None = None
+    ) -> None:
         self.terms, self._markets = terms, {}
-        for number, (day, signal) in enumerate(zip(days, signals, strict=True)):
-            tape = tape_of(day, PURPOSE)
+        for number, day in enumerate(days):
+            tape = tape_of(day, PURPOSE) if tapes is None else tapes[number]
+            moments = moments_of(day, None if signals is None else signals[number])
             for name, side in SIDES.items():
-                self._markets[number, name] = Market(tape, moments_of(day, signal, side), float(side))
+                self._markets[number, name] = Market(tape, moments[side], float(side))
 
     def _by_market(self, starts: pd.DataFrame) -> Iterator[tuple[Market, Ints]]:
         for key, rows in starts.groupby(["day", "side"]).indices.items():

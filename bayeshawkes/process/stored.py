@@ -55,7 +55,7 @@ def _stored(timeline: Timeline, part: Part, decays: Floats) -> Stored:
     examples[tables.states[timeline.codes]] = np.arange(len(timeline.codes))
     # The endless last row's state is closed. It stays, so that the last place has the last day.
     states = np.append(design.states, tables.states[timeline.codes[-1]])
-    return Stored(
+    stored = Stored(
         memories,
         *_runs(design),
         integrals=np.concatenate([integrals, np.zeros((1, *integrals.shape[1:]))]),
@@ -64,6 +64,7 @@ def _stored(timeline: Timeline, part: Part, decays: Floats) -> Stored:
         gates=tables.gates[np.ix_(states, part.cells)],
         features=tables.features[states],
     )
+    return Stored._make(map(np.ascontiguousarray, stored))
 
 
 def stored_design(timeline: Timeline, part: Part, decays: tuple[float, ...]) -> Stored:

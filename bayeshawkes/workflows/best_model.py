@@ -42,8 +42,13 @@ def cross_side_test(fit: Fit) -> pd.DataFrame | None:
     if not jumps:
         return None
 
+    fixed = dict(fit.model.to_dict()["fixed"])
+    for part in structure.parts.values():
+        if not structure.moves_a_price(part):  # it is the same in both fits, so it need not be solved again
+            fixed |= fit.params.iloc[structure.free_in(part)].to_dict()
+
     def holding(values: dict[str, float]) -> Model:
-        return amended(fit.model, fixed=fit.model.to_dict()["fixed"] | values, priors={})
+        return amended(fit.model, fixed=fixed | values, priors={})
 
     slopes: dict[str, float] = {}
     if structure.held:
