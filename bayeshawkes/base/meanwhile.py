@@ -3,11 +3,18 @@
 Python threads would not serve: they would queue for the interpreter, and share its filters of warnings.
 """
 
+import os
+import sys
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
+from typing import TypeVar
+
+Started = TypeVar("Started")
+_NICENESS = 4  # two such threads together weigh less than one of the usual priority
 
 
 @dataclass
@@ -45,6 +52,14 @@ def meanwhile(tasks: Iterable[Callable[[], None]]) -> Iterator[None]:
 def has_work() -> bool:
     """Whether a task of `meanwhile` is waiting."""
     return (tasks := _TASKS.get()) is not None and bool(tasks.waiting)
+
+
+def giving_way(start: Callable[[], Started]) -> Started:
+    """Call `start`, so that the threads which it starts leave a whole core to the waiting tasks."""
+    if not has_work() or sys.platform != "linux":  # elsewhere a priority belongs to the whole process
+        return start()
+    with ThreadPoolExecutor(1, initializer=os.nice, initargs=(_NICENESS,)) as pool:
+        return pool.submit(start).result()
 
 
 def work_until(is_done: Callable[[], bool]) -> None:

@@ -19,7 +19,7 @@ from pytensor.graph.traversal import applys_between
 from bayeshawkes.base.arrays import Floats
 from bayeshawkes.base.errors import InputError
 from bayeshawkes.base.interrupts import interruptible
-from bayeshawkes.base.meanwhile import has_work, work_until
+from bayeshawkes.base.meanwhile import giving_way, has_work, work_until
 from bayeshawkes.bayes import internals
 from bayeshawkes.bayes.callbacks import Density, recording_callback
 from bayeshawkes.bayes.coordinates import Coordinates, whitening
@@ -102,9 +102,8 @@ def _direct_model(graph: Graph, values: Floats) -> tuple[Any, Callable[[Any], di
 @interruptible()
 def _chains(model: Any, seed: int, progress: bool, options: dict[str, Any]) -> Any:
     shows_bar = progress and not has_work()  # it would overwrite that work's messages
-    running = nutpie.sample(
-        model, seed=seed, progress_bar=shows_bar, save_warmup=False, blocking=False, **options
-    )
+    settings = {"seed": seed, "progress_bar": shows_bar, "save_warmup": False, "blocking": False}
+    running = giving_way(partial(nutpie.sample, model, **settings, **options))
     results = []
 
     def is_done() -> bool:
