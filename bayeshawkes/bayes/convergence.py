@@ -1,5 +1,7 @@
 """Summaries of draws, and whether the chains behind them can be trusted."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -7,6 +9,7 @@ from arviz_stats.base import array_stats
 
 from bayeshawkes.base.arrays import Floats
 from bayeshawkes.model.structure import Structure
+from bayeshawkes.results.totals import totals_of
 
 R_HAT_LIMIT = 1.01
 ESS_LIMIT = 400
@@ -16,11 +19,11 @@ _COLUMNS = ["mean", "sd", "q5", "q95", "ess_bulk", "ess_tail", "r_hat"]
 def flat_variables(labelled: xr.Dataset) -> dict[str, Floats]:
     """Each quantity's draws as [chain, draw], with a name for each day of those that vary."""
     flat: dict[str, Floats] = {}
-    for name, variable in labelled.items():
+    for name in labelled:
+        variable = labelled.variables[name]  # labelled[name] takes time in proportion to their number
         if "day" in variable.dims:
-            flat |= {
-                f"{name}[{day}]": variable.values[..., at] for at, day in enumerate(variable["day"].values)
-            }
+            days = labelled.variables["day"].values
+            flat |= {f"{name}[{day}]": variable.values[..., at] for at, day in enumerate(days)}
         else:
             flat[str(name)] = variable.values
     return flat
@@ -36,15 +39,33 @@ def describe(variables: dict[str, Floats]) -> pd.DataFrame:
     return pd.DataFrame(np.transpose(columns), list(variables), _COLUMNS)
 
 
-def describe_all(labelled: xr.Dataset, structure: Structure) -> pd.DataFrame:
-    """A summary row for each quantity. Where decays are held, a ratio's follows from its jump's."""
+def describe_all(labelled: xr.Dataset, structure: Structure, left_out: Sequence[str] = ()) -> pd.DataFrame:
+    """A summary row for each quantity, but for the parameters of the parts `left_out`.
+
+    Where decays are held, a ratio's row follows from its jump's.
+    """
+    skipped = [i for part in left_out for i in structure.free_in(structure.parts[part])]
     variables = flat_variables(labelled)
-    jumps = structure.free_in(family="alpha") if structure.held else np.empty(0, int)
+    for i in skipped:
+        for name in (structure.names[i], structure.parameters[i].prior_name):
+            variables.pop(name, None)
+    jumps = np.setdiff1d(structure.free_in(family="alpha"), skipped) if structure.held else np.empty(0, int)
     ratios = [structure.parameters[i].prior_name for i in jumps]
     table = describe({name: variables[name] for name in pd.Index(variables).difference(ratios, sort=False)})
     of_ratios = table.loc[[structure.names[i] for i in jumps]].set_axis(ratios)
     of_ratios[_COLUMNS[:4]] /= structure.fixed_values[structure.decay_of[jumps], None]
     return pd.concat([table, of_ratios]).loc[list(variables)] if ratios else table
+
+
+def describe_totals(draws: Floats, structure: Structure, chains: int) -> pd.DataFrame:
+    """A summary row for each total over the timescales, from draws [draw, parameter]."""
+    names, weights = totals_of(structure)
+    totals = (weights @ draws.T).reshape(len(names), chains, -1)
+    varies = np.ptp(totals, axis=(1, 2)) > 0
+    table = describe({name: own for name, own, kept in zip(names, totals, varies, strict=True) if kept})
+    table = table.reindex(names)
+    table.loc[~varies, _COLUMNS[:4]] = totals[~varies, 0, :1] * [1, 0, 1, 1]
+    return table
 
 
 def problems(table: pd.DataFrame, mass: float = 1.0, place: str = "") -> list[str]:

@@ -75,7 +75,7 @@ def unlabel_draws(labelled: xr.Dataset, structure: Structure, seed: int) -> tupl
     """The parameters of `label_draws` as [draw, parameter], and how they vary by day if they do."""
     draws = np.tile(structure.fixed_values, (labelled.sizes["chain"] * labelled.sizes["draw"], 1))
     for i in structure.free:
-        draws[:, i] = labelled[structure.names[i]].values.ravel()
+        draws[:, i] = labelled.variables[structure.names[i]].values.ravel()
     if "day" not in labelled.dims:
         return draws, None
     by_day, spreads = np.repeat(draws[:, None], labelled.sizes["day"], axis=1), np.zeros_like(draws)

@@ -16,7 +16,7 @@ from bayeshawkes.base.arrays import Floats
 from bayeshawkes.base.display import format_value
 from bayeshawkes.base.errors import check_count
 from bayeshawkes.base.files import PathLike
-from bayeshawkes.bayes.convergence import describe, describe_all, flat_variables, problems
+from bayeshawkes.bayes.convergence import describe, describe_all, describe_totals, flat_variables, problems
 from bayeshawkes.bayes.draws import packed, unlabel_draws, unpacked
 from bayeshawkes.bayes.evidence import log_decays
 from bayeshawkes.bayes.peaks import NEGLIGIBLE_MASS, PEAK_LABEL, Peak, divide, weigh, whole
@@ -119,8 +119,14 @@ class Posterior(Result):
         return [structure.names[i] for i in shown[:_MOST_PLOTTED]]
 
     @cached_property
+    def _of_chains(self) -> pd.DataFrame:
+        """The summary of all but a Laplace approximation's draws, which are independent."""
+        return describe_all(self._labelled, self._estimate.structure, self.settings.get("approximated", ()))
+
+    @cached_property
     def _table(self) -> pd.DataFrame:
-        return describe_all(self._labelled, self._estimate.structure)
+        is_whole = not self.settings.get("approximated")
+        return self._of_chains if is_whole else describe_all(self._labelled, self._estimate.structure)
 
     @cached_property
     def _all_peaks(self) -> list[Peak]:
@@ -196,7 +202,7 @@ class Posterior(Result):
         }
 
     def _convergence_problems(self) -> list[str]:
-        found = problems(self._table)
+        found = problems(self._of_chains)
         for part, peaks in self._several.items():
             for number, peak in enumerate(peaks):
                 if peak.mass * self.settings["draws"] >= _FEWEST_TO_JUDGE:
@@ -211,16 +217,9 @@ class Posterior(Result):
             )
         return list(dict.fromkeys(found))
 
-    def _totals(self, *, derived: bool) -> pd.DataFrame:
-        names, weights = in_totals.totals_of(self._estimate.structure)
-        draws = (weights @ self._estimate.draws.T).reshape(len(names), self._labelled.sizes["chain"], -1)
-        varies = np.ptp(draws, axis=(1, 2)) > 0
-        table = describe({name: own for name, own, kept in zip(names, draws, varies, strict=True) if kept})
-        table = table.reindex(names)
-        table.loc[~varies, ["mean", "sd", "q5", "q95"]] = draws[~varies, 0, :1] * [1, 0, 1, 1]
-        if derived:
-            table = pd.concat([table, self._table.filter(regex="^radius_|_day_sd$", axis=0)])
-        return table.rename_axis("parameter")
+    @cached_property
+    def _totals(self) -> pd.DataFrame:
+        return describe_totals(self._estimate.draws, self._estimate.structure, self._labelled.sizes["chain"])
 
     def summary(self, *, derived: bool = False, totals: bool | None = None) -> pd.DataFrame:
         """One row for each parameter, by name. Rates are per second.
@@ -241,7 +240,8 @@ class Posterior(Result):
             average across them, and ``peak_mean`` is the mean in the heaviest.
         """
         if in_totals.wants_totals(self._estimate.structure, totals):
-            return self._totals(derived=derived)
+            extra = [self._of_chains.filter(regex="^radius_|_day_sd$", axis=0)] if derived else []
+            return pd.concat([self._totals, *extra]).rename_axis("parameter")
         names = self.model.parameters
         others = self._table.index.difference(names, sort=False).tolist() if derived else []
         table = self._table.reindex(names + others).rename_axis("parameter")
@@ -308,7 +308,7 @@ class Posterior(Result):
         return [] if error is None else [note.format(**error)]
 
     def _convergence_note(self) -> str:
-        r_hat, ess = self._table["r_hat"].max(), self._table["ess_bulk"].min()
+        r_hat, ess = self._of_chains["r_hat"].max(), self._of_chains["ess_bulk"].min()
         return (
             f"Largest R-hat {r_hat:.3f}, smallest bulk ESS {ess:,.0f}, {self.divergences} divergences: "
             f"{'converged' if self.converged else 'not converged'}."
