@@ -3,6 +3,7 @@
 import numpy as np
 
 from bayeshawkes.base.arrays import Floats, Ints
+from bayeshawkes.base.compiling import kernel
 from bayeshawkes.events.book import level_at, sizes_for
 from bayeshawkes.events.day import Day, Days
 from bayeshawkes.events.kinds import BID_STEP, SPREAD_STEP, TOP_LEVEL
@@ -78,12 +79,20 @@ def _draw_events(
     return times, kinds, levels
 
 
+@kernel(allocates=False)
+def _add_up(steps: Ints, kinds: Ints, states: Ints) -> None:
+    state = states[0]
+    for i in range(len(kinds)):
+        state += steps[kinds[i]]
+        states[i + 1] = state
+
+
 def _walk(first: int, steps: Ints, kinds: Ints) -> Ints:
     """A price or the spread in each state, where each kind moves it by its step."""
     states = np.empty(len(kinds) + 1, np.int64)
     states[0] = first
-    np.take(steps, kinds, out=states[1:], mode="clip")
-    return np.cumsum(states, out=states)
+    _add_up(steps, kinds, states)
+    return states
 
 
 def simulate_moves(

@@ -111,6 +111,31 @@ def total(typing_context: Any, value: Any) -> Any:
 
 
 @intrinsic
+def running_sums(typing_context: Any, value: Any) -> Any:
+    """Each lane plus those before it."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        sums = arguments[0]
+        for earlier in ([4, 0, 4, 2], [4, 4, 1, 1]):  # lane 4 is a zero
+            moved = builder.shuffle_vector(sums, _VECTOR(None), ir.VectorType(_LANE, 4)(earlier))
+            sums = builder.fadd(sums, moved)
+        return sums
+
+    return _lanes(_lanes), generate
+
+
+@intrinsic
+def count_up_to(typing_context: Any, value: Any, limit: Any) -> Any:
+    """How many lanes are at most `limit`."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        within = builder.fcmp_ordered("<=", arguments[0], _as_vector(builder, arguments[1]))
+        return builder.ctpop(builder.zext(builder.bitcast(within, ir.IntType(4)), ir.IntType(64)))
+
+    return types.int64(_lanes, types.float64), generate
+
+
+@intrinsic
 def multiply_add(typing_context: Any, value: Any, factor: Any, addend: Any) -> Any:
     """Return value * factor + addend in one instruction, even where the product has other uses."""
 
