@@ -1,10 +1,6 @@
-"""Time and memory of reading quotes. Run with BAYESHAWKES_DATA set: python -m benchmarks.reading.
-
-With the path of another release's checkout as its argument, it also compares with that release.
-"""
+"""Time and memory of reading quotes. Run with BAYESHAWKES_DATA set: python -m benchmarks.reading."""
 
 import os
-import subprocess
 import sys
 import tempfile
 import time
@@ -34,15 +30,6 @@ BOOKS = {
     "ES": "databento/esh4-*",
     "AMZN": "lobster/*.zip",
 }
-# Reads each path that it is sent, with the bayeshawkes of its folder.
-READER = """
-import sys, time
-import bayeshawkes
-for path in sys.stdin:
-    wall, cpu = time.perf_counter(), time.process_time()
-    bayeshawkes.read_events(path.strip())
-    print(time.perf_counter() - wall, time.process_time() - cpu, flush=True)
-"""
 Timer = Callable[[], list[float]]  # does some work, and gives its seconds on the wall and of the CPU
 
 
@@ -121,23 +108,8 @@ def ratio(label: str, ours: Timer, theirs: Timer) -> list[str]:
     return [label, f"{own[0]:.3f}", f"{other[0]:.3f}", *(f"{share:.2f}" for share in own / other)]
 
 
-def against_release(archive: Path, checkout: Path) -> list[str]:
-    def reader(folder: Path) -> subprocess.Popen[str]:
-        pipes: dict[str, Any] = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
-        return subprocess.Popen([sys.executable, "-c", READER], cwd=folder, **pipes)
-
-    def read(process: Any) -> list[float]:
-        print(archive.resolve(), file=process.stdin, flush=True)
-        return [float(figure) for figure in process.stdout.readline().split()]
-
-    with reader(Path(__file__).parents[1]) as ours, reader(checkout) as theirs:
-        return ratio("AIG's zip, against the other release", partial(read, ours), partial(read, theirs))
-
-
-def ratios(data: Path, scratch: Path, checkouts: list[str]) -> Iterator[list[str]]:
+def ratios(data: Path, scratch: Path) -> Iterator[list[str]]:
     archive, table = data / BOOKS["AIG"], scratch / "million.csv"
-    for checkout in checkouts:
-        yield against_release(archive, Path(checkout))
     write_table(quotes := read_quotes(archive), table, 2)
     yield ratio(
         f"a CSV of {2 * len(quotes):,} quotes, against pandas with its stamps",
@@ -172,7 +144,7 @@ def main() -> None:
     ]
     warnings.simplefilter("ignore")  # of instruments that do not suit the model
     with tempfile.TemporaryDirectory() as scratch:
-        compared = ratios(Path(os.environ["BAYESHAWKES_DATA"]), Path(scratch), sys.argv[1:])
+        compared = ratios(Path(os.environ["BAYESHAWKES_DATA"]), Path(scratch))
         print_table(["work", "seconds", "against", "ratio", "ratio of CPU time"], compared)
         for copies in (1, COPIES):
             Path(scratch, f"x{copies}").mkdir()

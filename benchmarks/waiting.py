@@ -1,75 +1,45 @@
 """Waiting times beside an earlier commit's: BAYESHAWKES_DATA=... python -m benchmarks.waiting [COMMIT].
 
-The two take turns, each in new processes with caches of its own. A warm command's time is its best of two
-turns. Processor time, summed over the cores, is given too, since a busy machine disturbs it less.
+The two take turns, and each time is the best of its turns. Processor time is summed over the cores.
 """
 
 import os
 import resource
-import subprocess
 import sys
-import tempfile
-from functools import partial
 from pathlib import Path
 
+from benchmarks.releases import LAST_RELEASE, Checkout, then_and_now
 from benchmarks.shared import print_table, seconds
 
-ROOT, LAST_RELEASE = Path(__file__).parents[1], "2c185ce"
+FIRST_POSTERIOR = "-c", "import bayeshawkes as bh; bh.sample(bh.example_events(), seed=1)"
 
 
-def run(source: Path, scratch: Path, *words: object) -> tuple[float, float]:
-    """The seconds and the processor's seconds that one command takes, with its caches in `scratch`."""
-    scratch.mkdir(exist_ok=True)
-    caches = {"NUMBA_CACHE_DIR": f"{scratch}/numba", "PYTENSOR_FLAGS": f"base_compiledir={scratch}/pytensor"}
-    command = partial(
-        subprocess.run,
-        [sys.executable, "-m", "bayeshawkes", *map(str, words)],
-        env=os.environ | caches | {"PYTHONPATH": str(source)},
-        cwd=scratch,
-        capture_output=True,
-        check=True,
-    )
+def timed(checkout: Checkout, caches: str, arguments: tuple[object, ...]) -> tuple[float, float]:
+    """The seconds and the processor's seconds that one process takes."""
     before = resource.getrusage(resource.RUSAGE_CHILDREN)
-    waited = seconds(command)
+    waited = seconds(lambda: checkout.python(caches, *arguments))
     after = resource.getrusage(resource.RUSAGE_CHILDREN)
     return waited, after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
 
 
 def main(commit: str = LAST_RELEASE) -> None:
-    data = Path(os.environ["BAYESHAWKES_DATA"]).absolute()
-    soun, bac = data / "databento/SOUN_2025-05-02.mbp-10.csv.gz", data / "lean/bac/20131008_quote.zip"
-    with tempfile.TemporaryDirectory() as folder:
-        archive = subprocess.check_output(["git", "archive", commit, "bayeshawkes"], cwd=ROOT)
-        subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
-        sources = {"then": Path(folder), "now": ROOT}
+    soun = Path(os.environ["BAYESHAWKES_DATA"]).absolute() / "databento/SOUN_2025-05-02.mbp-10.csv.gz"
+    analyze = "-m", "bayeshawkes", "analyze", soun, "--seed", 1
+    works = {  # each with the name of every turn's caches
+        "`analyze` on SOUN, empty caches": (analyze, "ab"),
+        "the same, warm": (analyze, "aaa"),
+        "first posterior, empty caches": (FIRST_POSTERIOR, "cde"),
+        "the same posterior, warm": (FIRST_POSTERIOR, "ccc"),
+    }
+    with then_and_now(commit) as checkouts:
 
-        def row(work: str, caches: str, turns: int, *words: object) -> list[str]:
-            rounds = [
-                [run(source, Path(folder, f"{caches}-{name}"), *words) for name, source in sources.items()]
-                for _ in range(turns)
-            ]
+        def row(work: str, arguments: tuple[object, ...], turns: str) -> list[str]:
+            rounds = [[timed(checkout, caches, arguments) for checkout in checkouts] for caches in turns]
             (then, then_cpu), (now, now_cpu) = (min(own) for own in zip(*rounds, strict=True))
-            return [work, f"{then:.1f}", f"{now:.1f}", f"{now / then:.2f}", f"{now_cpu / then_cpu:.2f}"]
+            return [work, *(f"{time:.1f}" for time in (then, then_cpu, now, now_cpu)), f"{now / then:.2f}"]
 
-        # The first work under each name finds those caches empty.
-        works = [
-            ("`analyze` on SOUN, empty caches", "analyze", 1, "analyze", soun, "--seed", 1),
-            ("the same, warm", "analyze", 2, "analyze", soun, "--seed", 1),
-            (
-                "`fit --method nuts` on BAC, empty caches",
-                "fit",
-                1,
-                "fit",
-                bac,
-                "--method",
-                "nuts",
-                "--seed",
-                1,
-            ),
-            ("`fit` on BAC, warm", "fit", 2, "fit", bac),
-        ]
-        header = ["work", f"{commit} (s)", "now (s)", "times as long", "in processor time"]
-        print_table(header, (row(*work) for work in works))
+        header = ["work", f"{commit} (s)", "of the processor", "now (s)", "of the processor", "times as long"]
+        print_table(header, (row(work, *terms) for work, terms in works.items()))
 
 
 if __name__ == "__main__":

@@ -18,7 +18,7 @@ from bayeshawkes.events.events import Events, days_of
 from bayeshawkes.model.model import Model, structure_of
 from bayeshawkes.process.design import daily_information
 from bayeshawkes.results import DayToDay, Estimate
-from bayeshawkes.simulation import generator
+from bayeshawkes.simulation.seeds import generator
 
 _FEWEST_TO_REPEAT = 2000  # draws
 

@@ -19,7 +19,8 @@ from bayeshawkes.events.kinds import OTHER
 from bayeshawkes.model.observation import changes_of, scored_count
 from bayeshawkes.model.structure import Structure
 from bayeshawkes.process.timeline import Spans
-from bayeshawkes.simulation import RunawayError, simulate_day
+from bayeshawkes.simulation.paths import simulate_day
+from bayeshawkes.simulation.stretches import RunawayError
 
 with quiet_imports():
     import pymc as pm

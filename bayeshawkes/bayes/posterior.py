@@ -34,7 +34,7 @@ from bayeshawkes.process.timeline import Spans, timeline_of
 from bayeshawkes.results import Estimate, Result
 from bayeshawkes.results import totals as in_totals
 from bayeshawkes.results.scoring import block_scores
-from bayeshawkes.simulation import generator
+from bayeshawkes.simulation.seeds import generator
 
 _MOST_MASS_ERROR = 0.02
 _FEWEST_TO_JUDGE = 10  # draws of a peak in each chain

@@ -18,7 +18,7 @@ from bayeshawkes.events.events import Events
 from bayeshawkes.model.model import Model
 from bayeshawkes.model.structure import Part, Structure
 from bayeshawkes.results import Estimate
-from bayeshawkes.simulation import generator
+from bayeshawkes.simulation.seeds import generator
 
 _CONFINED_ROUNDS = 2
 CAREFUL_ACCEPTANCE = 0.97

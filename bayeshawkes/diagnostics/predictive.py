@@ -20,7 +20,9 @@ from bayeshawkes.model.model import ModelLike, structure_of
 from bayeshawkes.model.priors import draw_prior
 from bayeshawkes.model.structure import Structure
 from bayeshawkes.results import Result, estimate_of, events_for
-from bayeshawkes.simulation import RunawayError, Seed, generator, replicate
+from bayeshawkes.simulation.paths import replicate
+from bayeshawkes.simulation.seeds import Seed, generator
+from bayeshawkes.simulation.stretches import RunawayError
 
 INTERVALS = (0.001, 0.01, 0.1, 1.0, 10.0, 60.0)  # seconds between samples of the mid-price
 VARIANCE = "mid_variance_{:g}s"

@@ -18,7 +18,7 @@ from bayeshawkes.model.model import Model
 from bayeshawkes.process.bursts import with_drawn_times
 from bayeshawkes.process.intensity import Trajectory, query_seconds, trajectory_of
 from bayeshawkes.results import Result, estimate_of, events_for
-from bayeshawkes.simulation import Seed, generator
+from bayeshawkes.simulation.seeds import Seed, generator
 
 
 def _trajectories(

@@ -21,7 +21,7 @@ from bayeshawkes.process.design import designs_of, information
 from bayeshawkes.process.likelihood import score_timeline
 from bayeshawkes.process.timeline import timeline_of
 from bayeshawkes.results import estimate_of
-from bayeshawkes.simulation import Seed, generator
+from bayeshawkes.simulation.seeds import Seed, generator
 
 _START_RANGES = {"mu": (1e-3, 1.0), "beta": (1e-2, 1e4), "alpha": (1e-2, 1e3)}  # per second
 

@@ -10,7 +10,9 @@ from bayeshawkes.base.errors import InputError, check_count, warn
 from bayeshawkes.base.parallel import map_tasks
 from bayeshawkes.events.events import Events
 from bayeshawkes.results import Estimate
-from bayeshawkes.simulation import RunawayError, Seed, generator, replicate
+from bayeshawkes.simulation.paths import replicate
+from bayeshawkes.simulation.seeds import Seed, generator
+from bayeshawkes.simulation.stretches import RunawayError
 
 Statistic = Callable[[Events], Any]
 

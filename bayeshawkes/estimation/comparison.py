@@ -21,7 +21,7 @@ from bayeshawkes.model.model import Model
 from bayeshawkes.model.nesting import is_nested
 from bayeshawkes.results import Result, estimate_of
 from bayeshawkes.results.scoring import check_one_clock
-from bayeshawkes.simulation import Seed
+from bayeshawkes.simulation.seeds import Seed
 
 EVIDENCE_NOTE = "The evidence and the probabilities depend on the priors: a wider prior lowers the evidence."
 AnyResult = TypeVar("AnyResult", bound=Result)

@@ -14,7 +14,9 @@ from bayeshawkes.events.events import days_of
 from bayeshawkes.explain.draws import drawn_from, evenly
 from bayeshawkes.explain.kernels import checked_seconds
 from bayeshawkes.results import Result
-from bayeshawkes.simulation import RunawayError, Seed, generator, replicate
+from bayeshawkes.simulation.paths import replicate
+from bayeshawkes.simulation.seeds import Seed, generator
+from bayeshawkes.simulation.stretches import RunawayError
 
 PATHS = 100
 _SHORTEST, _LONGEST, _FEWEST_IN_A_DAY, _A_DECADE = 1e-5, 100.0, 30, 3

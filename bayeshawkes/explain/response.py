@@ -17,7 +17,7 @@ from bayeshawkes.model.cells import FLOW
 from bayeshawkes.model.observation import changes_of
 from bayeshawkes.model.structure import Structure
 from bayeshawkes.results import Result, estimate_of
-from bayeshawkes.simulation import Seed
+from bayeshawkes.simulation.seeds import Seed
 
 _SIGNS = (1.0, -1.0)  # of the ask and the bid
 _ROUNDING = 1e-10  # seconds; a move that comes exactly a lag later counts

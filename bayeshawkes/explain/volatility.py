@@ -11,7 +11,7 @@ from bayeshawkes.diagnostics.predictive import squared_mid_moves
 from bayeshawkes.events.day import Days
 from bayeshawkes.explain.paths import PATHS, Curve, beside_the_model, seconds_for
 from bayeshawkes.results import Result, estimate_of
-from bayeshawkes.simulation import Seed
+from bayeshawkes.simulation.seeds import Seed
 
 
 def _variances(steps: Floats, days: Days) -> Floats:

@@ -23,7 +23,7 @@ from bayeshawkes.placement.planning import Plan, plan_on, policy_starts, resting
 from bayeshawkes.placement.rule import crosses, scales_of
 from bayeshawkes.placement.signals import PURPOSE, signals_along, trackers_along
 from bayeshawkes.placement.terms import Terms, terms_of
-from bayeshawkes.placement.tracker import Tracker
+from bayeshawkes.placement.tracker import Tracker, signal_of
 from bayeshawkes.placement.trials import SIDES, Trials
 from bayeshawkes.placement.typical import PHASES, PLACES, Typical, crossings
 from bayeshawkes.results import Result, events_for
@@ -113,7 +113,7 @@ class Policy(Readable):
                 f"This policy is for at most {self.size:g} within {self.deadline:g} s, not {remaining:g} "
                 f"within {time_left:g} s. Solve one for those terms."
             )
-        top, signal = tracker.top, tracker.signal(self.latency, LOOKAHEAD)
+        top, signal = tracker.top, signal_of(tracker, self.latency, LOOKAHEAD)
         if math.isnan(top.bid_size + top.ask_size):
             raise InputError("A policy needs the queues. Give the tracker's update bid_size and ask_size.")
         if side == "buy":

@@ -1,4 +1,4 @@
-"""A day fed to a tracker. A model enters a policy only through `Tracker.signal`, live and in a replay."""
+"""A day fed to a tracker. A model enters a policy only through `signal_of`, live and in a replay."""
 
 from collections.abc import Iterator, Sequence
 
@@ -8,7 +8,7 @@ from bayeshawkes.base.arrays import Floats
 from bayeshawkes.events.book import BUY, quoted, sizes_of
 from bayeshawkes.events.day import Day
 from bayeshawkes.placement.live import LOOKAHEAD, Signal
-from bayeshawkes.placement.tracker import Tracker
+from bayeshawkes.placement.tracker import Tracker, signal_of
 from bayeshawkes.results import Result
 
 PURPOSE = "Trading by a deadline"
@@ -56,5 +56,5 @@ def signals_along(result: Result, day: Day, latencies: Sequence[float]) -> Float
     signals = np.empty((len(latencies), len(decision_times(day)), len(Signal._fields)))
     for moment, tracker in enumerate(trackers_along(result, day)):
         for number, latency in enumerate(latencies):
-            signals[number, moment] = tracker.signal(latency, LOOKAHEAD)
+            signals[number, moment] = signal_of(tracker, latency, LOOKAHEAD)
     return signals

@@ -22,8 +22,8 @@ from bayeshawkes.placement.live_clock import LiveClock
 from bayeshawkes.process.next_event import Moments, across_draws, rates_at
 from bayeshawkes.process.state import State
 from bayeshawkes.results import Result, estimate_of
-from bayeshawkes.simulation import Seed, generator
 from bayeshawkes.simulation.outlook import chance_of_move
+from bayeshawkes.simulation.seeds import Seed, generator
 
 _ON_GRID = 0.005  # ticks
 _NO_PRICE = (2**31 - 1, 2**32 - 1)  # vendors' marks for an empty side, as is anything from _HUGE up
@@ -316,13 +316,17 @@ class Tracker:
             state, self._values[-1], moment, book, self._estimate.days, within, paths, generator(seed)
         )
 
-    def signal(self, after: float, within: float) -> Signal:
-        """The chances that a policy acts on, from `after` seconds past the last update, for `within` more.
-
-        Each is 1 - exp(-the integral of `intensities`), with the book and the period held as they are now.
-        """
+    def _signal(self, after: float, within: float) -> Signal:
         state, clock = self._latest(), self._clock
         now, wide = max(self._time, state.time), int(self.top.ask - self.top.bid > 1)
         period = clock.periods[bisect.bisect_right(clock.edges, now)]
         counts = state.expected_counts(now + after, within, period, wide, self._features(now))
         return Signal(*signal_chances(self._signal_weights, counts))
+
+
+def signal_of(tracker: Tracker, after: float, within: float) -> Signal:
+    """The chances that a policy acts on, from `after` seconds past the last update, for `within` more.
+
+    Each is 1 - exp(-the integral of the intensities), with the book and the period held as they are now.
+    """
+    return tracker._signal(after, within)  # noqa: SLF001

@@ -15,7 +15,7 @@ from bayeshawkes.events.kinds import KINDS, OTHER
 from bayeshawkes.model.cells import FLOW
 from bayeshawkes.report.style import BLUE, GREY, INK, SERIES, VERMILION, finish, panels
 from bayeshawkes.results import Result, estimate_of
-from bayeshawkes.simulation import Seed
+from bayeshawkes.simulation.seeds import Seed
 
 _BURST_EVENTS, _BINS = 5, 120
 _STRETCH_CHANGES = 200

@@ -13,7 +13,7 @@ from bayeshawkes.explain.response import response_curve, usual_kinds
 from bayeshawkes.report.explained import by_decades, checked_table, chosen
 from bayeshawkes.report.style import BLUE, GREY, INK, finish, literal, panels
 from bayeshawkes.results import Result
-from bayeshawkes.simulation import Seed
+from bayeshawkes.simulation.seeds import Seed
 
 _COLUMNS = ["observed", "model", "low", "high"]
 _WORTH_LOGS = 10  # the largest variance over the smallest

@@ -14,7 +14,8 @@ from bayeshawkes.events.identity import symbol_key
 from bayeshawkes.model.model import Model, structure_of
 from bayeshawkes.results.estimate import Estimate
 from bayeshawkes.results.scoring import count_impossible, impossible_note, span_scores
-from bayeshawkes.simulation import Seed, generator, simulate
+from bayeshawkes.simulation.paths import simulate
+from bayeshawkes.simulation.seeds import Seed, generator
 
 
 class Result(Readable):

@@ -6,7 +6,8 @@ from bayeshawkes.events.events import Events
 from bayeshawkes.market.read import read_events
 from bayeshawkes.model.catalog import GRID
 from bayeshawkes.model.model import Model
-from bayeshawkes.simulation import Seed, generator, simulate
+from bayeshawkes.simulation.paths import simulate
+from bayeshawkes.simulation.seeds import Seed, generator
 from bayeshawkes.workflows.example import FIRST_START
 from bayeshawkes.workflows.simulated_book import simulate_orders
 

@@ -7,7 +7,8 @@ import pandas as pd
 from bayeshawkes.base.errors import check_count
 from bayeshawkes.events.events import Events
 from bayeshawkes.market.read import read_events
-from bayeshawkes.simulation import Seed, generator, simulate
+from bayeshawkes.simulation.paths import simulate
+from bayeshawkes.simulation.seeds import Seed, generator
 from bayeshawkes.workflows.simulated_book import simulate_orders
 
 # Values of flocking-split, rounded from a fit to Bank of America on 2013-10-08; per second.

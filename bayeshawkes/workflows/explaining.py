@@ -16,7 +16,7 @@ from bayeshawkes.explain.volatility import volatility_curve
 from bayeshawkes.report.export import write_csv
 from bayeshawkes.report.style import save_figure
 from bayeshawkes.results import Result
-from bayeshawkes.simulation import Seed
+from bayeshawkes.simulation.seeds import Seed
 
 _NAMES = ("kernels", "attribution", "response", "volatility", "stability", "contrast")
 

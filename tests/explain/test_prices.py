@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import bayeshawkes as bh
-from bayeshawkes.simulation import RunawayError
+from bayeshawkes.simulation.stretches import RunawayError
 from tests.explain.shared import TRUTH
 
 LAGS = [1e-4, 0.05, 3.0]

@@ -6,7 +6,7 @@ import pytest
 import bayeshawkes as bh
 from bayeshawkes.events.events import days_of
 from bayeshawkes.market import limits
-from bayeshawkes.simulation import generator
+from bayeshawkes.simulation.seeds import generator
 from bayeshawkes.workflows.example import FIRST_START
 from bayeshawkes.workflows.simulated_book import simulate_orders
 from tests.market import quotes

@@ -9,7 +9,7 @@ import bayeshawkes as bh
 from bayeshawkes import diagnostics
 from bayeshawkes.events.events import Events, days_of
 from bayeshawkes.events.reconciliation import reconcile
-from bayeshawkes.simulation import generator
+from bayeshawkes.simulation.seeds import generator
 from bayeshawkes.workflows.example import FIRST_START
 from bayeshawkes.workflows.simulated_book import simulate_orders
 from tests.market.quotes import quietly
@@ -148,14 +148,16 @@ def test_what_was_fitted_is_not_replayed(fit):
         bh.backtest(fit, fit.events)
 
 
-def test_the_commands(shell, book_day, fit):
+def test_the_commands(shell, book_day):
+    day = book_day.until("10:50")
+    fit = bh.fit_mle(day.until("10:40"), TILTED)
     fit.save("fit.nc")
-    book_day.save("day.nc")
+    day.save("day.nc")
     record = json.loads(shell("backtest", "fit.nc", "day.nc", "--json", "--plot", "policy.png").out)
-    assert record["table"]["model"]["cost"] == bh.backtest(fit, book_day).table.loc["model", "cost"]
+    assert record["table"]["model"]["cost"] == bh.backtest(fit, day).table.loc["model", "cost"]
     assert "without the last 40%" in shell("backtest", "fit.nc").err
-    advice = json.loads(shell("place", "fit.nc", "--at", "12:00", "--deadline", 30, "--json").out)["advice"]
-    early = book_day.until("12:00")
+    advice = json.loads(shell("place", "fit.nc", "--at", "10:30", "--deadline", 30, "--json").out)["advice"]
+    early = day.until("10:30")
     assert advice["buy"]["model"] == bh.solve_policy(fit, early).at(early).loc["buy", "model"]
 
 

@@ -4,6 +4,7 @@ from scipy.integrate import quad_vec
 
 import bayeshawkes as bh
 from bayeshawkes.placement.live import Top
+from bayeshawkes.placement.tracker import signal_of
 from tests.market.quotes import quietly
 
 
@@ -19,7 +20,7 @@ def test_the_signal_is_the_integral_of_the_trackers_intensities(book_day, after)
                 lambda at: tracker.intensities(at).to_numpy(), time + after, time + after + 0.02, 1e-8
             )[0]
             counts = np.array([ask_up + bid_up, ask_down + bid_down, bid_down, ask_up])
-            assert tracker.signal(after, 0.02) == pytest.approx(1 - np.exp(-counts), rel=1e-5)
+            assert signal_of(tracker, after, 0.02) == pytest.approx(1 - np.exp(-counts), rel=1e-5)
             checked += 1
     assert checked == 4
 

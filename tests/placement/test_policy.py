@@ -47,7 +47,7 @@ def test_the_models_signal_saves_money_where_only_its_memory_sees_a_move_coming(
     assert replayed.policy.recommended == "model"
     assert saving(replayed) > 0.1
     assert replayed.table.loc["model", "excess"] < -2 * replayed.table.loc["model", "excess_stderr"]
-    monkeypatch.setattr(bh.Tracker, "signal", lambda *_: Signal(0, 0, 0, 0))
+    monkeypatch.setattr(bh.Tracker, "_signal", lambda *_: Signal(0, 0, 0, 0))
     assert saving(bh.backtest(fit, events, deadline=10)) == pytest.approx(0, abs=1e-6)
 
 

@@ -125,7 +125,7 @@ def test_periods_series_and_halts_shape_a_path(book):
 
 def test_a_replicate_keeps_the_halts_and_the_coarse_clock(book):
     from bayeshawkes.model.model import structure_of
-    from bayeshawkes.simulation import replicate
+    from bayeshawkes.simulation.paths import replicate
 
     model = flow_model(median_size=500)
     day = replace(days_of(book.until(300))[0], unobserved=np.array([[100.0, 200.0]]), resolution=1e-3)

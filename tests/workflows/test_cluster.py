@@ -14,7 +14,7 @@ from distributed import Client, LocalCluster
 
 import bayeshawkes as bh
 from bayeshawkes.base.parallel import run_tasks, stop_if_cancelled
-from bayeshawkes.simulation import generator
+from bayeshawkes.simulation.seeds import generator
 from bayeshawkes.workflows.paper.study import simulate_and_fit
 
 pytestmark = pytest.mark.slow

@@ -14,7 +14,7 @@ from bayeshawkes.model.model import Model
 from bayeshawkes.placement.orders import ASSUMED_FILLS, Payoff, fill_chances
 from bayeshawkes.placement.placing import next_event_probabilities
 from bayeshawkes.report.check_plots import qq
-from bayeshawkes.simulation import Seed
+from bayeshawkes.simulation.seeds import Seed
 from bayeshawkes.workflows.paper import published
 
 _WIDENING = SPREAD_STEP[:4] > 0

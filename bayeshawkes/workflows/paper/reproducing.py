@@ -25,7 +25,8 @@ from bayeshawkes.placement.placing import optimal_orders
 from bayeshawkes.report.check_plots import utility_panels
 from bayeshawkes.report.export import write_csv
 from bayeshawkes.report.style import save_figure
-from bayeshawkes.simulation import Seed, generator, simulate
+from bayeshawkes.simulation.paths import simulate
+from bayeshawkes.simulation.seeds import Seed, generator
 from bayeshawkes.workflows.example import SECONDS
 from bayeshawkes.workflows.paper import published
 from bayeshawkes.workflows.paper.real_data import real_data_figures

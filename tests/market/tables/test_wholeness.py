@@ -5,7 +5,7 @@ import pytest
 
 import bayeshawkes as bh
 from bayeshawkes.market import limits
-from bayeshawkes.simulation import generator
+from bayeshawkes.simulation.seeds import generator
 from bayeshawkes.workflows import example
 from tests.market.books import counts, read, warning
 
