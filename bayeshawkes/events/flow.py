@@ -37,7 +37,7 @@ class Flow(NamedTuple):
     sizes: Floats  # [state, side]
 
 
-@kernel(allocates=False)
+@kernel(allocates=False, inner=True)
 def _leg(ticks_away: int, size_change: float, hit: bool) -> int:
     """What one side did. An unknown size counts as unchanged."""
     if ticks_away > 0:

@@ -101,13 +101,13 @@ def sweep(size: float, best: float, behind: float, depth: float) -> float:
     return (beyond_best + prices * beyond_next - depth * prices * (prices - 1) / 2) / size
 
 
-@kernel(allocates=False)
+@kernel(allocates=False, inner=True)
 def _crossing_price(moment: Floats, size: float, terms: Terms) -> float:
     far = moment[M_NEAR] + moment[SPREAD]
     return far + sweep(size, moment[FAR_SIZE], moment[M_FAR_BEHIND], terms.depth) + terms.fee
 
 
-@kernel()
+@kernel(inner=True)
 def _follow_one(
     market: Market, at: int, row: int, share_ahead: float, terms: Terms, situations: Floats, outcomes: Floats
 ) -> int:

@@ -44,7 +44,7 @@ def scales_of(terms: Terms) -> Floats:
     return np.array([terms.deadline, terms.latency, terms.spread, terms.best_size, terms.depth])
 
 
-@kernel(allocates=False)
+@kernel(allocates=False, inner=True)
 def _write_features(situation: Floats, scales: Floats, out: Floats) -> None:
     deadline, usual_spread, best_size, depth = scales[0], scales[2], scales[3], scales[4]
     own, far, remaining = situation[OWN_SIZE], situation[FAR_SIZE], max(situation[REMAINING], _TINY)
@@ -82,6 +82,8 @@ def crosses(situation: Floats, weights: Floats, scales: Floats) -> bool:
     latency = scales[1]
     if situation[TIME_LEFT] <= latency + _ROUNDING:
         return True
+    if not weights.any():  # the rule that never crosses early
+        return False
     features, saving = np.empty(FEATURES), 0.0
     _write_features(situation, scales, features)
     for feature in range(FEATURES):

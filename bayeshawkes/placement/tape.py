@@ -87,7 +87,7 @@ def lot_of(days: Days, purpose: str) -> float:
     return common_lot(np.concatenate(parts))
 
 
-@kernel(allocates=False)
+@kernel(allocates=False, inner=True)
 def queue_at(rows: Floats, at: int, side: float, price: float) -> float:
     """The size at a price on one side; NaN where the feed does not show it."""
     column = int(side != BUY)
@@ -101,7 +101,7 @@ def queue_at(rows: Floats, at: int, side: float, price: float) -> float:
     return np.nan
 
 
-@kernel(allocates=False)
+@kernel(allocates=False, inner=True)
 def place(
     order: Floats, rows: Floats, at: int, time: float, side: float, price: float, size: float, queue: int
 ) -> None:
@@ -119,7 +119,7 @@ def place(
     order[O_AHEAD], order[O_TRADED], order[O_QUEUE] = ahead, 0.0, shown
 
 
-@kernel(allocates=False)
+@kernel(allocates=False, inner=True)
 def advance(order: Floats, rows: Floats, at: int, queue: int, lot: float) -> float:
     """Run row `at` of the tape past an order, and return the size that it fills."""
     side, price, filled = order[O_SIDE], order[O_PRICE], 0.0

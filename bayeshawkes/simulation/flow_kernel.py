@@ -44,7 +44,7 @@ class Rows(NamedTuple):
     marks: Ints
 
 
-@kernel(allocates=False)
+@kernel(allocates=False, inner=True)
 def _level(size: float, edges: Floats) -> int:
     """A size's level, counted from the lowest."""
     level = 0
@@ -53,7 +53,7 @@ def _level(size: float, edges: Floats) -> int:
     return level
 
 
-@kernel(allocates=False, reorder=True)
+@kernel(allocates=False, reorder=True, inner=True)
 def _weighted(rates: Floats, first: int, weights: Floats) -> float:
     total = 0.0
     for kind in range(_KINDS):
@@ -61,7 +61,7 @@ def _weighted(rates: Floats, first: int, weights: Floats) -> float:
     return total
 
 
-@kernel(allocates=False)
+@kernel(allocates=False, inner=True)
 def _pick(rates: Floats, first: int, weights: Floats, uniform: float) -> int:
     """A kind, with chances in proportion to its rate times its weight."""
     share, picked = uniform * _weighted(rates, first, weights), 0
@@ -73,7 +73,7 @@ def _pick(rates: Floats, first: int, weights: Floats, uniform: float) -> int:
     return picked
 
 
-@kernel(allocates=False)
+@kernel(allocates=False, inner=True)
 def _fade(excitation: Floats, decays: Floats, seconds: float) -> None:
     for k in range(len(decays)):
         kept = math.exp(-decays[k] * seconds) if decays[k] * seconds < _FADED else 0.0
@@ -81,7 +81,7 @@ def _fade(excitation: Floats, decays: Floats, seconds: float) -> None:
             excitation[k, cell] *= kept
 
 
-@kernel(allocates=False)
+@kernel(allocates=False, inner=True)
 def _excite(excitation: Floats, jumps: Floats, source: int, count: float) -> None:
     for k in range(len(excitation)):
         for cell in range(2 * _KINDS):
@@ -100,7 +100,7 @@ def _resized(size: float, before: float, after: float, lot: float, as_drawn: boo
     return size if new_lots == lots else new_lots * lot
 
 
-@kernel(allocates=False)
+@kernel(allocates=False, inner=True)
 def _apply(rows: Rows, row: int, side: int, mark: int, table: Floats, lot: float, is_outer: bool) -> int:
     """Fill in a row from the one before and a mark. Returns the sources that the change fires, as bits."""
     own_ticks, far_ticks = int(table[mark, OWN, TICKS]), int(table[mark, FAR, TICKS])

@@ -105,6 +105,7 @@ def test_ks_of_a_kind_with_no_events_is_nan(fit):
 
 
 @pytest.mark.filterwarnings("ignore:.*edge of the range")
+@pytest.mark.slow
 def test_bootstrap_allows_for_estimation():
     held = {"beta_ask": 40, "beta_bid": 25}
     fits = [
@@ -119,6 +120,7 @@ def test_bootstrap_allows_for_estimation():
     assert plain > 0.62
 
 
+@pytest.mark.slow
 def test_bootstrap_rejects_a_wrong_model_whatever_the_workers(fit):
     wrong = bh.fit_mle(fit.events, "no-flocking")
     one, two = (diagnostics.ks_test(wrong, bootstrap=19, seed=1, workers=workers) for workers in (1, 2))

@@ -66,6 +66,7 @@ def test_shares_are_the_mean_share_of_each_term_by_brute_force():
     np.testing.assert_allclose(bh.explain.attribution(result), sums / np.bincount(kinds)[:, None], atol=1e-10)
 
 
+@pytest.mark.slow
 def test_a_held_half_life_is_the_median_delay_of_a_child():
     model = bh.Model("no-flocking", timescales=2)
     params = {"mu_ask": 0.2, "mu_bid": 0.2}

@@ -24,6 +24,7 @@ def fit(book_day):
     return bh.fit_mle(book_day.until("13:00"), TILTED)
 
 
+@pytest.mark.slow
 def test_predicted_costs_are_near_replayed_ones_and_fees_add_up(book_day, fit):
     result = bh.backtest(fit, book_day)
     table = result.table
@@ -126,6 +127,7 @@ def test_wrong_arguments(book_day, fit):
             bh.backtest(*arguments)
 
 
+@pytest.mark.slow
 def test_cost_by_latency_repeats_the_backtest_at_each(book_day):
     day = book_day.until("11:00")
     fit = bh.fit_mle(day.until("10:40"), TILTED)

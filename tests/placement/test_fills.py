@@ -207,6 +207,7 @@ def test_a_consolidated_feed_only_bounds_the_truth(data):
         bh.measure_fills(events, queue="exact")
 
 
+@pytest.mark.slow
 def test_the_interval_matches_the_spread_over_simulated_days():
     tables = [bh.measure_fills(day.until(6000)) for day in bh.example_events(days=8, book=True).days]
     spread = np.std([fills.table.loc["buy_best", "all"] for fills in tables], ddof=1)

@@ -165,6 +165,7 @@ def test_bad_input_gets_our_own_error(book_day, method, arguments, message):
 
 
 @pytest.mark.parametrize("model", ["flocking", TILTED, "flow"], ids=["paper", "tilted", "flow"])
+@pytest.mark.slow
 def test_the_chance_of_a_move_is_that_of_whole_paths_from_the_same_history(book_day, model):
     history = book_day.until(book_day.times[40] + 0.05)
     fit = quietly(bh.fit_map if model == "flow" else bh.fit_mle, book_day.until("11:00"), model)

@@ -174,6 +174,7 @@ def test_a_hierarchical_posterior_finds_the_slopes():
     assert not diagnostics.predictive_check(posterior, seed=1).summary().loc[list(KINDS), "fails"].any()
 
 
+@pytest.mark.slow
 def test_a_clock_too_coarse_for_the_slopes_is_named_and_radii_allow_for_slopes(book_day):
     fit = bh.fit_mle(book_day.until("12:00"), bh.Model("regime", imbalance=True))
     assert not fit.warnings

@@ -17,6 +17,7 @@ def drawn(ax, label):
     return line.get_xydata()
 
 
+@pytest.mark.slow
 def test_every_plot_renders_with_labelled_axes(analysis, book_day):
     fit, posterior = analysis.mle, analysis.posterior
     panel = pd.DataFrame([fit.params] * 2).assign(symbol="A", model="flocking", loglik=0.0, date="")

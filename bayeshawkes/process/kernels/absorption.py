@@ -18,7 +18,7 @@ _FADED = 1e-7  # expected events, or survival
 _GAMMA = 1 - math.sqrt(0.5)
 
 
-@kernel()
+@kernel(allocates=False, inner=True)
 def _factor(rates: Floats, hazards: Floats, identity: float, step: float, matrix: Floats) -> None:
     """LU of the transpose of identity - step (Q - diag(hazards)), which needs no pivots."""
     size = len(matrix)
@@ -35,7 +35,7 @@ def _factor(rates: Floats, hazards: Floats, identity: float, step: float, matrix
                 matrix[j, k] -= matrix[j, i] * matrix[i, k]
 
 
-@kernel()
+@kernel(allocates=False, inner=True)
 def _solve(matrix: Floats, vector: Floats) -> None:
     for i in range(len(vector)):
         for j in range(i):
