@@ -13,7 +13,7 @@ import bayeshawkes as bh
 from bayeshawkes.cli.main import main
 
 matplotlib.use("Agg")
-gc.set_threshold(100_000)  # as the command does: searching PyMC and Numba for garbage is slow
+gc.set_threshold(100_000, 50)  # as the command does: searching PyMC and Numba for garbage is slow
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
 

@@ -77,7 +77,9 @@ def sample_by_part(
         own = curvature_draws(reduced, mode.values[kept], mode.cov[np.ix_(kept, kept)], count, rng)
         draws[:, kept] = rng.permutation(own)
     records, found = [], list[tuple[Ints, Estimate]]()
-    for part in sampled.values():
+    counts = mode.exposure * mode.values
+    # The longest runs come first, since a caller may have other work to do beside them.
+    for part in sorted(sampled.values(), key=lambda part: -counts[part.owned].sum()):
         reduced, kept = structure.only(part)
         own_varying = np.flatnonzero(np.isin(kept, varying)).tolist()
         information = daily_information(days, reduced, start[kept], own_varying)

@@ -8,6 +8,7 @@ import importlib
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import fields
+from types import FunctionType
 from typing import Any
 
 import numba
@@ -21,6 +22,7 @@ PARTS = {
     "rewrite_pregrad": "pymc.pytensorf",
     "make_initial_point_fn": "pymc.initial_point",
     "CompiledPyMCModel": "nutpie.compile_pymc",
+    "CACHED_SRC_FUNCTIONS": "pytensor.link.numba.cache",
     "numba_njit": "pytensor.link.numba.dispatch.basic",
     "register_funcify_default_op_cache_key": "pytensor.link.numba.dispatch.basic",
 }
@@ -36,7 +38,7 @@ def _relied_on(name: str) -> Iterator[Any]:
         with quiet_imports():
             module = importlib.import_module(PARTS[name])
         yield getattr(module, name)
-    except (ImportError, AttributeError, TypeError) as error:
+    except (ImportError, AttributeError, KeyError, TypeError) as error:
         raise MissingPartError(f"{PARTS[name]}.{name}: {error}") from error
 
 
@@ -66,6 +68,18 @@ def stabilised(logp: Any) -> Any:
         return rewrite(logp)
 
 
+def _unwrapped(wrapper: Any, *, for_python: bool) -> Any:
+    """A graph's own function, cached as PyTensor caches its wrapper, which takes as long again to compile."""
+    with _relied_on("CACHED_SRC_FUNCTIONS") as keys, _relied_on("numba_njit") as njit:
+        if wrapper not in keys:
+            return njit(wrapper, final_function=True)
+        inner = wrapper.__globals__["jitable_func"].py_func
+        # Numba names a cache after the source's file, and this one's is temporary.
+        function = FunctionType(inner.__code__.replace(co_filename="<string>"), inner.__globals__)
+        keys[function] = f"{keys[wrapper]}_unwrapped_{for_python}"
+        return njit(function, cache=True, no_cpython_wrapper=not for_python)
+
+
 def compiled(position: Any, outputs: list[Any], *, for_python: bool) -> tuple[Any, list[np.ndarray]]:
     """Numba's function that gives `outputs` from ``(position, *data)``, and those data.
 
@@ -74,8 +88,8 @@ def compiled(position: Any, outputs: list[Any], *, for_python: bool) -> tuple[An
     """
     with _relied_on("compile") as compile_graph:
         function = compile_graph([position], outputs, mode="NUMBA", on_unused_input="ignore")
-        function.vm.jit_fn.targetoptions.update(no_cpython_wrapper=not for_python, no_cfunc_wrapper=True)
-        return function.vm.jit_fn, [np.asarray(own.get_value(borrow=True)) for own in function.get_shared()]
+        code = _unwrapped(function.vm.jit_fn.py_func, for_python=for_python)
+        return code, [np.asarray(own.get_value(borrow=True)) for own in function.get_shared()]
 
 
 def nutpie_model(density: Any, recording: Any, start: Callable[[int], Floats]) -> Any:

@@ -6,6 +6,7 @@ from typing import Any
 
 from bayeshawkes.base.arrays import Floats
 from bayeshawkes.base.errors import InputError, check_choice, check_count, check_number, warn
+from bayeshawkes.base.garbage import few_collections
 from bayeshawkes.base.threads import thread_count
 from bayeshawkes.bayes.by_part import sample_by_part
 from bayeshawkes.bayes.graph import Graph, varying_positions
@@ -67,6 +68,7 @@ def _refuse_warmup(options: dict[str, Any], extras: dict[str, Any]) -> None:
         )
 
 
+@few_collections()
 def sample(
     events: Events,
     model: ModelLike = "flocking",

@@ -12,6 +12,8 @@ from typing import Any
 
 import xarray as xr
 
+from bayeshawkes.base.garbage import few_collections
+
 
 def _major(package: str) -> int:
     return int(version(package).split(".")[0])
@@ -27,7 +29,7 @@ SAMPLE_OPTIONS: dict[str, Any] = {"nuts_sampler": "pymc"} | (
 @contextmanager
 def quiet_imports() -> Iterator[None]:
     """For importing PyMC or ArviZ, without the notices that they owe to one another or to ArviZ 1."""
-    with warnings.catch_warnings():
+    with few_collections(), warnings.catch_warnings():
         warnings.filterwarnings("ignore", r"\s*ArviZ is undergoing", FutureWarning)
         warnings.filterwarnings("ignore", category=DeprecationWarning, module=r"pymc\.")
         if _major("arviz") < 1:

@@ -14,6 +14,7 @@ import typer
 from typer.core import TyperCommand, TyperGroup
 
 from bayeshawkes.base.errors import InputError
+from bayeshawkes.base.garbage import few_collections
 from bayeshawkes.base.interrupts import interruptible
 from bayeshawkes.base.version import __version__
 from bayeshawkes.cli import explaining, jobs, reading_options, steps, trading
@@ -21,7 +22,6 @@ from bayeshawkes.cli import explaining, jobs, reading_options, steps, trading
 BAD_INPUT = 2
 INTERRUPTED = 130
 _SECONDS_TO_WIND_UP = 1.5
-_OBJECTS_BETWEEN_COLLECTIONS = 100_000
 
 
 class _BareSwitches:
@@ -100,10 +100,8 @@ def _exit_soon() -> None:
 
 def main() -> None:
     """Run the command line. Bad input gives one message and exit code 2, and Ctrl-C exit code 130."""
-    # PyMC and Numba keep millions of objects, and searching them for garbage takes seconds.
-    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
-    atexit.register(gc.freeze)
-    with warnings.catch_warnings():
+    atexit.register(gc.freeze)  # which saves a last search for garbage
+    with few_collections(), warnings.catch_warnings():
         warnings.showwarning = _show_warning
         try:
             with interruptible(_exit_soon):

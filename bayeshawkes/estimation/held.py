@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import LinAlgError, cho_factor, cho_solve
 
-from bayeshawkes.base.arrays import Bools, Floats
+from bayeshawkes.base.arrays import Bools, Floats, Ints
 from bayeshawkes.base.errors import InputError
-from bayeshawkes.base.threads import one_blas_thread
+from bayeshawkes.base.threads import map_threads, one_blas_thread
 from bayeshawkes.estimation.fit import Fit, parameter_status
 from bayeshawkes.estimation.profile import MOST_SLOPE
 from bayeshawkes.estimation.uncertainty import covariance
@@ -22,12 +22,14 @@ from bayeshawkes.model.model import Model, structure_of
 from bayeshawkes.model.priors import Density, densities
 from bayeshawkes.model.structure import Structure
 from bayeshawkes.process.design import Design, designs_of
+from bayeshawkes.process.timeline import timeline_of
 
 _EM_ROUNDS, _MOST_STEPS = 8, 200
 _SMALLEST_SHARE = 0.05  # of a coefficient, that one step leaves
 # Where a prior lets a coefficient be zero, pseudo-counts that shrink in turn keep it inside until the end.
 _BARRIERS = (0.1, 1e-3, 1e-5, 1e-8)
 _AS_GOOD_AS_ZERO = 1e-5  # events
+_MOST_ROWS_AT_ONCE = 500_000
 
 
 class HeldMode(NamedTuple):
@@ -178,21 +180,25 @@ def _solve(problem: _Problem) -> tuple[_Point, Floats, bool]:
 
 @one_blas_thread
 def held_mode(days: Days, structure: Structure, *, in_logs: bool = False) -> HeldMode:
-    """The posterior mode on exact times. Only one part's design is in memory at a time.
+    """The posterior mode on exact times. Of long data, only one part's design is in memory at a time.
 
     `in_logs` asks for the mode in the logarithms of all coefficients, where a sampler moves. None is zero.
     """
+
+    def solved(design: Design) -> tuple[Ints, Floats, _Point, Floats, bool]:
+        problem = _Problem(design, structure, in_logs=in_logs)
+        with np.errstate(over="ignore", invalid="ignore"):  # a step too far is only refused
+            return problem.free, problem.scale, *_solve(problem)
+
+    designs, rows = designs_of(days, structure), len(timeline_of(days, structure).codes)
+    parts = map_threads(solved, list(designs), rows) if rows <= _MOST_ROWS_AT_ONCE else map(solved, designs)
     values, exposure = structure.fixed_values.copy(), np.zeros(len(structure.parameters))
     cov, loglik, converged = np.zeros((len(values), len(values))), 0.0, True
-    for design in designs_of(days, structure):
-        problem = _Problem(design, structure, in_logs=in_logs)
-        free, scale = problem.free, problem.scale
-        with np.errstate(over="ignore", invalid="ignore"):  # a step too far is only refused
-            point, own_cov, reached = _solve(problem)
-        values[free], exposure[free] = point.sampled * scale, point.exposure / scale * problem.positive
+    for free, scale, point, own_cov, reached in parts:
+        values[free] = point.sampled * scale
+        exposure[free] = point.exposure / scale * ~structure.signed[free]
         cov[np.ix_(free, free)] = own_cov * scale * scale[:, None]
         loglik, converged = loglik + point.loglik, converged and reached
-        del problem
     unknown = ~(cov.diagonal() > 0)
     cov[unknown] = cov[:, unknown] = np.nan
     return HeldMode(values, cov, exposure, loglik, converged)

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from bayeshawkes.base.errors import BayesHawkesWarning
+from bayeshawkes.base.garbage import few_collections
 from bayeshawkes.events.events import Events
 from bayeshawkes.model.model import ModelLike, as_model
 from bayeshawkes.report.analysis import Analysis
@@ -16,6 +17,7 @@ from bayeshawkes.workflows.contest import score_table
 from bayeshawkes.workflows.selection import BEST
 
 
+@few_collections()
 def analyze(
     events: Events,
     model: ModelLike = "flocking",

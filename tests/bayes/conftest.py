@@ -1,4 +1,4 @@
-"""Each distinct graph takes half a minute to compile on a cold machine, so tests share a few."""
+"""Each distinct graph takes some seconds to compile on a cold machine, so tests share a few."""
 
 import pytest
 

@@ -14,11 +14,14 @@ from tests.bayes.shared import TRUTH
 
 @pytest.mark.parametrize("name", internals.PARTS)
 def test_the_installed_libraries_have_each_part(name):
-    assert callable(getattr(importlib.import_module(internals.PARTS[name]), name))
+    assert hasattr(importlib.import_module(internals.PARTS[name]), name)
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", ["compile", "rewrite_pregrad", "make_initial_point_fn", "CompiledPyMCModel"])
+@pytest.mark.parametrize(
+    "name",
+    ["compile", "rewrite_pregrad", "make_initial_point_fn", "CompiledPyMCModel", "CACHED_SRC_FUNCTIONS"],
+)
 def test_each_missing_part_leads_to_nutpies_own_front_end(name, day, monkeypatch):
     def front_end(*arguments, **options):
         raise LookupError("the public route")
