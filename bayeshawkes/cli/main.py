@@ -8,6 +8,7 @@ import re
 import sys
 import threading
 import warnings
+from functools import partial
 from typing import Annotated, Any
 
 import typer
@@ -71,8 +72,10 @@ def in_shell_terms(message: object) -> str:
     return _KEYWORD.sub(_as_flag, str(message))
 
 
-def _show_warning(message: Any, *origin: Any, **details: Any) -> None:
-    print(f"warning: {in_shell_terms(message)}", file=sys.stderr)
+def _show_warning(shown: set[str], message: Any, *origin: Any, **details: Any) -> None:
+    if (text := in_shell_terms(message)) not in shown:  # several fits may give the same one
+        shown.add(text)
+        print(f"warning: {text}", file=sys.stderr)
 
 
 def _print_version(wanted: bool) -> None:
@@ -102,7 +105,7 @@ def main() -> None:
     """Run the command line. Bad input gives one message and exit code 2, and Ctrl-C exit code 130."""
     atexit.register(gc.freeze)  # which saves a last search for garbage
     with few_collections(), warnings.catch_warnings():
-        warnings.showwarning = _show_warning
+        warnings.showwarning = partial(_show_warning, set())
         try:
             with interruptible(_exit_soon):
                 app(prog_name="bayeshawkes")

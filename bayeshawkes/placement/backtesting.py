@@ -120,7 +120,7 @@ class Backtest(Readable):
             "passive is the share filled while resting; predicted is the cost quoted beforehand, with its "
             "90% interval; excess is the cost over the cheaper baseline.",
             "counts is the same policy learnt from the book alone. The model's signal saves "
-            f"{saving:.3f} ± {error:.3f} tick over it.",
+            f"{saving:z.3f} ± {error:.3f} tick over it.",
         ]
         return title, with_intervals(self.table.round(3)), [*notes, *self.policy.notes]
 

@@ -159,7 +159,7 @@ def _best_figures(analysis: Outcomes, best: Result) -> dict[str, Figure | None]:
 
 def _figures(analysis: Outcomes) -> dict[str, Figure | None]:
     mle, posterior, name = analysis.mle, analysis.posterior, analysis.posterior.model.name
-    policy = analysis.backtest.policy if analysis.backtest else None
+    orders, policy = analysis.orders, analysis.backtest.policy if analysis.backtest else None
     return {
         "day": overview(posterior),
         "fills": order_plots.fills(analysis.fills) if analysis.fills else None,
@@ -168,7 +168,7 @@ def _figures(analysis: Outcomes) -> dict[str, Figure | None]:
         "profile": None if mle.profile.empty else estimate_plots.profile(mle, posterior),
         "qq": check_plots.qq({name: analysis.tested[name]}),
         "predictive": check_plots.predictive(analysis.checks[name]),
-        "utility": None if analysis.orders is None else check_plots.utility(analysis.orders),
+        "utility": check_plots.utility(orders) if orders is not None and orders["size"].any() else None,
     }
 
 

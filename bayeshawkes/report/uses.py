@@ -10,7 +10,7 @@ from bayeshawkes.diagnostics.predictive import INTERVALS, VARIANCE, PredictiveCh
 from bayeshawkes.events.kinds import KINDS
 from bayeshawkes.model.model import structure_of
 from bayeshawkes.report.outcomes import LEVEL, Outcomes
-from bayeshawkes.report.wording import duration
+from bayeshawkes.report.wording import duration, three_digits
 
 _FEWEST_PATHS = 100  # with fewer no figure can fail
 _MOST_RUNAWAYS = 0.05
@@ -70,7 +70,8 @@ def _compared(figure: str, simulated: float, observed: float) -> str:
         return f"{simulated:.0%} of orders fill {when}, against {observed:.0%} observed."
     step = next(step for step in INTERVALS if VARIANCE.format(step) == figure)
     return (
-        f"Sampled every {duration(step)}, the variance is {simulated:.3g}, against {observed:.3g} observed."
+        f"Sampled every {duration(step)}, the variance is {three_digits(simulated)}, "
+        f"against {three_digits(observed)} observed."
     )
 
 

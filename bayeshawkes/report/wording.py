@@ -18,7 +18,8 @@ def _unit_for(seconds: float) -> tuple[float, str]:
     return 1e6, "µs"
 
 
-def _three_digits(value: float) -> str:
+def three_digits(value: float) -> str:
+    """A number to three significant digits, with commas."""
     rounded = float(f"{value:.3g}")
     return f"{rounded:,g}"
 
@@ -26,13 +27,13 @@ def _three_digits(value: float) -> str:
 def duration(seconds: float) -> str:
     """A time in the unit that suits it."""
     scale, unit = _unit_for(seconds)
-    return f"{_three_digits(seconds * scale)} {unit}"
+    return f"{three_digits(seconds * scale)} {unit}"
 
 
 def span(low: float, high: float, centre: float, joint: str = " to ") -> str:
     """An interval of times, as bare numbers in the unit of its centre."""
     scale, _ = _unit_for(centre)
-    return f"{_three_digits(low * scale)}{joint}{_three_digits(high * scale)}"
+    return f"{three_digits(low * scale)}{joint}{three_digits(high * scale)}"
 
 
 def p_text(value: float) -> str:
