@@ -1,6 +1,7 @@
 import json
 import subprocess
 import sys
+import warnings
 from pathlib import Path
 
 import pandas as pd
@@ -59,6 +60,16 @@ def test_model_options_shape_the_model(shell, quotes):
     assert record["params"]["beta_ask_2"] == 1
     from_file = strict_json(shell("fit", quotes, "--model", MODELS / "regime.toml", "--json").out)
     assert list(from_file["params"]) == bh.Model("regime").parameters
+
+
+def test_a_warning_is_shown_once(shell, monkeypatch):
+    def warns(**_):
+        for message in ("first", "second", "first"):
+            warnings.warn(message, bh.BayesHawkesWarning, stacklevel=1)
+        sys.exit(0)
+
+    monkeypatch.setattr("bayeshawkes.cli.main.app", warns)
+    assert shell().err == "warning: first\nwarning: second\n"
 
 
 def test_flat_map_and_nuts(shell, quotes, fit):

@@ -156,6 +156,7 @@ def test_through_the_commands_and_saved_files(shell, fit):
 
 
 @pytest.mark.slow
+@pytest.mark.slowest
 def test_a_hierarchical_posterior_finds_the_decays():
     days = bh.Events.concat(coarse_day(2000, seed, start=f"2024-01-0{seed} 10:00") for seed in (2, 3))
     posterior = bh.sample(days, INTERVAL, hierarchical=True, seed=1)

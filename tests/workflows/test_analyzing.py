@@ -300,7 +300,8 @@ def test_the_causes_of_the_demos_price_moves_agree_with_their_attribution():
 
 @pytest.mark.slow
 def test_flow_answers_for_a_wide_spread(data, tmp_path):
-    day = bh.read_events(data / "lobster", book=True, end="11:00")
+    with pytest.warns(bh.BayesHawkesWarning):
+        day = bh.read_events(data / "lobster", book=True, end="11:00")
     with pytest.warns(bh.BayesHawkesWarning):
         analysis = bh.analyze(day, chains=2, **QUICK)
     analysis.save(tmp_path)
