@@ -14,7 +14,7 @@ _ON_SIDE = np.array([[1.0, 1.0, 0.0, 0.0], [0.0, 0.0, 1.0, 1.0]])
 LEVEL_CHANGE = _REJECTED = 4  # in the place of a kind
 _OUTCOMES = 8  # of a candidate: the four kinds, then a rejection, which fills two rows of lanes
 _SPREAD_STEP = np.append(SPREAD_STEP[:_REJECTED], np.zeros(_OUTCOMES - _REJECTED, int))
-_WIDE_AFTER = 1.0 * (np.arange(1, 4)[:, None] + _SPREAD_STEP > 1)  # [spread of 1, 2 or more, outcome]
+_WIDE_AFTER = 1.0 * (np.arange(1, 4)[:, None] + _SPREAD_STEP > 1)  # [spread (1, 2, wider), outcome]
 
 
 @kernel(allocates=False, inner=True)
@@ -75,8 +75,8 @@ def _thin_stretch(
 ) -> tuple[int, int, int, float]:
     """As `thin`, up to the `end` of one stretch. `leaving` [regime, level] is the sum of the `moves`.
 
-    Each step waits for the one before. So what can be is summed before the exponentials are known, and the
-    next bound is worked out for every outcome while one is picked. A new level needs a new bound.
+    Each step waits for the one before, so the sums are taken before the exponentials are known, and the next
+    bound is worked out for every outcome while one is picked. With levels, each bound is found afresh.
     """
     timescales, has_levels = len(excitation), len(factors) > 1
     steady, next_bounds = scratch[:-1], scratch[-1]
