@@ -200,7 +200,8 @@ def check_residuals(run: Run) -> None:
     """Residual tests, of the sampled model and of the best."""
     run.announce("Checking residuals")
     run.tested = {run.best: run.best_fit, run.model.name: run.fits[run.model.name]}
-    run.residual_tests = {name: diagnostics.ks_test(run.tested[name]) for name in (run.model.name, run.best)}
+    names = dict.fromkeys([run.model.name, run.best])  # they may be one
+    run.residual_tests = {name: diagnostics.ks_test(run.tested[name]) for name in names}
 
 
 def check_sampled(run: Run) -> None:
