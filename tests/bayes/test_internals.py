@@ -1,6 +1,7 @@
 """Where an unexported part of a library is missing, the public route serves."""
 
 import importlib
+from collections.abc import MutableMapping
 
 import numpy as np
 import pytensor
@@ -14,7 +15,8 @@ from tests.bayes.shared import TRUTH
 
 @pytest.mark.parametrize("name", internals.PARTS)
 def test_the_installed_libraries_have_each_part(name):
-    assert hasattr(importlib.import_module(internals.PARTS[name]), name)
+    part = getattr(importlib.import_module(internals.PARTS[name]), name)
+    assert isinstance(part, MutableMapping) if name == "CACHED_SRC_FUNCTIONS" else callable(part)
 
 
 @pytest.mark.slow
