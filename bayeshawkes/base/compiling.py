@@ -60,3 +60,12 @@ def kernel(
             return numba.njit(**options)(function)
 
     return compile_function
+
+
+def is_cached(function: Any) -> bool:
+    """Whether a kernel was saved to the cache since its file last changed."""
+    if function.stats.cache_path is None:  # there is no folder to write
+        return False
+    changed = Path(inspect.getfile(function.py_func)).stat().st_mtime
+    indexes = Path(function.stats.cache_path).glob(f"*.{function.py_func.__qualname__}-*.nbi")
+    return any(index.stat().st_mtime >= changed for index in indexes)

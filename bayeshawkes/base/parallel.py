@@ -5,7 +5,7 @@ import sys
 from collections import deque
 from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
 from concurrent import futures
-from contextlib import closing
+from contextlib import closing, contextmanager
 from typing import Any, TypeVar
 
 import loky
@@ -107,6 +107,17 @@ def _on_cluster(function: Callable[[Task], Any], tasks: Sequence[Task], client: 
     finally:
         if pending and client.status == "running":  # after Ctrl-C, or where the caller wants no more
             client.cancel(list(pending))
+
+
+@contextmanager
+def on_the_side(function: Callable[[], None]) -> Iterator[None]:
+    """Run `function` in a process of its own, until the code inside ends. Its outcome is not asked for."""
+    pool = loky.ProcessPoolExecutor(1, **_WORKER_SETTINGS)
+    try:
+        pool.submit(function)
+        yield
+    finally:
+        pool.shutdown(kill_workers=True)
 
 
 def stop_if_cancelled() -> None:

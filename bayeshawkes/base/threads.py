@@ -5,6 +5,7 @@ import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ContextDecorator
+from contextvars import ContextVar
 from functools import cached_property
 from typing import TypeVar
 
@@ -18,6 +19,7 @@ Result = TypeVar("Result")
 
 THREADS_VARIABLE = "BAYESHAWKES_THREADS"
 _ROWS_WORTH_A_THREAD = 50_000
+_IN_POOL = ContextVar("in_pool", default=False)
 
 
 def thread_count() -> int:
@@ -29,11 +31,14 @@ def thread_count() -> int:
 
 
 def map_threads(function: Callable[[Item], Result], items: Sequence[Item], rows: int) -> list[Result]:
-    """Apply `function` to each item in order, in threads where `rows` of data repay starting them."""
+    """Apply `function` to each item in order, in threads where `rows` of data repay starting them.
+
+    Those threads start no more of their own, since the cores are taken.
+    """
     threads = min(thread_count(), len(items)) if rows >= _ROWS_WORTH_A_THREAD else 1
-    if threads <= 1:
+    if threads <= 1 or _IN_POOL.get():
         return [function(item) for item in items]
-    with ThreadPoolExecutor(threads) as pool:
+    with ThreadPoolExecutor(threads, initializer=_IN_POOL.set, initargs=(True,)) as pool:
         return list(pool.map(function, items))
 
 

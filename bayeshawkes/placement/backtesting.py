@@ -215,7 +215,7 @@ def backtest(
         )
 
     plan = plan_of(policy)
-    trials = Trials(days, [signals_along(result, day, [terms.latency])[0] for day in days], terms)
+    trials = Trials(days, [signals_along(result, day, [terms.latency], after)[0] for day in days], terms)
     outcomes = trials.outcomes(starts, plan.rules)
     costs = {name: outcomes[name][:, COST] for name in STRATEGIES}
     fills = fills_on(seen, terms.size, terms.queue, terms.lot, [])

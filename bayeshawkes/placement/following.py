@@ -45,7 +45,7 @@ MOMENT = M_FAR_BEHIND + 1
 # of that was, and when the rest was sent to cross. Times are NaN for never.
 COST, PASSIVE, FILLED_AT, CROSSED_AT = range(4)
 OUTCOME = CROSSED_AT + 1
-_STEPS_AT_ONCE = 500_000
+_STEPS_AT_ONCE = 40_000  # so few stay in the cache
 
 
 class Market(NamedTuple):
@@ -107,17 +107,23 @@ def _crossing_price(moment: Floats, size: float, terms: Terms) -> float:
     return far + sweep(size, moment[FAR_SIZE], moment[M_FAR_BEHIND], terms.depth) + terms.fee
 
 
-@kernel(inner=True)
+@kernel(allocates=False, inner=True)
 def _follow_one(
-    market: Market, at: int, row: int, share_ahead: float, terms: Terms, situations: Floats, outcomes: Floats
+    market: Market,
+    at: int,
+    row: int,
+    share_ahead: float,
+    terms: Terms,
+    order: Floats,
+    situations: Floats,
+    outcomes: Floats,
 ) -> int:
     """Write the steps of an order that starts at moment `at` and tape row `row`, and return their number."""
     (rows, quotes), moments, side = market
     now, mid = moments[at, M_TIME], moments[at, M_NEAR] + moments[at, SPREAD] / 2
     due = now + terms.deadline
     last_call = due - terms.latency
-    order = np.full(O_QUEUE + 1, np.nan)
-    order[O_WANTED] = terms.size
+    order[O_PRICE], order[O_WANTED] = np.nan, terms.size
     if not np.isnan(share_ahead):
         place(order, rows, quotes[row], now, side, moments[at, M_NEAR] * side, terms.size, terms.queue)
         order[O_AHEAD] *= share_ahead
@@ -166,7 +172,9 @@ def _follow_one(
             sent_price, arrives_at = moment[M_NEAR], now + terms.latency
 
     if order[O_WANTED] == 0:  # a crossing that is still on its way comes too late to matter
-        situations[steps], outcomes[steps, CROSSED_AT] = 0.0, np.nan
+        for column in range(SITUATION):
+            situations[steps, column] = 0.0
+        outcomes[steps, CROSSED_AT] = np.nan
         steps += 1
         for step in range(priced, steps):
             outcomes[step, COST], outcomes[step, PASSIVE] = paid / terms.size, passive / terms.size
@@ -179,8 +187,9 @@ def _follow(
     market: Market, firsts: Ints, rows: Ints, shares_ahead: Floats, terms: Terms, paths: Paths
 ) -> None:
     edges, situations, outcomes = paths
+    order = np.empty(O_QUEUE + 1)
     for i in range(len(firsts)):
-        room = situations[edges[i] :], outcomes[edges[i] :]
+        room = order, situations[edges[i] :], outcomes[edges[i] :]
         edges[i + 1] = edges[i] + _follow_one(market, firsts[i], rows[i], shares_ahead[i], terms, *room)
 
 
@@ -195,8 +204,7 @@ def follow(
     firsts, rows = np.searchsorted(times, starts), market.tape.at(starts)
     most_steps = np.searchsorted(times, starts + terms.deadline, "right") - firsts + 2
     parts = np.cumsum(most_steps) // _STEPS_AT_ONCE
-    for part in np.unique(parts):
-        own = np.flatnonzero(parts == part)
+    for own in np.split(np.arange(len(parts)), np.flatnonzero(np.diff(parts)) + 1):
         edges, room = np.zeros(len(own) + 1, np.int64), most_steps[own].sum()
         situations, outcomes = np.empty((room, SITUATION)), np.empty((room, OUTCOME))
         _follow(market, firsts[own], rows[own], shares_ahead[own], terms, Paths(edges, situations, outcomes))

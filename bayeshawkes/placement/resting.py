@@ -41,7 +41,8 @@ def _evenly_spaced(firsts: Ints, counts: Ints) -> Ints:
 
 def _alike(first: Floats, second: Floats) -> Bools:
     """Whether outcomes [order, action, (size filled, when)] are the same, for each order and action."""
-    return np.isclose(first, second, 0, 0, equal_nan=True).all(axis=-1)
+    same = (first == second) | (np.isnan(first) & np.isnan(second))
+    return same[..., 0] & same[..., 1]
 
 
 def rest_until(

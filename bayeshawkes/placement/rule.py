@@ -151,11 +151,11 @@ class Learner:
 
         # The first round is against joining to the end, and all steps count alike.
         savings = _savings(edges, costs, np.zeros(len(costs)), np.ones(len(costs)))
-        attention = np.ones(len(costs))
+        attention, scaled = np.ones(len(costs)), np.empty(features.shape)
         for rounds in _ROUNDS:
             penalty = np.full(count, _RIDGE * attention.sum())
             penalty[0] = _TINY
-            scaled = features * np.sqrt(wanted * attention)[:, None]
+            np.multiply(features, np.sqrt(wanted * attention)[:, None], out=scaled)
             normal = scaled.T @ scaled + np.diag(penalty)
             for _ in range(rounds):
                 weights[:count] = np.linalg.solve(normal, (savings * attention) @ features)

@@ -1,6 +1,7 @@
 """A day fed to a tracker. A model enters a policy only through `signal_of`, live and in a replay."""
 
 from collections.abc import Iterator, Sequence
+from itertools import islice
 
 import numpy as np
 
@@ -51,10 +52,11 @@ def trackers_along(result: Result, day: Day) -> Iterator[Tracker]:
         yield tracker
 
 
-def signals_along(result: Result, day: Day, latencies: Sequence[float]) -> Floats:
-    """The tracker's signal as [latency, decision time, field of Signal]."""
-    signals = np.empty((len(latencies), len(decision_times(day)), len(Signal._fields)))
-    for moment, tracker in enumerate(trackers_along(result, day)):
+def signals_along(result: Result, day: Day, latencies: Sequence[float], after: float = 0.0) -> Floats:
+    """The tracker's signal as [latency, decision time, field of Signal]; NaN before `after` seconds."""
+    times = decision_times(day)
+    signals = np.full((len(latencies), len(times), len(Signal._fields)), np.nan)
+    for moment, tracker in islice(enumerate(trackers_along(result, day)), times.searchsorted(after), None):
         for number, latency in enumerate(latencies):
             signals[number, moment] = signal_of(tracker, latency, LOOKAHEAD)
     return signals

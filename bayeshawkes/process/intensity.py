@@ -1,5 +1,7 @@
 """Intensities and compensators along one day, at any times."""
 
+from collections.abc import Callable
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -88,27 +90,33 @@ class Trajectory:
                 at_begin[:, k, kinds] = memories[rows] @ self.rates.jumps[regime, kinds, k].T
         return at_begin * np.exp(-self.rates.decays * (times - self.begins[rows])[:, None, None])
 
-    def _gated(self, rows: np.ndarray, times: Floats) -> tuple[Floats, Floats]:
-        """Baselines and excitation in each row's own state; both are zero while unobserved."""
-        baselines = np.zeros((len(rows), len(self.scheme.kinds)))
-        excitation = np.zeros((len(rows), *self.rates.decays.shape))
-        for regime in (TIGHT, WIDE):
-            inside = self.regimes[rows] == regime
-            baselines[inside] = self.rates.baselines[self.periods[rows[inside]], regime]
-            excitation[inside] = self.excitation(rows[inside], times[inside], regime)
-        factors = self.factors[self.states[rows]]
-        return baselines * factors, excitation * factors[:, None]
+    def _gated(self, rows: np.ndarray, spans: Floats | float, share: Callable[[float], Floats]) -> Floats:
+        """The rates in each row's own state, which are zero while unobserved.
+
+        Baselines count `spans` times, and the memories at the row's beginning `share` of their decay times.
+        """
+        by_regime = self.rates.baselines[self.periods[rows]] * np.reshape(spans, (-1, 1, 1))
+        for side, by_timescale in enumerate(self.memories):
+            kinds = np.flatnonzero(self.scheme.kind_sides == side)
+            jumps = self.rates.jumps[:, kinds].transpose(2, 3, 0, 1)  # [timescale, source, regime, kind]
+            by_regime[..., kinds] += sum(
+                np.tensordot(memories[rows] * share(decay)[:, None], own, 1)
+                for memories, own, decay in zip(
+                    by_timescale, jumps, self.rates.decays[:, kinds[0]], strict=True
+                )
+            )
+        is_wide = self.regimes[rows, None] == WIDE
+        return np.where(is_wide, by_regime[:, WIDE], by_regime[:, TIGHT]) * self.factors[self.states[rows]]
 
     def intensities(self, times: Floats) -> Floats:
         """Intensities just before `times`, per second."""
-        baselines, excitation = self._gated(self.rows_before(times), times)
-        return baselines + excitation.sum(axis=1)
+        rows = self.rows_before(times)
+        spans = times - self.begins[rows]
+        return self._gated(rows, 1.0, lambda decay: np.exp(-decay * spans))
 
     def _integrals(self, rows: np.ndarray, times: Floats) -> Floats:
-        baselines, excitation = self._gated(rows, self.begins[rows])
-        spans = (times - self.begins[rows])[:, None]
-        lost = -excitation * np.expm1(-self.rates.decays * spans[:, None])
-        return baselines * spans + (lost / self.rates.decays).sum(axis=1)
+        spans = times - self.begins[rows]
+        return self._gated(rows, spans, lambda decay: -np.expm1(-decay * spans) / decay)
 
     def row_compensators(self) -> Floats:
         """The integral of each intensity over each row."""

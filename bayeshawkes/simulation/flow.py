@@ -9,7 +9,7 @@ from bayeshawkes.base.errors import warn
 from bayeshawkes.events.book import BUY, SELL, SIZES, TRADES, records, sizes_of
 from bayeshawkes.events.day import Day, Days
 from bayeshawkes.events.flow import PURPOSE
-from bayeshawkes.events.kinds import ASK, BID, SIDES
+from bayeshawkes.events.kinds import ASK, BID, FLOW_KINDS, SIDES
 from bayeshawkes.events.stamps import kinds_of
 from bayeshawkes.model.cells import TIGHT, WIDE
 from bayeshawkes.model.observation import BOOK_TABLE
@@ -69,7 +69,7 @@ def _room_after(rows: Rows, changes: int) -> Rows:
 
 def _trades_against(rows: Rows, marks: Marks, role: int) -> list[np.ndarray]:
     """The trades that the marks bring against their own side, or their far one: at the best, and behind."""
-    is_hit = marks.table[:, role, TRADED:].any(axis=1)
+    is_hit = marks.table[:, role, TRADED] + marks.table[:, role, SWEPT] > 0
     after = 1 + np.flatnonzero(is_hit[rows.marks[1:]])
     before, drawn = after - 1, marks.table[rows.marks[after], role]
     sides: Ints = rows.sides[after] if role == OWN else 1 - rows.sides[after]
@@ -140,7 +140,9 @@ def simulate_flow(
     while stretch < len(stretches.ends) and not problem:
         room = min(_BATCH, cap - drawn)
         rows = _room_after(parts[-1], room)
-        count, stretch = draw_changes(rng, law, marks, *given, excitation, stretch, rows)
+        count, stretch = draw_changes(
+            rng, law, marks, *given, excitation, stretch, rows, np.empty(len(FLOW_KINDS))
+        )
         parts.append(Rows._make(column[1 : count + 1] for column in rows))
         drawn += count
         if stretch == len(stretches.ends):

@@ -14,11 +14,14 @@ from bayeshawkes.base.arrays import Floats, Ints
 from bayeshawkes.base.compiling import kernel
 from bayeshawkes.events.flow import SPREAD_BINS, classify
 from bayeshawkes.events.kinds import ASK, BID, CANCEL, FLOW_KINDS, LEGS, TRADE
-from bayeshawkes.model.cells import TIGHT, WIDE
+from bayeshawkes.model.cells import LANES, TIGHT, WIDE
 from bayeshawkes.model.observation import SIZE_LEVELS
+from bayeshawkes.process.kernels.lanes import add, load, prefetch, store
 from bayeshawkes.simulation.marks import AFTER, BEFORE, FAR, OWN, SWEPT, TICKS, TRADED, Marks
 
 _KINDS, _LEGS, _LEVELS = len(FLOW_KINDS), len(LEGS), len(SIZE_LEVELS)
+_SLOTS = 2 * _KINDS // LANES  # that one timescale's excitation fills
+_MARK_SIZE = 2 * (SWEPT + 1)
 _BIN_OF_SPREAD = np.searchsorted(SPREAD_BINS, np.arange(SPREAD_BINS[-1] + 1), "right") - 1
 _BASELINE = -1  # in the place of a timescale
 _FADED = 50.0  # decay times after which nothing is left of a memory
@@ -57,7 +60,7 @@ def _level(size: float, edges: Floats) -> int:
 def _weighted(rates: Floats, first: int, weights: Floats) -> float:
     total = 0.0
     for kind in range(_KINDS):
-        total += rates[first + kind] * weights[kind]
+        total += rates.flat[first + kind] * weights[kind]
     return total
 
 
@@ -66,7 +69,7 @@ def _pick(rates: Floats, first: int, weights: Floats, uniform: float) -> int:
     """A kind, with chances in proportion to its rate times its weight."""
     share, picked = uniform * _weighted(rates, first, weights), 0
     for kind in range(_KINDS):
-        rate = rates[first + kind] * weights[kind]
+        rate = rates.flat[first + kind] * weights[kind]
         if rate > 0 and share >= 0:
             picked = kind
         share -= rate
@@ -77,15 +80,15 @@ def _pick(rates: Floats, first: int, weights: Floats, uniform: float) -> int:
 def _fade(excitation: Floats, decays: Floats, seconds: float) -> None:
     for k in range(len(decays)):
         kept = math.exp(-decays[k] * seconds) if decays[k] * seconds < _FADED else 0.0
-        for cell in range(2 * _KINDS):
-            excitation[k, cell] *= kept
+        for slot in range(k * _SLOTS, (k + 1) * _SLOTS):
+            store(excitation, slot, load(excitation, slot) * kept)
 
 
 @kernel(allocates=False, inner=True)
 def _excite(excitation: Floats, jumps: Floats, source: int, count: float) -> None:
-    for k in range(len(excitation)):
-        for cell in range(2 * _KINDS):
-            excitation[k, cell] += count * jumps[source, k, cell]
+    slots = len(excitation) * _SLOTS
+    for slot in range(slots):
+        add(excitation, slot, load(jumps, source * slots + slot) * count)
 
 
 @kernel(allocates=False)
@@ -138,7 +141,7 @@ def _apply(rows: Rows, row: int, side: int, mark: int, table: Floats, lot: float
     )[1]
 
 
-@kernel()
+@kernel(allocates=False)
 def draw_changes(
     rng: np.random.Generator,
     law: Law,
@@ -150,17 +153,16 @@ def draw_changes(
     excitation: Floats,
     stretch: int,
     rows: Rows,
+    weights: Floats,
 ) -> tuple[int, int]:
     """Fill `rows` from its first, until it is full, the stretches end or the intensity overflows.
 
     A stretch has its end in seconds, its period, the covariates' factors `tilts` [regime, kind], and the
     count of each user's source that `arrivals` at its end. `excitation` [timescale, regime * kind] is updated
-    in place. Returns the last row that was filled, and the stretch reached.
+    in place, and `weights` [kind] is scratch. Returns the last row that was filled, and the stretch reached.
     """
     baselines, jumps, decays, factors = law
     table, pools, level_edges, lot = marks
-    weights, excited = np.empty(_KINDS), excitation.reshape(-1)
-    steady = baselines.reshape(-1)
     row, now = 0, rows.times[0]
     while stretch < len(ends) and row + 1 < len(rows.times):
         spread_bin = _BIN_OF_SPREAD[min(rows.spreads[row], len(_BIN_OF_SPREAD) - 1)]
@@ -174,11 +176,11 @@ def draw_changes(
                 weights[_LEGS * side + CANCEL] = weights[_LEGS * side + TRADE] = 0.0
 
         first_baseline = (2 * periods[stretch] + regime) * _KINDS
-        total = _weighted(steady, first_baseline, weights)
+        total = _weighted(baselines, first_baseline, weights)
         wait, term = rng.standard_exponential() / total, _BASELINE
         for k in range(len(decays)):
             # This term's compensator is rate (1 - exp(-decay t)) / decay, and may never reach the draw.
-            rate = _weighted(excited, (2 * k + regime) * _KINDS, weights)
+            rate = _weighted(excitation, (2 * k + regime) * _KINDS, weights)
             needed = rng.standard_exponential()
             total += rate
             if needed * decays[k] < rate and needed < rate * wait:
@@ -198,17 +200,19 @@ def draw_changes(
             continue
 
         if term == _BASELINE:
-            kind = _pick(steady, first_baseline, weights, rng.random())
+            kind = _pick(baselines, first_baseline, weights, rng.random())
         else:
-            kind = _pick(excited, (2 * term + regime) * _KINDS, weights, rng.random())
+            kind = _pick(excitation, (2 * term + regime) * _KINDS, weights, rng.random())
         side, leg = divmod(kind, _LEGS)
         level = levels[side]
         first, stop = pools[leg, spread_bin, level, 0], pools[leg, spread_bin, level, 1]
         mark = first + int(rng.random() * (stop - first))
+        prefetch(table, mark * _MARK_SIZE)
+        prefetch(table, (mark + 1) * _MARK_SIZE - 1)
+        _fade(excitation, decays, later - now)  # while the mark is fetched
+
         row += 1
         fired = _apply(rows, row, side, mark, table, lot, level == 0 or level == _LEVELS - 1)
-
-        _fade(excitation, decays, later - now)
         for source in range(_KINDS):
             if fired >> source & 1:
                 _excite(excitation, jumps, source, 1.0)

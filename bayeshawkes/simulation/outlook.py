@@ -33,14 +33,14 @@ def _flow_paths_that_move(
     paths: int,
 ) -> int:
     tilts, arrivals = np.ones((len(ends), 2, law.factors.shape[1])), np.empty((len(ends), 0))
-    moved = 0
+    moved, weights = 0, np.empty(law.factors.shape[1])
     for _ in range(paths):
         excitation, stretch = first.copy(), 0
         rows.times[0], rows.bids[0], rows.spreads[0] = 0.0, 0, book.spreads[0]
         rows.sizes[0, 0], rows.sizes[0, 1] = book.sizes[0, 0], book.sizes[0, 1]
         for _ in range(_MOST_CHANGES // _ROOM):
             count, stretch = draw_changes(
-                rng, law, marks, ends, periods, tilts, arrivals, excitation, stretch, rows
+                rng, law, marks, ends, periods, tilts, arrivals, excitation, stretch, rows, weights
             )
             has_moved = False
             for row in range(1, count + 1):

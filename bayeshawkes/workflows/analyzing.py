@@ -12,8 +12,8 @@ from bayeshawkes.report.analysis import Analysis
 from bayeshawkes.report.outcomes import comparable
 from bayeshawkes.simulation.seeds import Seed, whole_seed
 from bayeshawkes.workflows.analysis_run import Run
-from bayeshawkes.workflows.analysis_steps import STEPS
 from bayeshawkes.workflows.contest import score_table
+from bayeshawkes.workflows.rehearsal import rehearsing
 from bayeshawkes.workflows.selection import BEST
 
 
@@ -84,8 +84,11 @@ def analyze(
         sampling=sampling,
         progress=progress,
     )
-    for step in STEPS:
-        step(run)
+    with rehearsing():
+        from bayeshawkes.workflows.analysis_steps import STEPS  # the rehearsal gets ahead while PyMC loads
+
+        for step in STEPS:
+            step(run)
     return _analysis_of(run)
 
 

@@ -14,7 +14,7 @@ from bayeshawkes.base.compiling import kernel
 from bayeshawkes.process.codes import BLOCK_ROWS, DAY_NUMBER, FIRST, PERIOD, STOP
 from bayeshawkes.process.kernels.lanes import add, load, store, total, zeros
 from bayeshawkes.process.kernels.memory import age, fade
-from bayeshawkes.process.kernels.vector_math import fill_decays, invert, sum_of_logs
+from bayeshawkes.process.kernels.vector_math import fill_decays, sum_of_logs
 
 # Columns of a place in a stored design. A run of one cell's events has all, and a state the first three.
 P_BLOCK, P_DAY, P_PERIOD, P_CELL, P_FIRST, P_STOP = range(6)
@@ -130,28 +130,42 @@ def score_rows(
 
 
 @kernel(allocates=False, inner=True)
-def _fill_intensities(
-    memories: Floats, first: int, table: Floats, cell: int, baseline: float, intensities: Floats
+def _score_run(
+    memories: Floats,
+    first: int,
+    table: Floats,
+    cell: int,
+    baseline: int,
+    intensities: Floats,
+    gradient: Floats,
 ) -> None:
-    """Set intensities = baseline + jumps . R for a cell's events, from `first` on in [layer, event, :]."""
-    layers, stride = memories.shape[0], memories.shape[1]
-    for i in range(len(intensities)):
-        excitation = zeros()
+    """Set intensities = baseline + jumps . R for a cell's events, from `first` on in [layer, event, :].
+
+    The slopes of their logarithms are added to the gradient. Four events go together, so that no sum waits
+    for the one before, and their memories are still in the nearest cache for the second pass.
+    """
+    layers, stride, last = memories.shape[0], memories.shape[1], len(intensities) - 1
+    for a in range(0, len(intensities), 4):
+        b, c, d = min(a + 1, last), min(a + 2, last), min(a + 3, last)
+        of_a = of_b = of_c = of_d = zeros()
         for layer in range(layers):
-            excitation += load(table, cell * layers + layer) * load(memories, layer * stride + first + i)
-        intensities[i] = baseline + total(excitation)
+            jumps, row = load(table, cell * layers + layer), layer * stride + first
+            of_a += jumps * load(memories, row + a)
+            of_b += jumps * load(memories, row + b)
+            of_c += jumps * load(memories, row + c)
+            of_d += jumps * load(memories, row + d)
+        intensities[a], intensities[b] = table[baseline] + total(of_a), table[baseline] + total(of_b)
+        intensities[c], intensities[d] = table[baseline] + total(of_c), table[baseline] + total(of_d)
 
-
-@kernel(allocates=False, inner=True)
-def _add_weighted(memories: Floats, first: int, weights: Floats, cell: int, gradient: Floats) -> None:
-    """Add the sum of weight * R over those same events to the gradient in the cell's jumps."""
-    layers, stride = memories.shape[0], memories.shape[1]
-    for layer in range(layers):
-        # Two sums take turns, so that no addition waits for the one before.
-        weighted = spare = zeros()
-        for i in range(len(weights)):
-            weighted, spare = spare + load(memories, layer * stride + first + i) * weights[i], weighted
-        add(gradient, cell * layers + layer, weighted + spare)
+        # The last event stands in for any that are missing, with no weight.
+        weight_a, weight_b = 1.0 / intensities[a], (b > a) / intensities[b]
+        weight_c, weight_d = (c > b) / intensities[c], (d > c) / intensities[d]
+        gradient[baseline] += weight_a + weight_b + weight_c + weight_d
+        for layer in range(layers):
+            row = layer * stride + first
+            weighted = load(memories, row + a) * weight_a + load(memories, row + b) * weight_b
+            weighted += load(memories, row + c) * weight_c + load(memories, row + d) * weight_d
+            add(gradient, cell * layers + layer, weighted)
 
 
 @kernel()
@@ -176,15 +190,13 @@ def score_stored(
     first_baseline = 4 * cells * layers
     slopes_begin = first_baseline + cells * periods + timescales
     totals, gradients = np.zeros(len(tables)), np.zeros(tables.shape)
-    intensities, weights = np.empty(BLOCK_ROWS), np.empty(BLOCK_ROWS)
+    intensities = np.empty(BLOCK_ROWS)
     feature_sums = run_sums[:, 1:]
     for run in range(len(runs)):
         day, cell, first = runs[run, P_DAY], runs[run, P_CELL], runs[run, P_FIRST]
         table, gradient, count = tables[day, 0], gradients[day, 0], runs[run, P_STOP] - first
         baseline = first_baseline + cell * periods + runs[run, P_PERIOD]
-        _fill_intensities(memories, first, table, cell, table[baseline], intensities[:count])
-        gradient[baseline] += invert(intensities[:count], weights)[0]
-        _add_weighted(memories, first, weights[:count], cell, gradient)
+        _score_run(memories, first, table, cell, baseline, intensities[:count], gradient)
         _add_features(gradient, slopes_begin + cell * slopes, feature_sums, run, 1.0)
         value = sum_of_logs(intensities[:count]) + run_sums[run, 0]
         value += _exponent(table, slopes_begin + cell * slopes, feature_sums, run)
