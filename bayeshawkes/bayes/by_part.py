@@ -1,12 +1,14 @@
-"""The posterior where the decays are held. It has one peak, and is a product over parts, sampled in turn."""
+"""The posterior where the decays are held. It has one peak, and is a product over parts, sampled apart."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from bayeshawkes.base.arrays import Floats, Ints
+from bayeshawkes.base.meanwhile import all_at_once
 from bayeshawkes.bayes.convergence import describe, problems
 from bayeshawkes.bayes.draws import label_draws, pooled
 from bayeshawkes.bayes.graph import Graph
@@ -16,6 +18,7 @@ from bayeshawkes.estimation.held import held_mode
 from bayeshawkes.estimation.uncertainty import curvature_draws
 from bayeshawkes.events.events import Events, days_of
 from bayeshawkes.model.model import Model, structure_of
+from bayeshawkes.model.structure import Part
 from bayeshawkes.process.design import daily_information
 from bayeshawkes.results import DayToDay, Estimate
 from bayeshawkes.simulation.seeds import generator
@@ -76,22 +79,27 @@ def sample_by_part(
         reduced, kept = structure.only(parts[name])
         own = curvature_draws(reduced, mode.values[kept], mode.cov[np.ix_(kept, kept)], count, rng)
         draws[:, kept] = rng.permutation(own)
-    records, found = [], list[tuple[Ints, Estimate]]()
-    counts = mode.exposure * mode.values
-    # The longest runs come first, since a caller may have other work to do beside them.
-    for part in sorted(sampled.values(), key=lambda part: -counts[part.owned].sum()):
+
+    def of_part(part: Part, own_rng: np.random.Generator) -> tuple[Ints, Estimate, xr.Dataset]:
         reduced, kept = structure.only(part)
         own_varying = np.flatnonzero(np.isin(kept, varying)).tolist()
         information = daily_information(days, reduced, start[kept], own_varying)
         graph = Graph(days, reduced, settings["backend"], own_varying, information)
-        raw, record = _sampled(run, graph, start[kept], settings)
-        records.append(record)
-        estimate = pooled(raw, days, reduced, own_varying, seed)
+        raw, record = _sampled(partial(run, own_rng), graph, start[kept], settings)
+        return kept, pooled(raw, days, reduced, own_varying, seed), record
+
+    # The longest runs come first, since a caller may have other work to do beside them.
+    counts = mode.exposure * mode.values
+    ordered = sorted(sampled.values(), key=lambda part: -counts[part.owned].sum())
+    found = all_at_once(
+        [partial(of_part, *own) for own in zip(ordered, rng.spawn(len(ordered)), strict=True)]
+    )
+    for kept, estimate, _ in found:
         draws[:, kept] = estimate.draws
-        found.append((kept, estimate))
+    records = [record for _, _, record in found]
 
     day_to_day = None
-    if varied := [(kept, estimate.day_to_day) for kept, estimate in found if estimate.day_to_day]:
+    if varied := [(kept, estimate.day_to_day) for kept, estimate, _ in found if estimate.day_to_day]:
         day_to_day = DayToDay(np.repeat(draws[:, None], len(days), axis=1), np.zeros_like(draws), seed)
         for kept, own_days in varied:
             day_to_day.values[..., kept], day_to_day.spreads[:, kept] = own_days.values, own_days.spreads

@@ -4,6 +4,8 @@ from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from bayeshawkes.base.arrays import Floats
 from bayeshawkes.base.errors import InputError, check_choice, check_count, check_number, warn
 from bayeshawkes.base.garbage import few_collections
@@ -174,7 +176,7 @@ def sample(
         "target_accept": target_accept,
     }
     chains, varying = check_count("chains", chains), varying_positions(days, structure, hierarchical)
-    rng = generator(seed := whole_seed(seed))
+    seed = whole_seed(seed)
     if (cores := options.pop("cores", None)) is None:
         cores = thread_count() if sampler == "nutpie" or _repays_processes(days, structure) else 1
     cores = check_count("cores", cores)
@@ -182,7 +184,7 @@ def sample(
     arguments = {**settings, "chains": chains, "cores": min(cores, chains), **options}
     settings |= {"chains": chains, "seed": seed, "sampler": sampler, "backend": backend}
 
-    def run(graph: Graph, start: Floats, **changed: Any) -> Any:
+    def run(rng: np.random.Generator, graph: Graph, start: Floats, **changed: Any) -> Any:
         return SAMPLERS[sampler](graph, start, int(rng.integers(2**32)), progress, **arguments | changed)
 
     if structure.held:
@@ -194,7 +196,9 @@ def sample(
         graph = Graph(
             days, structure, backend, varying, daily_information(days, structure, starts[0], varying)
         )
-        posterior = Runs(model, events, graph, settings, partial(run, graph)).posterior(starts)
+        posterior = Runs(model, events, graph, settings, partial(run, generator(seed), graph)).posterior(
+            starts
+        )
     if pointwise:
         posterior.add_log_likelihood()
     for message in posterior.warnings:
