@@ -13,6 +13,7 @@ from typing import Any
 
 import numba
 import numpy as np
+from numba.core.dispatcher import Dispatcher
 
 from bayeshawkes.base.arrays import Floats
 from bayeshawkes.bayes.stack import quiet_imports
@@ -26,6 +27,7 @@ PARTS = {
     "numba_njit": "pytensor.link.numba.dispatch.basic",
     "register_funcify_default_op_cache_key": "pytensor.link.numba.dispatch.basic",
 }
+_NODES: dict[str, Any] = {}  # by PyTensor's key
 
 
 class MissingPartError(Exception):
@@ -68,14 +70,26 @@ def stabilised(logp: Any) -> Any:
         return rewrite(logp)
 
 
+def _bare(node: Any, keys: Mapping[Any, str]) -> Any:
+    """A node's function without PyTensor's wrapper, and the same one for every graph of this process."""
+    if not isinstance(node, Dispatcher) or node.py_func not in keys:
+        return node
+    return _NODES.setdefault(keys[node.py_func], node.py_func.__globals__["jitable_func"])
+
+
 def _unwrapped(wrapper: Any, *, for_python: bool) -> Any:
-    """A graph's own function, cached as PyTensor caches its wrapper, which takes as long again to compile."""
+    """A graph's own function, cached under PyTensor's key.
+
+    PyTensor caches a wrapper around the graph and around each node. Numba compiles the code inside again for
+    each, which doubles the time.
+    """
     with _relied_on("CACHED_SRC_FUNCTIONS") as keys, _relied_on("numba_njit") as njit:
         if wrapper not in keys:
             return njit(wrapper, final_function=True)
         inner = wrapper.__globals__["jitable_func"].py_func
+        nodes = {name: _bare(node, keys) for name, node in inner.__globals__.items()}
         # Numba names a cache after the source's file, and this one's is temporary.
-        function = FunctionType(inner.__code__.replace(co_filename="<string>"), inner.__globals__)
+        function = FunctionType(inner.__code__.replace(co_filename="<string>"), nodes)
         keys[function] = f"{keys[wrapper]}_unwrapped_{for_python}"
         return njit(function, cache=True, no_cpython_wrapper=not for_python)
 
