@@ -1,11 +1,12 @@
 """One executor for independent tasks: in this process, in local processes, or on a Dask cluster."""
 
+import multiprocessing
 import signal
 import sys
 from collections import deque
 from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
 from concurrent import futures
-from contextlib import closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager, suppress
 from typing import Any, TypeVar
 
 import loky
@@ -13,7 +14,7 @@ from rich.console import Console
 from rich.progress import track
 
 from bayeshawkes.base.errors import check_count
-from bayeshawkes.base.threads import THREADS_VARIABLE
+from bayeshawkes.base.threads import THREADS_VARIABLE, thread_count
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
@@ -110,14 +111,26 @@ def _on_cluster(function: Callable[[Task], Any], tasks: Sequence[Task], client: 
 
 
 @contextmanager
-def on_the_side(function: Callable[[], None]) -> Iterator[None]:
-    """Run `function` in a process of its own, until the code inside ends. Its outcome is not asked for."""
-    pool = loky.ProcessPoolExecutor(1, **_WORKER_SETTINGS)
-    try:
-        pool.submit(function)
-        yield
-    finally:
-        pool.shutdown(kill_workers=True)
+def on_the_side(tasks: Sequence[Callable[[], Result]]) -> Iterator[Callable[[], list[Result]]]:
+    """Let a second process work on `tasks`, from the last, until the code inside ends.
+
+    That code gets a function which gives all results, and does here whatever is not yet done there. So it
+    never waits, and loses only time where there is no core to spare or no process can start.
+    """
+    pending: dict[int, futures.Future[Result]] = {}
+
+    def result(index: int) -> Result:
+        future = pending.get(index)
+        is_ready = future is not None and future.done() and future.exception() is None
+        return pending[index].result() if is_ready else tasks[index]()
+
+    with ExitStack() as stack:
+        if tasks and thread_count() > 1 and not multiprocessing.current_process().daemon:
+            with suppress(OSError, NotImplementedError, loky.BrokenProcessPool):
+                pool = loky.ProcessPoolExecutor(1, **_WORKER_SETTINGS)
+                stack.callback(pool.shutdown, kill_workers=True)
+                pending |= {index: pool.submit(tasks[index]) for index in reversed(range(len(tasks)))}
+        yield lambda: [result(index) for index in range(len(tasks))]
 
 
 def stop_if_cancelled() -> None:

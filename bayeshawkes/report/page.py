@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 from bayeshawkes import diagnostics
 from bayeshawkes.base.display import display_of, format_table
 from bayeshawkes.base.errors import InputError
+from bayeshawkes.base.parallel import on_the_side
 from bayeshawkes.diagnostics.predictive import INTERVALS, VARIANCE
 from bayeshawkes.events.events import Events, days_of
 from bayeshawkes.events.kinds import ASK, SIDES
@@ -26,7 +27,7 @@ from bayeshawkes.report.export import events_record
 from bayeshawkes.report.findings import causes_by_part, findings
 from bayeshawkes.report.outcomes import LEVEL, PAPER, Outcomes, suits, without_cross_side
 from bayeshawkes.report.remarks import remarks
-from bayeshawkes.report.style import png
+from bayeshawkes.report.style import drawing_of
 from bayeshawkes.report.uses import uses
 from bayeshawkes.report.wording import duration
 from bayeshawkes.results import Result, estimate_of
@@ -90,8 +91,8 @@ def _cells(table: pd.DataFrame) -> dict[str, Any]:
     }
 
 
-def _data_uri(figure: Figure) -> str:
-    return "data:image/png;base64," + base64.b64encode(png(figure)).decode()
+def _data_uri(image: bytes) -> str:
+    return "data:image/png;base64," + base64.b64encode(image).decode()
 
 
 def _title(events: Events) -> str:
@@ -172,6 +173,41 @@ def _figures(analysis: Outcomes) -> dict[str, Figure | None]:
     }
 
 
+def _facts(analysis: Outcomes, best: Result | None, command: str | None) -> dict[str, Any]:
+    """All that the template is given, but for the images."""
+    mle, posterior = analysis.mle, analysis.posterior
+    draws = _convergence(posterior)
+    return {
+        "analysis": analysis,
+        "findings": findings(analysis),
+        "uses": uses(analysis),
+        "remarks": remarks(analysis),
+        "suits": suits(analysis.events),
+        "hierarchical": estimate_of(posterior).day_to_day is not None,
+        "title": _title(analysis.events),
+        "name": posterior.model.name,
+        "is_paper": posterior.model.name == PAPER,
+        "estimates": analysis.estimates.join(mle.summary(totals=False).drop(columns=["estimate", "stderr"])),
+        "derived": draws.filter(regex="^(half_life|radius)_|_day_sd$", axis=0)[["mean", "sd", "q5", "q95"]],
+        "convergence": draws.reindex(posterior.model.parameters)[["ess_bulk", "ess_tail", "r_hat"]],
+        "residuals": {name: _residuals(analysis, name) for name in analysis.tested},
+        "log_evidence": posterior.log_evidence,
+        "best": best,
+        "best_is_flow": best is not None and estimate_of(best).structure.scheme != MOVES,
+        "cross_side": analysis.tests["null"] == without_cross_side(analysis.best),
+        "level": LEVEL,
+        "days": events_record(analysis.events)["days"],
+        "priors": {
+            name: text
+            for name, text in {**DEFAULT_PRIORS, **structure_of(posterior.model).priors}.items()
+            if name != "slope" or structure_of(posterior.model).layout.features
+        },
+        "command": command or _python_call(analysis),
+        "today": dt.date.today(),
+        "versions": {name: version(name) for name in ("bayeshawkes", "pymc", "nutpie", "numba", "numpy")},
+    }
+
+
 def render(analysis: Outcomes, command: str | None) -> str:
     """The page, with its plots inside it."""
     environment = jinja2.Environment(
@@ -189,37 +225,12 @@ def render(analysis: Outcomes, command: str | None) -> str:
         causes=_causes,
         convergence=_convergence,
     )
-    mle, posterior, best = analysis.mle, analysis.posterior, None
-    figures, draws = _figures(analysis), _convergence(posterior)
+    figures, best = _figures(analysis), None
     if analysis.causes is not None:
         best = analysis.best_posterior or analysis.tested[analysis.best]
         figures |= _best_figures(analysis, best)
-    return environment.get_template("page.html").render(
-        analysis=analysis,
-        findings=findings(analysis),
-        uses=uses(analysis),
-        remarks=remarks(analysis),
-        suits=suits(analysis.events),
-        hierarchical=estimate_of(posterior).day_to_day is not None,
-        title=_title(analysis.events),
-        name=posterior.model.name,
-        is_paper=posterior.model.name == PAPER,
-        estimates=analysis.estimates.join(mle.summary(totals=False).drop(columns=["estimate", "stderr"])),
-        derived=draws.filter(regex="^(half_life|radius)_|_day_sd$", axis=0)[["mean", "sd", "q5", "q95"]],
-        convergence=draws.reindex(posterior.model.parameters)[["ess_bulk", "ess_tail", "r_hat"]],
-        residuals={name: _residuals(analysis, name) for name in analysis.tested},
-        figures=figures,
-        best=best,
-        best_is_flow=best is not None and estimate_of(best).structure.scheme != MOVES,
-        cross_side=analysis.tests["null"] == without_cross_side(analysis.best),
-        level=LEVEL,
-        days=events_record(analysis.events)["days"],
-        priors={
-            name: text
-            for name, text in {**DEFAULT_PRIORS, **structure_of(posterior.model).priors}.items()
-            if name != "slope" or structure_of(posterior.model).layout.features
-        },
-        command=command or _python_call(analysis),
-        today=dt.date.today(),
-        versions={name: version(name) for name in ("bayeshawkes", "pymc", "nutpie", "numba", "numpy")},
-    )
+    drawings = {name: drawing_of(figure) for name, figure in figures.items() if figure is not None}
+    with on_the_side(list(drawings.values())) as drawn:
+        facts = _facts(analysis, best, command)
+        images = dict.fromkeys(figures) | dict(zip(drawings, drawn(), strict=True))
+    return environment.get_template("page.html").render(**facts, images=images)

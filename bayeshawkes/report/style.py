@@ -2,10 +2,12 @@
 
 import io
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
+import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.backend_bases import FigureCanvasBase
@@ -31,6 +33,17 @@ def png(figure: Figure, dpi: int = _DPI) -> bytes:
     buffer = io.BytesIO()
     figure.savefig(buffer, format="png", dpi=dpi)
     return buffer.getvalue()
+
+
+def _png_with(settings: dict[Any, Any], figure: Figure) -> bytes:
+    with matplotlib.rc_context(settings):
+        return png(figure)
+
+
+def drawing_of(figure: Figure) -> Callable[[], bytes]:
+    """What gives the figure's PNG image, with this process's settings of Matplotlib, in any process."""
+    settings = {name: matplotlib.rcParams[name] for name in matplotlib.rcParams if name != "backend"}
+    return partial(_png_with, settings, figure)
 
 
 def format_of(path: PathLike) -> str:

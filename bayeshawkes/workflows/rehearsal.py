@@ -5,55 +5,50 @@ whatever that process leaves undone, this one compiles when it needs it.
 """
 
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager
+from typing import Any
 
 from bayeshawkes.base.compiling import is_cached
 from bayeshawkes.base.garbage import few_collections
 from bayeshawkes.base.parallel import on_the_side
-from bayeshawkes.base.threads import thread_count
-from bayeshawkes.estimation.held import held_fit
-from bayeshawkes.estimation.mle import maximise_likelihood
-from bayeshawkes.events.events import days_of
-from bayeshawkes.market.read import read_events
+from bayeshawkes.events.events import Events, days_of
 from bayeshawkes.model.binding import model_for
-from bayeshawkes.model.model import Model
+from bayeshawkes.model.model import Model, structure_of
+from bayeshawkes.model.priors import prior_medians
 from bayeshawkes.placement.backtesting import backtest
-from bayeshawkes.placement.placing import next_event_probabilities
 from bayeshawkes.placement.rule import stops
+from bayeshawkes.placement.tracker import Tracker
 from bayeshawkes.process.likelihood import log_likelihood
+from bayeshawkes.results import Result
 from bayeshawkes.simulation.flow_kernel import draw_changes
-from bayeshawkes.simulation.seeds import generator
-from bayeshawkes.workflows.example import FIRST_START, PARAMS, example_events
-from bayeshawkes.workflows.simulated_book import simulate_orders
+from bayeshawkes.workflows.demo_day import demo_day
+from bayeshawkes.workflows.example import PARAMS, example_events
 
-_SECONDS, _FITTED = 1200, 900
+_FITTED, _SECONDS = 600, 900
+
+
+def _unfitted(events: Events, model: Model) -> Result:
+    model = model_for(days_of(events), model)
+    return Result(model, events, prior_medians(structure_of(model))[None], "rehearsal")
 
 
 @few_collections()
 def rehearse() -> None:
-    """Do on a short simulated day what `analyze` does, from the first loop that this can be ahead with."""
-    warnings.simplefilter("ignore")
-    day = read_events(simulate_orders(FIRST_START, _SECONDS, generator(0)), book=True, start="10:00")
-    log_likelihood(day, PARAMS, "flocking-split")
+    """Score, simulate, forecast and replay orders on a few simulated events.
 
-    # Moves come before flow, as in `analyze`. Their loops are versions of the same functions, which Numba
-    # numbers as it saves them, so two processes must save them in the same order.
-    moves = maximise_likelihood(day, model_for(days_of(day), Model("regime", imbalance=True)))
-    flow = held_fit(day.until(_FITTED), model_for(days_of(day), "flow"))
-    flow.score(day)
-
+    Nothing is fitted. A fit's loops have a version for each type of code, and Numba's cache can mix up two
+    versions that two processes save at the same moment.
+    """
+    log_likelihood(Events.from_arrays([1.0], ["ask_up"], 2.0), PARAMS, "flocking-split")
     example_events()
-    next_event_probabilities(moves, times=[_FITTED])
-    backtest(flow, day)
-    flow.simulate(1, seed=0)
+    day = demo_day(seed=0).until(_SECONDS)
+    tracker = Tracker(_unfitted(day, Model("regime", imbalance=True)))
+    tracker.update(0.0, 14.0, 14.01, 100, 100)
+    tracker.probabilities()
+    with warnings.catch_warnings(action="ignore"):  # of so short a day
+        backtest(_unfitted(day.until(_FITTED), Model("flow")), day)
 
 
-@contextmanager
-def rehearsing() -> Iterator[None]:
-    """Rehearse while the code inside runs, if there is a core to spare and the last loops are not cached."""
-    if thread_count() == 1 or (is_cached(stops) and is_cached(draw_changes)):
-        yield
-        return
-    with on_the_side(rehearse):
-        yield
+def rehearsing() -> AbstractContextManager[Any]:
+    """Rehearse while the code inside runs, unless the cache shows that there is no need."""
+    return on_the_side([] if is_cached(draw_changes) and is_cached(stops) else [rehearse])
