@@ -62,6 +62,11 @@ def kernel(
     return compile_function
 
 
+def compile_for(function: Any, *examples: Any) -> None:
+    """Compile a kernel for arguments of the same types as `examples`, without running it."""
+    function.compile(tuple(map(numba.typeof, examples)))
+
+
 def is_cached(function: Any) -> bool:
     """Whether a kernel was saved to the cache since its file last changed."""
     if function.stats.cache_path is None:  # there is no folder to write

@@ -123,6 +123,11 @@ def _evaluator(op: HawkesLogLikelihood, linked: Callable[..., Any] = by_address)
     return of_five if is_narrow else of_eight
 
 
+def compile_loops(route: Route) -> None:
+    """Compile the loops that the Op calls on such a route, ahead of any graph."""
+    _evaluator(HawkesLogLikelihood(route))
+
+
 # PyTensor's own cache key cannot see the kernels' source. The digest is taken at import: after an upgrade
 # under a running process, the files no longer describe it.
 _BUILT_IN = (

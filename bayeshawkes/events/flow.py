@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from bayeshawkes.base.arrays import Bools, Floats, Ints
 from bayeshawkes.base.compiling import kernel
+from bayeshawkes.base.ordered import counts_up_to
 from bayeshawkes.events.book import BUY, SELL, sizes_of
 from bayeshawkes.events.day import Day
 from bayeshawkes.events.kinds import ADD, ASK, BID, CANCEL, FLOW_KINDS, NARROW, OTHER, TRADE, WIDEN
@@ -95,8 +96,8 @@ def stamps_of(day: Day, times: Floats) -> Floats:
 
 
 def _among(values: Floats, members: Floats) -> Bools:
-    """As numpy.isin for sorted `members`, without sorting them all again."""
-    return np.append(members, np.nan)[np.searchsorted(members, values)] == values
+    """As numpy.isin where both are sorted, without sorting them all again."""
+    return np.append(np.nan, members)[counts_up_to(members, values)] == values
 
 
 def _moments(day: Day, quoted: Floats) -> Floats:
@@ -149,10 +150,10 @@ def _classified(day: Day) -> Flow:
     stamps = stamps_of(day, times)
     ends_stamp = np.diff(stamps, append=np.inf) > 0
 
-    book_rows = np.searchsorted(stamps_of(day, book["time"]), stamps, "right") - 1
+    book_rows = counts_up_to(stamps_of(day, book["time"]), stamps) - 1
     book_rows = np.maximum.accumulate(np.append(0, np.where(ends_stamp, book_rows, 0)))
     sizes = np.column_stack([book["ask"][book_rows], book["bid"][book_rows]])
-    states = np.append(0, np.searchsorted(day.times, times, "right"))
+    states = np.append(0, counts_up_to(day.times, times))
     bids, spreads = day.bid_path()[states].astype(np.int64), day.spreads[states].astype(np.int64)
 
     kinds, legs = np.empty(len(times), np.int8), np.empty(len(times), np.uint16)

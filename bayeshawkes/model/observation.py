@@ -44,10 +44,12 @@ def book_states(spreads: Ints, sizes: Floats, median_size: float) -> Ints:
     return np.ravel_multi_index((spread_bins(spreads), ask, bid), _BOOK_STATES).astype(np.int16)
 
 
-@kernel()
+@kernel(allocates=False)
 def book_state(spread: int, ask_size: float, bid_size: float, median_size: float) -> int:
     """One book's row of BOOK_TABLE, as `book_states` picks it, but quickly enough for a live feed."""
-    row = int(np.searchsorted(SPREAD_BINS, spread, "right")) - 1
+    row = -1
+    for lowest in SPREAD_BINS:
+        row += spread >= lowest
     for size in (ask_size, bid_size):
         level = 0 if math.isnan(size) else round(2 * math.log(max(size / median_size, 1e-9)))
         level = max(LOWEST_SIZE_LEVEL, min(level, HIGHEST_SIZE_LEVEL))

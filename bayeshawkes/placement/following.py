@@ -15,6 +15,7 @@ import numpy as np
 
 from bayeshawkes.base.arrays import Floats, Ints
 from bayeshawkes.base.compiling import kernel
+from bayeshawkes.base.ordered import counts_up_to
 from bayeshawkes.events.book import BUY, SELL
 from bayeshawkes.events.day import Day
 from bayeshawkes.placement.live import Signal
@@ -68,7 +69,7 @@ def moments_of(day: Day, signals: Floats | None) -> dict[int, Floats]:
     """Each decision time as a buyer and as a seller sees it, given the model's signal there, if any."""
     times = decision_times(day)
     sizes = sizes_at(day, times)
-    states = np.searchsorted(day.times, times, "right")
+    states = counts_up_to(day.times, times)
     bids, spreads = day.bid_path()[states], day.spreads[states]
     signal = Signal(*(np.zeros((len(Signal._fields), len(times))) if signals is None else signals.T))
 

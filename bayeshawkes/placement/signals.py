@@ -6,6 +6,7 @@ from itertools import islice
 import numpy as np
 
 from bayeshawkes.base.arrays import Floats
+from bayeshawkes.base.ordered import counts_up_to
 from bayeshawkes.events.book import BUY, quoted, sizes_of
 from bayeshawkes.events.day import Day
 from bayeshawkes.placement.live import LOOKAHEAD, Signal
@@ -22,9 +23,9 @@ def decision_times(day: Day) -> Floats:
 
 
 def sizes_at(day: Day, times: Floats) -> np.ndarray:
-    """The record of sizes that holds just after each of `times`."""
+    """The record of sizes that holds just after each of some ordered `times`."""
     sizes = sizes_of(day, PURPOSE)
-    return sizes[np.searchsorted(sizes["time"], times, "right") - 1]
+    return sizes.take(counts_up_to(sizes["time"], times) - 1)
 
 
 def _displayed_trades(day: Day) -> list[tuple[float, float, float, str]]:

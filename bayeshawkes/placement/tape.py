@@ -11,6 +11,7 @@ import numpy as np
 from bayeshawkes.base.arrays import Floats
 from bayeshawkes.base.compiling import kernel
 from bayeshawkes.base.errors import InputError, check_choice
+from bayeshawkes.base.ordered import counts_up_to
 from bayeshawkes.events.book import BUY, common_lot, quoted, sizes_of, trades_of
 from bayeshawkes.events.day import Day, Days
 
@@ -43,7 +44,7 @@ def tape_of(day: Day, purpose: str) -> Tape:
     """Merge a day's quotes, displayed trades and removals."""
     sizes, trades = sizes_of(day, purpose), trades_of(day, purpose)
     trades = trades[trades["displayed"] & (trades["side"] != 0)]
-    prices = quoted(day, np.searchsorted(day.times, sizes["time"], "right"))
+    prices = quoted(day, counts_up_to(day.times, sizes["time"]))
     parts: list[tuple[Any, ...]] = [
         (trades["time"], TRADE, -trades["side"], trades["price"], trades["size"]),
         (
@@ -61,7 +62,7 @@ def tape_of(day: Day, purpose: str) -> Tape:
         for column, values in enumerate(part):
             rows[first : first + len(part[0]), column] = values
         first += len(part[0])
-    rows = rows[np.argsort(rows[:, TIME], kind="stable")]
+    rows = rows.take(np.argsort(rows[:, TIME], kind="stable"), axis=0)
     is_quote = rows[:, KIND] == QUOTE
     quote_rows = np.where(is_quote, np.arange(len(rows)), is_quote.argmax())
     return Tape(rows, np.maximum.accumulate(quote_rows))

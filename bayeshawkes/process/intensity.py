@@ -34,15 +34,16 @@ def query_seconds(day: Day, times: ArrayLike) -> Floats:
 def _memories(timeline: Timeline, decays: Floats) -> Floats:
     """R just after each row's beginning, as [timescale, row, source]."""
     tables, codes = timeline.tables, timeline.codes[:-1]
-    slots = np.arange(1, len(codes) + 1, dtype=np.uint32)
-    traces = np.zeros((len(decays), len(tables.impulses), len(codes) + 1, LANES))
-    for k, decay in enumerate(decays):
-        for group, impulses in enumerate(tables.impulses):
-            rows = timeline.durations[:-1], codes, tables.states, impulses
+    groups = len(tables.impulses)
+    traces = np.zeros((len(decays), len(codes) + 1, groups, LANES))
+    for group, impulses in enumerate(tables.impulses):
+        rows = timeline.durations[:-1], codes, tables.states, impulses
+        slots = np.arange(1, len(codes) + 1, dtype=np.uint32) * np.uint32(groups) + np.uint32(group)
+        for k, decay in enumerate(decays):
             unused = np.zeros((1, len(tables.regimes), LANES))
-            trace_memories(*rows, decay, 0.0, slots, traces[k, group : group + 1], 0, unused, False)
-    traces[:, :, 1:] += tables.impulses[:, codes]
-    return traces.swapaxes(1, 2).reshape(len(decays), len(codes) + 1, -1)
+            trace_memories(*rows, decay, 0.0, slots, traces[k], 0, unused, False)
+    traces[:, 1:] += tables.impulses.swapaxes(0, 1)[codes]
+    return traces.reshape(len(decays), len(codes) + 1, -1)
 
 
 class Trajectory:

@@ -8,7 +8,9 @@ import warnings
 from contextlib import AbstractContextManager
 from typing import Any
 
-from bayeshawkes.base.compiling import is_cached
+import numpy as np
+
+from bayeshawkes.base.compiling import compile_for, is_cached
 from bayeshawkes.base.garbage import few_collections
 from bayeshawkes.base.parallel import on_the_side
 from bayeshawkes.events.events import Events, days_of
@@ -18,7 +20,10 @@ from bayeshawkes.model.priors import prior_medians
 from bayeshawkes.placement.backtesting import backtest
 from bayeshawkes.placement.rule import stops
 from bayeshawkes.placement.tracker import Tracker
-from bayeshawkes.process.likelihood import log_likelihood
+from bayeshawkes.process.kernels.general import score_stored
+from bayeshawkes.process.likelihood import log_likelihood, route_of
+from bayeshawkes.process.stored import Stored
+from bayeshawkes.process.timeline import timeline_of
 from bayeshawkes.results import Result
 from bayeshawkes.simulation.flow_kernel import draw_changes
 from bayeshawkes.workflows.demo_day import demo_day
@@ -32,6 +37,21 @@ def _unfitted(events: Events, model: Model) -> Result:
     return Result(model, events, prior_medians(structure_of(model))[None], "rehearsal")
 
 
+def _compile_likelihoods() -> None:
+    """In the order in which `analyze` needs them."""
+    event, structure = Events.from_arrays([1.0], ["ask_up"], 2.0), structure_of(Model("flocking-split"))
+    log_likelihood(event, PARAMS, "flocking-split")
+
+    vector, table, cube = (np.empty((0,) * dimensions) for dimensions in (1, 2, 3))
+    places = table.astype(np.int64)
+    design = Stored(cube, places, table, cube, places, vector, table, table)
+    compile_for(score_stored, (0, 0), cube, *design, vector)
+
+    from bayeshawkes.bayes.op import compile_loops
+
+    compile_loops(route_of(timeline_of(days_of(event), structure), structure))
+
+
 @few_collections()
 def rehearse() -> None:
     """Score, simulate, forecast and replay orders on a few simulated events.
@@ -39,7 +59,7 @@ def rehearse() -> None:
     Nothing is fitted. A fit's loops have a version for each type of code, and Numba's cache can mix up two
     versions that two processes save at the same moment.
     """
-    log_likelihood(Events.from_arrays([1.0], ["ask_up"], 2.0), PARAMS, "flocking-split")
+    _compile_likelihoods()
     example_events()
     day = demo_day(seed=0).until(_SECONDS)
     tracker = Tracker(_unfitted(day, Model("regime", imbalance=True)))
