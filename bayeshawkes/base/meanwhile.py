@@ -1,4 +1,4 @@
-"""Work for the main thread while a sampler's own threads run.
+"""Work for the main thread while other threads run compiled code, such as a sampler's.
 
 Python threads would not serve: they would queue for the interpreter, and share its filters of warnings.
 """

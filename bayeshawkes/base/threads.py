@@ -13,6 +13,7 @@ import loky
 from threadpoolctl import ThreadpoolController
 
 from bayeshawkes.base.errors import check_count
+from bayeshawkes.base.meanwhile import work_until
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -30,16 +31,25 @@ def thread_count() -> int:
     return check_count(THREADS_VARIABLE, int(setting) if setting.isdigit() else setting)
 
 
-def map_threads(function: Callable[[Item], Result], items: Sequence[Item], rows: int) -> list[Result]:
+def map_threads(
+    function: Callable[[Item], Result], items: Sequence[Item], rows: int, *, is_long: bool = False
+) -> list[Result]:
     """Apply `function` to each item in order, in threads where `rows` of data repay starting them.
 
-    Those threads start no more of their own, since the cores are taken.
+    Those threads start no more of their own, since the cores are taken. If the wait for them `is_long`, any
+    tasks of `meanwhile` fill it.
     """
     threads = min(thread_count(), len(items)) if rows >= _ROWS_WORTH_A_THREAD else 1
     if threads <= 1 or _IN_POOL.get():
         return [function(item) for item in items]
-    with ThreadPoolExecutor(threads, initializer=_IN_POOL.set, initargs=(True,)) as pool:
-        return list(pool.map(function, items))
+    pool = ThreadPoolExecutor(threads, initializer=_IN_POOL.set, initargs=(True,))
+    try:
+        results = pool.map(function, items)
+        if is_long:
+            work_until(lambda: False)
+        return list(results)
+    finally:
+        pool.shutdown(cancel_futures=True)
 
 
 def one_ahead(items: Iterator[Item]) -> Iterator[Item]:

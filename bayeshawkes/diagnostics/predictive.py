@@ -139,7 +139,7 @@ def _check(
     observed = pd.Series(figures(events))
     if structure.scheme == FLOW:  # its paths are long enough to repay threads, each with its own generator
         tasks = list(zip(draws, rng.spawn(len(draws)), strict=True))
-        paths = map_threads(of_path, tasks, len(tasks) * len(events.flow))
+        paths = map_threads(of_path, tasks, len(tasks) * len(events.flow), is_long=True)
     else:
         paths = [of_path((values, rng)) for values in draws]
     rows = [row for row in paths if row is not None]

@@ -218,6 +218,12 @@ def check_best(run: Run) -> None:
     run.checks[run.best] = diagnostics.predictive_check(result, draws=_PATHS, seed=run.seed)
 
 
+def check_best_beside_the_rest(run: Run) -> None:
+    """Paths of the order flow are simulated in threads, so the last steps run beside them."""
+    with meanwhile([partial(explain_best, run), partial(price_order, run)]):
+        check_best(run)
+
+
 def grade(run: Run) -> None:
     """Refit without the last part, which chose nothing, and score it."""
     if run.selection is None:
@@ -307,7 +313,5 @@ STEPS: tuple[Callable[[Run], None], ...] = (
     fit_selected,
     warn_of_fits,
     sample_best_beside_the_rest,
-    explain_best,
-    check_best,
-    price_order,
+    check_best_beside_the_rest,
 )
