@@ -113,6 +113,15 @@ def test_an_edit_to_an_imported_kernel_or_constant_is_noticed(kernels):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="moves the user's cache with XDG_CACHE_HOME")
+def test_a_kernel_counts_as_cached_from_its_first_call_until_its_file_changes(kernels):
+    ask = "import caller, bayeshawkes.base.compiling as c; print(int(c.is_cached(caller.outer)))"
+    assert run(ask, kernels) == 0
+    run(CALL, kernels)
+    assert run(ask, kernels) == 1
+    (kernels / "caller.py").write_text(CALLER + "\n")
+    assert run(ask, kernels) == 0
+
+
 def test_a_read_only_package_caches_in_the_users_folder_or_else_still_runs(kernels, tmp_path):
     # A file in the cache folder's place blocks writing even for root, whom permissions do not stop.
     blocked = kernels / "__pycache__"

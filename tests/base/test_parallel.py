@@ -1,3 +1,4 @@
+import multiprocessing
 import os
 import threading
 import time
@@ -7,7 +8,8 @@ import scipy.linalg  # noqa: F401  (SciPy brings its own BLAS)
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from bayeshawkes import InputError
-from bayeshawkes.base.parallel import map_tasks, run_tasks
+from bayeshawkes.base.meanwhile import meanwhile
+from bayeshawkes.base.parallel import map_tasks, on_the_side, run_tasks
 from bayeshawkes.base.threads import map_threads, one_ahead, one_blas_thread, thread_count
 
 
@@ -64,6 +66,60 @@ def test_threads_start_only_for_enough_rows(monkeypatch):
         return map_threads(lambda _: threading.current_thread() is threading.main_thread(), [0, 1], rows)
 
     assert (in_this_thread(100), in_this_thread(10**6)) == ([True, True], [False, False])
+
+
+def test_threads_start_no_threads_of_their_own(monkeypatch):
+    monkeypatch.setenv("BAYESHAWKES_THREADS", "2")
+
+    def stays_in_its_thread(_):
+        return set(map_threads(lambda _: threading.get_ident(), [0, 1], 10**6)) == {threading.get_ident()}
+
+    assert map_threads(stays_in_its_thread, [0, 1], 10**6) == [True, True]
+
+
+def test_only_a_long_wait_for_threads_is_filled_with_other_work(monkeypatch):
+    monkeypatch.setenv("BAYESHAWKES_THREADS", "2")
+    worked = threading.Event()
+    with meanwhile([worked.set]):
+        assert map_threads(lambda _: worked.wait(0.05), [0, 1], 10**6) == [False, False]
+        assert map_threads(lambda _: worked.wait(30), [0, 1], 10**6, is_long=True) == [True, True]
+
+
+def test_a_side_process_gives_what_it_has_done_and_the_rest_is_done_here(tmp_path, monkeypatch):
+    monkeypatch.setenv("BAYESHAWKES_THREADS", "2")
+    here, stuck = os.getpid(), tmp_path / "stuck"
+
+    def hangs_there():
+        if os.getpid() != here:
+            stuck.touch()
+            time.sleep(600)
+        return os.getpid()
+
+    def fails_there():
+        assert os.getpid() == here
+        return here
+
+    with on_the_side([hangs_there, fails_there, os.getpid]) as results:
+        give_up = time.monotonic() + 60
+        while not stuck.exists() and time.monotonic() < give_up:
+            time.sleep(0.05)
+        time.sleep(0.5)  # for the earlier outcomes to arrive
+        hung, failed, done = results()
+    assert hung == failed == here != done
+    assert done not in [child.pid for child in multiprocessing.active_children()]
+
+
+@pytest.mark.parametrize("hindrance", ["one thread", "a daemon", "no semaphores"])
+def test_where_no_side_process_can_start_all_is_done_here(hindrance, monkeypatch):
+    def pool(*arguments, **options):
+        assert hindrance == "no semaphores"
+        raise OSError
+
+    monkeypatch.setattr("loky.ProcessPoolExecutor", pool)
+    monkeypatch.setenv("BAYESHAWKES_THREADS", "1" if hindrance == "one thread" else "2")
+    monkeypatch.setattr(multiprocessing.current_process(), "daemon", hindrance == "a daemon")
+    with on_the_side([os.getpid]) as results:
+        assert results() == [os.getpid()]
 
 
 def test_blas_gets_its_threads_back_when_the_last_fit_ends():
