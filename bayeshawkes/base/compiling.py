@@ -67,10 +67,10 @@ def compile_for(function: Any, *examples: Any) -> None:
     function.compile(tuple(map(numba.typeof, examples)))
 
 
-def is_cached(function: Any) -> bool:
-    """Whether a kernel was saved to the cache since its file last changed."""
-    if function.stats.cache_path is None:  # there is no folder to write
+def awaits_caching(function: Any) -> bool:
+    """Whether a kernel can be cached, and has not been since its file last changed."""
+    if function.stats.cache_path is None:
         return False
     changed = Path(inspect.getfile(function.py_func)).stat().st_mtime
     indexes = Path(function.stats.cache_path).glob(f"*.{function.py_func.__qualname__}-*.nbi")
-    return any(index.stat().st_mtime >= changed for index in indexes)
+    return not any(index.stat().st_mtime >= changed for index in indexes)

@@ -5,12 +5,13 @@ whatever that process leaves undone, this one compiles when it needs it.
 """
 
 import warnings
-from contextlib import AbstractContextManager
-from typing import Any
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 
 import numpy as np
 
-from bayeshawkes.base.compiling import compile_for, is_cached
+from bayeshawkes.base.compiling import awaits_caching, compile_for
 from bayeshawkes.base.garbage import few_collections
 from bayeshawkes.base.parallel import on_the_side
 from bayeshawkes.events.events import Events, days_of
@@ -30,6 +31,7 @@ from bayeshawkes.workflows.demo_day import demo_day
 from bayeshawkes.workflows.example import PARAMS, example_events
 
 _FITTED, _SECONDS = 600, 900
+_UNDER_WAY = ContextVar("rehearsing", default=False)
 
 
 def _unfitted(events: Events, model: Model) -> Result:
@@ -47,7 +49,7 @@ def _compile_likelihoods() -> None:
     design = Stored(cube, places, table, cube, places, vector, table, table)
     compile_for(score_stored, (0, 0), cube, *design, vector)
 
-    from bayeshawkes.bayes.op import compile_loops
+    from bayeshawkes.bayes.op import compile_loops  # only this process needs PyTensor so soon
 
     compile_loops(route_of(timeline_of(days_of(event), structure), structure))
 
@@ -69,6 +71,13 @@ def rehearse() -> None:
         backtest(_unfitted(day.until(_FITTED), Model("flow")), day)
 
 
-def rehearsing() -> AbstractContextManager[Any]:
-    """Rehearse while the code inside runs, unless the cache shows that there is no need."""
-    return on_the_side([] if is_cached(draw_changes) and is_cached(stops) else [rehearse])
+@contextmanager
+def rehearsing() -> Iterator[None]:
+    """Rehearse while the code inside runs, unless that is under way or the cache shows no need."""
+    is_needed = not _UNDER_WAY.get() and (awaits_caching(draw_changes) or awaits_caching(stops))
+    token = _UNDER_WAY.set(True)
+    try:
+        with on_the_side([rehearse] if is_needed else []):
+            yield
+    finally:
+        _UNDER_WAY.reset(token)

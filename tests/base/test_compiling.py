@@ -112,16 +112,16 @@ def test_an_edit_to_an_imported_kernel_or_constant_is_noticed(kernels):
     assert run(CALL, kernels) == [230, 0]
 
 
-@pytest.mark.skipif(sys.platform != "linux", reason="moves the user's cache with XDG_CACHE_HOME")
-def test_a_kernel_counts_as_cached_from_its_first_call_until_its_file_changes(kernels):
-    ask = "import caller, bayeshawkes.base.compiling as c; print(int(c.is_cached(caller.outer)))"
-    assert run(ask, kernels) == 0
-    run(CALL, kernels)
+def test_a_kernel_awaits_caching_until_its_first_call_and_again_after_an_edit(kernels):
+    ask = "import caller, bayeshawkes.base.compiling as c; print(int(c.awaits_caching(caller.outer)))"
     assert run(ask, kernels) == 1
-    (kernels / "caller.py").write_text(CALLER + "\n")
+    run(CALL, kernels)
     assert run(ask, kernels) == 0
+    (kernels / "caller.py").write_text(CALLER + "\n")
+    assert run(ask, kernels) == 1
 
 
+@pytest.mark.skipif(sys.platform != "linux", reason="moves the user's cache with XDG_CACHE_HOME")
 def test_a_read_only_package_caches_in_the_users_folder_or_else_still_runs(kernels, tmp_path):
     # A file in the cache folder's place blocks writing even for root, whom permissions do not stop.
     blocked = kernels / "__pycache__"

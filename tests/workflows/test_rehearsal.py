@@ -1,7 +1,10 @@
-"""`analyze` ignores how a rehearsal ends, so only this test would notice a broken one."""
+"""`analyze` ignores how a rehearsal ends, so only these tests would notice a broken one."""
+
+from contextlib import nullcontext
 
 import pytest
 
+from bayeshawkes.workflows import rehearsal
 from tests.base.test_compiling import run
 
 REHEARSAL = """
@@ -34,3 +37,12 @@ def test_the_rehearsal_compiles_the_very_versions_that_an_analysis_uses():
     largest = {"_walk_blocks", "score_stored", "score_total", "thin", "draw_changes", "absorb", "_follow"}
     assert largest <= rehearsed.keys()
     assert {name: in_the_end[name] for name in rehearsed} == dict.fromkeys(rehearsed, 1)
+
+
+@pytest.mark.parametrize("is_cold", [True, False])
+def test_one_rehearsal_starts_and_only_for_an_empty_cache(is_cold, monkeypatch):
+    given = []
+    monkeypatch.setattr(rehearsal, "awaits_caching", lambda kernel: is_cold)
+    monkeypatch.setattr(rehearsal, "on_the_side", lambda tasks: nullcontext(given.extend(tasks)))
+    with rehearsal.rehearsing(), rehearsal.rehearsing():
+        assert given == [rehearsal.rehearse] * is_cold

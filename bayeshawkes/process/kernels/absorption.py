@@ -46,6 +46,15 @@ def _solve(matrix: Floats, vector: Floats) -> None:
         vector[i] /= matrix[i, i]
 
 
+@kernel(allocates=False, inner=True)
+def _sum(vector: Floats) -> float:
+    """NumPy's own takes far longer to compile."""
+    summed = 0.0
+    for i in range(len(vector)):
+        summed += vector[i]
+    return summed
+
+
 @kernel()
 def absorb(
     baselines: Floats,
@@ -85,8 +94,8 @@ def absorb(
                 mean[kind] = baselines[stretch, regime, kind] * scales[at, kind]
             if wait == 0:
                 for kind in range(4):
-                    fastest += (mean[kind] + heights[:, kind].sum()) * factors[levels[at], regime, kind]
-                step = _FIRST_STEP / max(fastest + rates[regime, levels[at]].sum(), 1e-9)
+                    fastest += (mean[kind] + _sum(heights[:, kind])) * factors[levels[at], regime, kind]
+                step = _FIRST_STEP / max(fastest + _sum(rates[regime, levels[at]]), 1e-9)
             else:
                 step = max(step, _GROWTH * wait)
             left = edges[stretch] - times[at] - wait if stretch < len(edges) else np.inf
@@ -96,7 +105,7 @@ def absorb(
                     lost = -heights[k, kind] * math.expm1(-decays[k, kind] * span)
                     mean[kind] += lost / (decays[k, kind] * span)
                     heights[k, kind] -= lost
-            if settled and mean.sum() == 0:
+            if settled and _sum(mean) == 0:
                 break
             for level in range(size):
                 hazards[level] = 0
@@ -119,7 +128,7 @@ def absorb(
                 )
                 for kind in range(4):
                     found[at, kind] += held * factors[level, regime, kind] * mean[kind]
-            if settled or chances.sum() < _FADED:
+            if settled or _sum(chances) < _FADED:
                 break
             wait += span
             stretch += span == left
