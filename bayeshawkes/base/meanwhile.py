@@ -1,4 +1,4 @@
-"""Work for the main thread while other threads run compiled code, such as a sampler's.
+"""Work for the main thread while it would wait for compiled code in other threads, or for another process.
 
 Python threads would not serve: they would queue for the interpreter, and share its filters of warnings.
 """
@@ -88,7 +88,7 @@ def all_at_once(runs: Sequence[Callable[[], Outcome]]) -> list[Outcome]:
     return [outcomes[number] for number in range(len(runs))]
 
 
-def work_until(is_done: Callable[[], bool]) -> None:
+def work_until(is_done: Callable[[], bool] = lambda: False) -> None:
     """Start any further runs. Then run waiting tasks, until there are none or `is_done`."""
     tasks = _TASKS.get()
     while tasks is not None and tasks.unstarted:

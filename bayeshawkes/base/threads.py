@@ -46,7 +46,7 @@ def map_threads(
     try:
         results = pool.map(function, items)
         if is_long:
-            work_until(lambda: False)
+            work_until()
         return list(results)
     finally:
         pool.shutdown(cancel_futures=True)

@@ -13,6 +13,7 @@ from typing import Any
 
 import numba
 import numpy as np
+import pytensor
 from numba.core.dispatcher import Dispatcher
 
 from bayeshawkes.base.arrays import Floats
@@ -60,7 +61,8 @@ def register_with_numba(op_type: type, implementation: Callable[[Any], Any], cac
 
 def initial_point(model: Any, overrides: Mapping[str, Any]) -> dict[str, np.ndarray]:
     """The model's value variables, where its random variables have these values."""
-    with _relied_on("make_initial_point_fn") as make:
+    # With a C++ compiler, PyTensor would first build its C machine, for this one evaluation.
+    with _relied_on("make_initial_point_fn") as make, pytensor.config.change_flags(cxx=""):
         return make(model=model, overrides=overrides, jitter_rvs=set())(0)
 
 

@@ -2,6 +2,7 @@
 
 import textwrap
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +10,7 @@ import pandas as pd
 
 from bayeshawkes.base.display import Readable, bullet, table_text
 from bayeshawkes.base.files import PathLike, all_or_none, write_text
+from bayeshawkes.base.meanwhile import meanwhile
 from bayeshawkes.base.version import __version__
 from bayeshawkes.report.export import (
     backtest_record,
@@ -142,15 +144,12 @@ class Analysis(Outcomes, Readable):
         command : str, optional
             What the report gives as the way to run it again.
         """
-        page, summary = render(self, command), to_json(self.to_dict())
         models = model_files(self)
         obsolete = [name for name, model in models.items() if not model]  # they would pass for this run's
-        with all_or_none(folder, obsolete):
-            write_text(Path(folder, "report.html"), page)
-            write_text(Path(folder, "summary.json"), summary + "\n")
-            for name, model in models.items():
-                if model:
-                    model.save(Path(folder, name))
+        saves = [partial(model.save, Path(folder, name)) for name, model in models.items() if model]
+        with all_or_none(folder, obsolete), meanwhile(saves):
+            write_text(Path(folder, "report.html"), render(self, command))
+            write_text(Path(folder, "summary.json"), to_json(self.to_dict()) + "\n")
 
     def _display(self) -> tuple[str, pd.DataFrame, list[str]]:
         return (

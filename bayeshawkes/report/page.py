@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 from bayeshawkes import diagnostics
 from bayeshawkes.base.display import display_of, format_table
 from bayeshawkes.base.errors import InputError
+from bayeshawkes.base.meanwhile import work_until
 from bayeshawkes.base.parallel import on_the_side
 from bayeshawkes.diagnostics.predictive import INTERVALS, VARIANCE
 from bayeshawkes.events.events import Events, days_of
@@ -232,5 +233,6 @@ def render(analysis: Outcomes, command: str | None) -> str:
     drawings = {name: drawing_of(figure) for name, figure in figures.items() if figure is not None}
     with on_the_side(list(drawings.values())) as drawn:
         facts = _facts(analysis, best, command)
+        work_until()  # such as saving the models
         images = dict.fromkeys(figures) | dict(zip(drawings, drawn(), strict=True))
     return environment.get_template("page.html").render(**facts, images=images)
