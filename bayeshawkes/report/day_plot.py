@@ -51,8 +51,7 @@ def overview(result: Result) -> Figure:
     quotes.set(title="A burst", ylabel=unit)
     for ax in (prices, quotes):
         ax.ticklabel_format(axis="y", useOffset=False)
-    minutes = day.times[day.kinds != OTHER] / 60
-    counts.hist(minutes, _BINS, range=(0, day.horizon / 60), histtype="stepfilled", color=GREY)
+    counts.hist(day.times[day.kinds != OTHER] / 60, _BINS, range=(0, day.horizon / 60), color=GREY)
     counts.set(xlabel="minutes into the window", ylabel=f"events in {day.horizon / _BINS:.3g} s")
     changes = day.times[(day.times >= begin) & (day.times < end)]
     times = np.sort(np.r_[np.linspace(begin, end, 400), changes, np.nextafter(changes, np.inf)])

@@ -241,7 +241,7 @@ def posterior(
             if np.ptp(values) == 0:  # a point estimate, or a parameter that is held
                 panel.axvline(values[0], **look)
             else:
-                panel.hist(values, bins=40, density=True, histtype="stepfilled", **look)
+                panel.hist(values, bins=40, density=True, **look)
     for panel, name in zip(axes, names, strict=True):
         panel.set(xlabel=name if name.startswith(("slope", "ratio")) else f"{name} (/s)", yticks=[])
         panel.spines["left"].set_visible(False)
