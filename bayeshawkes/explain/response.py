@@ -8,6 +8,7 @@ import pandas as pd
 
 from bayeshawkes.base.arrays import Floats
 from bayeshawkes.base.errors import InputError, check_choice
+from bayeshawkes.base.ordered import counts_up_to
 from bayeshawkes.events.day import Day, Days
 from bayeshawkes.events.flow import flow_of
 from bayeshawkes.events.kinds import LEGS
@@ -71,7 +72,8 @@ def _mean_moves(structure: Structure, kind: str, lags: Floats, days: Days) -> Fl
             first = np.searchsorted(times, begin)
             stops = np.searchsorted(times, end - lags, "right").clip(first)  # [lag]
             inside = (moves >= begin) & (moves <= end)
-            earliest = np.searchsorted(times, moves[inside] - lags[:, None] - _ROUNDING)  # [lag, move]
+            too_early = np.nextafter(moves[inside] - lags[:, None] - _ROUNDING, -np.inf)  # [lag, move]
+            earliest = counts_up_to(times, too_early.ravel()).reshape(too_early.shape)
             latest = np.searchsorted(times, moves[inside], "right")
             earliest, latest = (own.clip(first, stops[:, None]) for own in (earliest, latest))
             sums += (running[latest] - running[earliest]) @ ticks[inside]
