@@ -64,8 +64,12 @@ def sample_by_part(
     run: Callable[..., Any],
     *,
     sample_all: bool,
+    has_every_core: bool,
 ) -> Posterior:
-    """Sample each part. Unless `sample_all`, one that moves no price keeps a Laplace approximation."""
+    """Sample each part. Unless `sample_all`, one that moves no price keeps a Laplace approximation.
+
+    Parts may run at the same time only if the sampler `has_every_core`, so that a limit on threads holds.
+    """
     days, structure, seed = days_of(events), structure_of(model), settings["seed"]
     mode, count = held_mode(days, structure, in_logs=True), settings["chains"] * settings["draws"]
     start = mode.values
@@ -91,9 +95,8 @@ def sample_by_part(
     # The longest runs come first, since a caller may have other work to do beside them.
     counts = mode.exposure * mode.values
     ordered = sorted(sampled.values(), key=lambda part: -counts[part.owned].sum())
-    found = all_at_once(
-        [partial(of_part, *own) for own in zip(ordered, rng.spawn(len(ordered)), strict=True)]
-    )
+    runs = [partial(of_part, *own) for own in zip(ordered, rng.spawn(len(ordered)), strict=True)]
+    found = all_at_once(runs) if has_every_core else [one() for one in runs]
     for kept, estimate, _ in found:
         draws[:, kept] = estimate.draws
     records = [record for _, _, record in found]

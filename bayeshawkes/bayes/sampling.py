@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any
 
+import loky
 import numpy as np
 
 from bayeshawkes.base.arrays import Floats
@@ -188,8 +189,9 @@ def sample(
         return SAMPLERS[sampler](graph, start, int(rng.integers(2**32)), progress, **arguments | changed)
 
     if structure.held:
+        sample_all, has_every_core = check_flag("sample_all", sample_all), cores >= loky.cpu_count()
         posterior = sample_by_part(
-            model, events, varying, settings, run, sample_all=check_flag("sample_all", sample_all)
+            model, events, varying, settings, run, sample_all=sample_all, has_every_core=has_every_core
         )
     else:
         starts = starts_for(events, model)

@@ -57,9 +57,8 @@ def signals_along(result: Result, day: Day, latencies: Sequence[float], after: f
     """The tracker's signal as [latency, decision time, field of Signal]; NaN before `after` seconds."""
     times = decision_times(day)
     signals = np.full((len(latencies), len(times), len(Signal._fields)), np.nan)
-    for moment, tracker in islice(
-        enumerate(trackers_along(result, day)), int(times.searchsorted(after)), None
-    ):
+    first = int(times.searchsorted(after))
+    for moment, tracker in islice(enumerate(trackers_along(result, day)), first, None):
         for number, latency in enumerate(latencies):
             signals[number, moment] = signal_of(tracker, latency, LOOKAHEAD)
     return signals

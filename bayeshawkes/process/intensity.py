@@ -94,17 +94,16 @@ class Trajectory:
     def _gated(self, rows: np.ndarray, spans: Floats | float, share: Callable[[float], Floats]) -> Floats:
         """The rates in each row's own state, which are zero while unobserved.
 
-        Baselines count `spans` times, and the memories at the row's beginning `share` of their decay times.
+        Baselines are multiplied by `spans`, and the memories at each row's beginning by ``share(decay)``.
         """
         by_regime = self.rates.baselines[self.periods[rows]] * np.reshape(spans, (-1, 1, 1))
         for side, by_timescale in enumerate(self.memories):
             kinds = np.flatnonzero(self.scheme.kind_sides == side)
             jumps = self.rates.jumps[:, kinds].transpose(2, 3, 0, 1)  # [timescale, source, regime, kind]
+            decays = self.rates.decays[:, kinds[0]]
             by_regime[..., kinds] += sum(
                 np.tensordot(memories[rows] * share(decay)[:, None], own, 1)
-                for memories, own, decay in zip(
-                    by_timescale, jumps, self.rates.decays[:, kinds[0]], strict=True
-                )
+                for memories, own, decay in zip(by_timescale, jumps, decays, strict=True)
             )
         is_wide = self.regimes[rows, None] == WIDE
         return np.where(is_wide, by_regime[:, WIDE], by_regime[:, TIGHT]) * self.factors[self.states[rows]]

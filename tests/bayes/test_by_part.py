@@ -6,6 +6,8 @@ import pytest
 
 import bayeshawkes as bh
 from bayeshawkes import diagnostics
+from bayeshawkes.base.meanwhile import meanwhile
+from bayeshawkes.bayes import nuts
 from tests.market.quotes import quietly
 from tests.series import small_day, values_for
 
@@ -63,3 +65,21 @@ def test_a_hierarchical_posterior_with_slopes_has_its_checks_and_no_pooled_figur
     assert row[["loglik", "aic", "bic"]].isna().all()
     assert np.isfinite(row["log_evidence"])
     assert len(posterior.simulate(100, seed=1)) > 0
+
+
+@pytest.mark.slow
+def test_parts_run_at_once_only_on_every_core_and_give_the_same_draws(book_day, monkeypatch):
+    started, chains = [], nuts._chains
+    monkeypatch.setattr(nuts, "_chains", lambda *given: started.append(given) or chains(*given))
+    monkeypatch.setattr("loky.cpu_count", lambda: 2)
+
+    def sampled(cores):
+        started.clear()
+        seen = []
+        with meanwhile([lambda: seen.append(len(started))]):
+            options = {"seed": 1, "tune": 200, "draws": 1000, "chains": 1, "cores": cores}
+            return quietly(bh.sample, book_day, "flow", **options).params, seen
+
+    (in_turn, seen_in_turn), (at_once, seen_at_once) = sampled(cores=1), sampled(cores=2)
+    assert (seen_in_turn, seen_at_once) == ([1], [3])
+    pd.testing.assert_series_equal(in_turn, at_once, check_exact=True)
