@@ -28,7 +28,7 @@ PARTS = {
     "numba_njit": "pytensor.link.numba.dispatch.basic",
     "register_funcify_default_op_cache_key": "pytensor.link.numba.dispatch.basic",
 }
-_NODES: dict[str, Any] = {}  # by PyTensor's key
+_NODES: dict[tuple[Any, ...], Any] = {}
 
 
 class MissingPartError(Exception):
@@ -72,14 +72,27 @@ def stabilised(logp: Any) -> Any:
         return rewrite(logp)
 
 
-def _bare(node: Any, keys: Mapping[Any, str]) -> Any:
-    """A node's function without PyTensor's wrapper, and the same one for every graph of this process."""
-    if not isinstance(node, Dispatcher) or node.py_func not in keys:
-        return node
-    return _NODES.setdefault(keys[node.py_func], node.py_func.__globals__["jitable_func"])
+def _types_of(node: Any) -> tuple[Any, ...]:
+    """What Numba sees of a node's inputs and outputs."""
+    given = [variable.type for variable in (*node.inputs, *node.outputs)]
+    return tuple((type(own), getattr(own, "dtype", None), getattr(own, "ndim", None)) for own in given)
 
 
-def _unwrapped(wrapper: Any, *, for_python: bool) -> Any:
+def _bare_nodes(names: dict[str, Any], nodes: list[Any], keys: Mapping[Any, str]) -> dict[str, Any]:
+    """By name, each node's function without its wrapper. PyTensor names them in the order of `nodes`.
+
+    Graphs of this process share a function where PyTensor's key and the types agree, as they do in its cache.
+    """
+    wrappers = {name: own.py_func for name, own in names.items() if isinstance(own, Dispatcher)}
+    if len(wrappers) != len(nodes) or not all(wrapper in keys for wrapper in wrappers.values()):
+        return {}
+    return {
+        name: _NODES.setdefault((keys[wrapper], _types_of(node)), wrapper.__globals__["jitable_func"])
+        for (name, wrapper), node in zip(wrappers.items(), nodes, strict=True)
+    }
+
+
+def _unwrapped(wrapper: Any, nodes: list[Any], *, for_python: bool) -> Any:
     """A graph's own function, cached under PyTensor's key.
 
     PyTensor caches a wrapper around the graph and around each node. Numba compiles the code inside again for
@@ -89,9 +102,9 @@ def _unwrapped(wrapper: Any, *, for_python: bool) -> Any:
         if wrapper not in keys:
             return njit(wrapper, final_function=True)
         inner = wrapper.__globals__["jitable_func"].py_func
-        nodes = {name: _bare(node, keys) for name, node in inner.__globals__.items()}
+        names = inner.__globals__ | _bare_nodes(inner.__globals__, nodes, keys)
         # Numba names a cache after the source's file, and this one's is temporary.
-        function = FunctionType(inner.__code__.replace(co_filename="<string>"), nodes)
+        function = FunctionType(inner.__code__.replace(co_filename="<string>"), names)
         keys[function] = f"{keys[wrapper]}_unwrapped_{for_python}"
         return njit(function, cache=True, no_cpython_wrapper=not for_python)
 
@@ -104,7 +117,7 @@ def compiled(position: Any, outputs: list[Any], *, for_python: bool) -> tuple[An
     """
     with _relied_on("compile") as compile_graph:
         function = compile_graph([position], outputs, mode="NUMBA", on_unused_input="ignore")
-        code = _unwrapped(function.vm.jit_fn.py_func, for_python=for_python)
+        code = _unwrapped(function.vm.jit_fn.py_func, function.maker.fgraph.toposort(), for_python=for_python)
         return code, [np.asarray(own.get_value(borrow=True)) for own in function.get_shared()]
 
 

@@ -19,6 +19,19 @@ def test_the_installed_libraries_have_each_part(name):
     assert isinstance(part, MutableMapping) if name == "CACHED_SRC_FUNCTIONS" else callable(part)
 
 
+def test_nodes_that_share_a_key_but_not_their_types_keep_their_own_code(monkeypatch):
+    bare, found = internals._bare_nodes, []
+    monkeypatch.setattr(internals, "_bare_nodes", lambda *given: found.append(bare(*given)) or found[-1])
+    rng = np.random.default_rng(0)
+    for shape in ((3,), (3, 2)):
+        value, position = rng.random(shape), pt.tensor(shape=(None,) * len(shape))
+        outputs = [pt.specify_shape(position, shape).T[None] + 1]
+        function, data = internals.compiled(position, outputs, for_python=True)
+        np.testing.assert_allclose(function(value, *data)[0], value.T[None] + 1)
+    assert len(found) == 2
+    assert all(found)
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize(
     "name",
