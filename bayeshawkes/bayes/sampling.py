@@ -198,9 +198,8 @@ def sample(
         graph = Graph(
             days, structure, backend, varying, daily_information(days, structure, starts[0], varying)
         )
-        posterior = Runs(model, events, graph, settings, partial(run, generator(seed), graph)).posterior(
-            starts
-        )
+        runs = Runs(model, events, graph, settings, partial(run, generator(seed), graph))
+        posterior = runs.posterior(starts)
     if pointwise:
         posterior.add_log_likelihood()
     for message in posterior.warnings:

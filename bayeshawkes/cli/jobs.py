@@ -70,8 +70,6 @@ def analyze(
     reading: dict[str, Any],
 ) -> None:
     """Find the best model, and say what it shows and how far to trust it; write a report and the models."""
-    from bayeshawkes.workflows.rehearsal import rehearsing
-
     if bool(files) == bool(sample):
         raise InputError("Give either a quotes file or --sample. With no data at hand, try: bayeshawkes demo")
     shape = options.using_series(shape, reading)
@@ -84,6 +82,9 @@ def analyze(
         paths = bh.fetch_sample(sample, book=bool(reading["book"]))
         source = [paths[len(paths) // 2]]  # the middle day
         reading = WINDOWS.get(sample.lower(), {}) | reading
+
+    from bayeshawkes.workflows.rehearsal import rehearsing
+
     with rehearsing():  # from before the reading, to get ahead of the first fit
         _analyze(options.read(source, reading), chosen, out, seed, full=full, order=order, **sampling)
 

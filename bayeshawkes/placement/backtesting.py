@@ -96,7 +96,7 @@ class Backtest(Readable):
             raise InputError("latencies is empty. Give a list of seconds, such as [0, 0.001].")
         (result, seen, days, starts), solved = self._split, plan_of(self.policy)
         seen_signals = [signals_along(result, day, checked) for day in seen]
-        signals = [signals_along(result, day, checked) for day in days]
+        signals = [signals_along(result, day, checked, starts["time"].min()) for day in days]
         rows = []
         for number, latency in enumerate(checked):
             terms = solved.terms._replace(latency=latency)

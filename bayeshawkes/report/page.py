@@ -192,7 +192,7 @@ def _facts(analysis: Outcomes, best: Result | None, command: str | None) -> dict
         "derived": draws.filter(regex="^(half_life|radius)_|_day_sd$", axis=0)[["mean", "sd", "q5", "q95"]],
         "convergence": draws.reindex(posterior.model.parameters)[["ess_bulk", "ess_tail", "r_hat"]],
         "residuals": {name: _residuals(analysis, name) for name in analysis.tested},
-        "log_evidence": posterior.log_evidence,
+        "log_evidence": posterior.log_evidence,  # it takes a second, so not left to the template
         "best": best,
         "best_is_flow": best is not None and estimate_of(best).structure.scheme != MOVES,
         "cross_side": analysis.tests["null"] == without_cross_side(analysis.best),
